@@ -1,0 +1,60 @@
+"""The one abstraction behind every constraint."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from banach_gbd.arrays import Array
+
+
+class Cone(ABC):
+    """A closed convex cone in ℝ^size. Methods take many points at once, one in each row."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int: ...
+
+    @abstractmethod
+    def contains(self, points: Array) -> Array:
+        """Membership of each point, without tolerance."""
+
+    @abstractmethod
+    def project(self, points: Array) -> Array:
+        """The nearest points of the cone."""
+
+    @abstractmethod
+    def interior(self) -> Array:
+        """A point of the interior, with entries of order one."""
+
+    @property
+    def dual(self) -> "Cone":
+        """The dual cone K⁺. Cones that are not self-dual override this."""
+        return self
+
+    @abstractmethod
+    def clarabel(self, count: int) -> list[Any]:
+        """Clarabel's cones for `count` points, which `to_clarabel` has mapped."""
+
+    def to_clarabel(self) -> Array | None:
+        """The linear map onto Clarabel's cone, or None for the identity."""
+        return None
+
+    def margin(self, points: Array) -> Array:
+        """The largest t with point − t·interior in the cone; negative outside it."""
+        direction = self.interior()
+        high = 1e3 * np.abs(points).max(axis=1)
+        low = -high
+        for _ in range(64):
+            middle = (low + high) / 2
+            inside = self.contains(points - middle[:, None] * direction)
+            low, high = np.where(inside, middle, low), np.where(inside, high, middle)
+        return low
+
+    def enter(self, points: Array) -> Array:
+        """Move outside points along `interior` into the cone; surer than `project` in rounding."""
+        outside = ~self.contains(points)
+        points = points.copy()
+        if outside.any():
+            points[outside] -= self.margin(points[outside])[:, None] * self.interior()
+        return points

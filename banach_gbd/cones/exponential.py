@@ -1,0 +1,69 @@
+"""The exponential cone: the closure of (r, s, t) with s·exp(r/s) ≤ t and s > 0."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import clarabel
+import numpy as np
+
+from banach_gbd.arrays import Array
+from banach_gbd.cones.cone import Cone
+from banach_gbd.cones.linear_dual import LinearDual
+
+_LARGEST_EXPONENT = 300.0
+
+
+@dataclass(frozen=True)
+class Exponential(Cone):
+    size = 3
+
+    @property
+    def dual(self) -> Cone:
+        return LinearDual(self, np.array([[1.0, -1, 0], [-1, 0, 0], [0, 0, 1]]))
+
+    def contains(self, points: Array) -> Array:
+        r, s, t = points.T
+        with np.errstate(all="ignore"):
+            smooth = (s > 0) & (t > 0) & (r <= s * (np.log(t) - np.log(s)))
+        return smooth | ((s == 0) & (r <= 0) & (t >= 0))
+
+    def project(self, points: Array) -> Array:
+        r, s, t = points.T
+        ratio = _boundary_ratio(r, s, t)
+        ray = np.column_stack([ratio, np.ones_like(ratio), np.exp(ratio)])
+        ray /= np.linalg.norm(ray, axis=1, keepdims=True)
+        # The nearest point is on that ray, on the flat face, or (in the limit) straight above.
+        with np.errstate(all="ignore"):
+            above = np.where(s > 0, np.maximum(t, s * np.exp(np.minimum(r / s, 700))), np.inf)
+            candidates = np.stack(
+                [
+                    np.maximum((ray * points).sum(axis=1), 0)[:, None] * ray,
+                    np.column_stack([np.minimum(r, 0), np.zeros_like(s), np.maximum(t, 0)]),
+                    np.column_stack([r, s, above]),
+                ]
+            )
+            nearest = np.linalg.norm(candidates - points, axis=2).argmin(axis=0)
+        return candidates[nearest, np.arange(len(points))]
+
+    def interior(self) -> Array:
+        return np.array([-1.0, 1.0, 1.0])
+
+    def clarabel(self, count: int) -> list[Any]:
+        return [clarabel.ExponentialConeT()] * count
+
+
+def _boundary_ratio(r: Array, s: Array, t: Array) -> Array:
+    """The ρ at which (r, s, t) is a multiple of (ρ, 1, e^ρ) plus an outward normal there."""
+    limit = _LARGEST_EXPONENT
+    with np.errstate(all="ignore"):
+        low = np.clip(np.where(r > 0, 1 - s / r, -limit), -limit, limit)
+        high = np.clip(np.where(s > 0, r / s, limit), -limit, limit)
+    for _ in range(64):
+        rho = (low + high) / 2
+        excess = (
+            ((rho - 1) * r + s) * np.exp(rho)
+            - (r - rho * s) * np.exp(-rho)
+            - (rho * (rho - 1) + 1) * t
+        )
+        low, high = np.where(excess < 0, rho, low), np.where(excess < 0, high, rho)
+    return low

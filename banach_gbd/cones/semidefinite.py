@@ -1,0 +1,52 @@
+"""Positive semidefinite matrices, packed so that the dot product is the trace product."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import clarabel
+import numpy as np
+
+from banach_gbd.arrays import Array
+from banach_gbd.cones.cone import Cone
+
+
+@dataclass(frozen=True)
+class Semidefinite(Cone):
+    """A point lists the lower triangle row by row, with off-diagonal entries times √2."""
+
+    order: int
+
+    @property
+    def size(self) -> int:
+        return self.order * (self.order + 1) // 2
+
+    def packing(self) -> tuple[Array, Array, Array]:
+        """Row, column and factor of each packed entry."""
+        rows, columns = np.tril_indices(self.order)
+        return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2))
+
+    def pack(self, matrices: Array) -> Array:
+        rows, columns, factors = self.packing()
+        return matrices[..., rows, columns] * factors
+
+    def unpack(self, points: Array) -> Array:
+        rows, columns, factors = self.packing()
+        matrices = np.empty((len(points), self.order, self.order))
+        matrices[:, rows, columns] = matrices[:, columns, rows] = points / factors
+        return matrices
+
+    def contains(self, points: Array) -> Array:
+        return self.margin(points) >= 0
+
+    def project(self, points: Array) -> Array:
+        values, vectors = np.linalg.eigh(self.unpack(points))
+        return self.pack((vectors * np.maximum(values, 0)[:, None, :]) @ vectors.mT)
+
+    def interior(self) -> Array:
+        return self.pack(np.eye(self.order))
+
+    def margin(self, points: Array) -> Array:
+        return np.linalg.eigvalsh(self.unpack(points))[:, 0]
+
+    def clarabel(self, count: int) -> list[Any]:
+        return [clarabel.PSDTriangleConeT(self.order)] * count

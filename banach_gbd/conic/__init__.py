@@ -1,0 +1,1 @@
+"""Subproblems as conic programs: their data, their Lagrangian and their solution."""

@@ -1,0 +1,76 @@
+"""The value as a quadratic in y, for programs where x depends linearly on y."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from banach_gbd.arrays import Array
+from banach_gbd.cones import Zero
+from banach_gbd.conic.structure import Structure
+from banach_gbd.cuts import QuadraticCut
+
+_LARGEST_BASIS = 400_000_000  # entries of the dense map from y to x
+
+
+def value_quadratic(structure: Structure) -> QuadraticCut | None:
+    program = structure.program
+    count = program.design_size
+    if not count or not program.hessian.nnz or program.unknowns * count > _LARGEST_BASIS:
+        return None
+    if program.unknowns == program.states:
+        basis: Array | None = _simulated(structure)
+    else:
+        basis = _stationary(structure) if program.cones.rows_in(Zero).all() else None
+    if basis is None:
+        return None
+    # z = basis @ (y, 1)
+    quadratic, linear = basis.T @ (program.hessian @ basis), program.cost @ basis
+    hessian = (quadratic[:-1, :-1] + quadratic[:-1, :-1].T) / 2
+    if not hessian.any():
+        return None
+    constant = program.constant + linear[-1] + quadratic[-1, -1] / 2
+    return QuadraticCut(float(constant), linear[:-1] + quadratic[:-1, -1], hessian)
+
+
+def _simulated(structure: Structure) -> Array:
+    """Without controls, one state solve for each design variable gives x."""
+    program = structure.program
+    count = program.design_size
+    basis = np.zeros((len(program.cost), count + 1))
+    basis[program.unknowns :, :count] = np.eye(count)
+    if structure.state_solver is not None:
+        loads = sparse.csc_array(program.equations[:, program.unknowns :])
+        for k in range(count):
+            basis[: program.states, k] = structure.state_solver.solve(-loads[:, k].toarray())
+    basis[:, count] = structure.with_states(basis[:, count])
+    return basis
+
+
+def _stationary(structure: Structure) -> Array | None:
+    """With equalities alone, the optimality conditions are one linear system."""
+    program, scales = structure.program, structure.scales
+    n, count = program.unknowns, program.design_size
+    unit = sparse.diags_array(np.r_[scales.unknowns, np.ones(count)])
+    hessian = sparse.csr_array(unit @ program.hessian @ unit / scales.objective)
+    rows = sparse.csr_array(sparse.vstack([program.equations, program.rows]) @ unit)
+    offset = np.r_[program.equation_offset, program.row_offset]
+    if rows.shape[0]:
+        length = np.sqrt(rows.multiply(rows).sum(axis=1)) + np.finfo(float).tiny
+        rows, offset = sparse.csr_array(sparse.diags_array(1 / length) @ rows), offset / length
+    system = sparse.block_array([[hessian[:n, :n], rows[:, :n].T], [rows[:, :n], None]]).tocsc()
+    right = -np.column_stack(
+        [
+            sparse.vstack([hessian[:n, n:], rows[:, n:]]).toarray(),
+            np.r_[program.cost[:n] * scales.unknowns / scales.objective, offset],
+        ]
+    )
+    try:
+        factor = splu(system)
+    except RuntimeError:
+        return None
+    solution = factor.solve(right)
+    # A correction that is not tiny betrays a singular system, whose answer proves nothing.
+    correction = factor.solve(right - system @ solution)
+    if not np.abs(correction).max() <= 1e-8 * np.abs(solution).max():
+        return None
+    return np.vstack([scales.unknowns[:, None] * solution[:n], np.eye(count, count + 1)])

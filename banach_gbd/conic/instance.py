@@ -1,0 +1,154 @@
+"""P(y) for one design, scaled and without its fixed controls: what a solver sees."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from banach_gbd.arrays import Array, Sparse
+from banach_gbd.conic.program import Cones
+from banach_gbd.conic.structure import Structure
+from banach_gbd.cuts import Multiplier
+from banach_gbd.outcome import Goal, Outcome
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A solver's claim, in the instance's variables. It counts only once it has been checked.
+
+    With `ray`, the weights claim infeasibility. With `descent`, the point is a direction along
+    which the objective is claimed to fall for ever.
+    """
+
+    point: Array
+    weights: Array
+    ray: bool = False
+    descent: bool = False
+
+
+@dataclass(frozen=True)
+class Instance:
+    """Minimise ½ vᵀ hessian v + cost·v with the equations, the cones and lower ≤ v ≤ upper.
+
+    Entry i of v is z[free[i]] / unit[i], and the other entries of z are those of `fixed`. The
+    states come first. The equations keep the program's rows, so its state solver applies.
+    """
+
+    structure: Structure
+    fixed: Array
+    free: Array
+    unit: Array
+    hessian: Sparse
+    cost: Array
+    equations: Sparse
+    equation_offset: Array
+    rows: Sparse
+    row_offset: Array
+    row_index: Array
+    row_unit: Array
+    cones: Cones
+    lower: Array
+    upper: Array
+
+    @property
+    def states(self) -> int:
+        return self.structure.program.states
+
+    @property
+    def design(self) -> Array:
+        return self.fixed[self.structure.program.unknowns :]
+
+    @classmethod
+    def of(cls, structure: Structure, design: Array) -> "Instance":
+        program, g, scales = structure.program, structure.dualised, structure.scales
+        unbounded = np.full(program.states, np.inf)
+        lower = np.r_[-unbounded, structure.box.lower.at(design)]
+        upper = np.r_[unbounded, structure.box.upper.at(design)]
+        free = np.flatnonzero(lower < upper)
+        fixed = np.r_[np.where(lower < upper, 0.0, lower), design]
+        unit = scales.unknowns[free]
+        spread = sparse.csr_array(
+            (unit, (free, np.arange(len(free)))), shape=(len(fixed), len(free))
+        )
+        hessian = program.hessian
+        stiffening = _perspective_curvature(structure, design)
+        if stiffening.any():
+            hessian = hessian + sparse.diags_array(stiffening)
+        rows = g.rows @ spread
+        live = g.cones.largest(np.diff(rows.indptr)) > 0
+        cones, kept = g.cones.select(live)
+        row_unit = np.repeat(scales.points[g.points][live], cones.point_sizes())
+        return cls(
+            structure,
+            fixed,
+            free,
+            unit,
+            sparse.csr_array(spread.T.tocsr() @ (hessian @ spread)) / scales.objective,
+            (program.cost + program.hessian @ fixed)[free] * unit / scales.objective,
+            program.equations @ spread,
+            program.equation_offset + program.equations @ fixed,
+            sparse.csr_array(sparse.diags_array(1 / row_unit) @ rows[kept]),
+            (g.offset + g.rows @ fixed)[kept] / row_unit,
+            g.index[kept],
+            row_unit,
+            cones,
+            lower[free] / unit,
+            upper[free] / unit,
+        )
+
+    def expand(self, point: Array) -> Array:
+        """The program's z for a point of this instance, clipped to the box."""
+        z = self.fixed.copy()
+        z[self.free] = np.clip(point, self.lower, self.upper) * self.unit
+        return z
+
+    def multiplier(self, candidate: Candidate) -> Multiplier:
+        """In the program's units. A ray gets norm one, dual to the scaled maximum norm."""
+        program = self.structure.program
+        weights = np.zeros(len(program.row_offset))
+        if candidate.ray:
+            factor = 1 / max(float(np.abs(candidate.weights).sum()), np.finfo(float).tiny)
+        else:
+            factor = self.structure.scales.objective
+        weights[self.row_index] = candidate.weights * factor / self.row_unit
+        point = self.expand(candidate.point)[: program.unknowns]
+        return Multiplier(self.design, point, weights, candidate.ray)
+
+    def candidate(self, multiplier: Multiplier) -> Candidate:
+        """The inverse of `multiplier`, for warm starts."""
+        weights = multiplier.weights[self.row_index] * self.row_unit
+        point = np.clip(multiplier.point[self.free] / self.unit, self.lower, self.upper)
+        return Candidate(point, weights / self.structure.scales.objective, multiplier.ray)
+
+
+def _perspective_curvature(structure: Structure, design: Array) -> Array:
+    """What turns ½Dq² into ½Dq²/y for the controls that a fractional switch y turns off."""
+    box = structure.box
+    extra = np.zeros(len(structure.program.cost))
+    if np.any(design != np.round(design)):
+        off_at_zero = (box.switch >= 0) & (box.lower.offset == 0) & (box.upper.offset == 0)
+        opening = np.clip(np.where(off_at_zero, design[box.switch], 1.0), 1e-6, 1.0)
+        extra[structure.controls] = structure.curvature * (1 / opening - 1)
+    return extra
+
+
+class Progress(Protocol):
+    """What has been proved about an instance so far."""
+
+    @property
+    def goal(self) -> Goal: ...
+
+    @property
+    def outcome(self) -> Outcome: ...
+
+
+class Solver(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def candidates(
+        self, instance: Instance, start: Multiplier | None, progress: Progress
+    ) -> Iterator[Candidate]:
+        """Ever better claims; none if the instance lacks the structure that the solver needs."""

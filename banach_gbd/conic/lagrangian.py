@@ -1,0 +1,185 @@
+"""L(y) = inf over x ∈ X of f(x, y) + ⟨multiplier, g(x, y)⟩, in closed form.
+
+Weak duality is all that a cut needs, so nothing here trusts the solver that made the multiplier.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from banach_gbd.arrays import Array
+from banach_gbd.conic.structure import Structure
+from banach_gbd.cuts import AffineCut, Multiplier
+
+# A control with neither curvature nor a near bound makes L finite only if its reduced cost is
+# zero. One that is zero to these tolerances is charged over _REACH times the control's size.
+_CANCELLED = 1e-6
+_NEGLIGIBLE = 1e-9
+_REACH = 10.0
+_RAY_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """The Lagrangian without the states: constant + slope·y + Σ (½ curvature q² + reduced q)."""
+
+    constant: float
+    slope: Array
+    reduced: Array
+    curvature: Array
+    weights: Array
+    size: float
+
+
+def cut_from(structure: Structure, multiplier: Multiplier) -> AffineCut | None:
+    if not (np.isfinite(multiplier.weights).all() and np.isfinite(multiplier.point).all()):
+        return None
+    lagrangian = linearise(structure, multiplier)
+    charged = _charge_loose_controls(structure, lagrangian, multiplier)
+    if charged is None:
+        return None
+    reduced, charge = charged
+    constant, slope = _minimise_over_box(
+        structure, lagrangian.curvature, reduced, multiplier.design
+    )
+    size = lagrangian.size + abs(constant)
+    constant += lagrangian.constant + charge - (_RAY_ROUNDING * size if multiplier.ray else 0.0)
+    slope = slope + lagrangian.slope
+    if not (np.isfinite(constant) and np.isfinite(slope).all()):
+        return None
+    return AffineCut(constant, slope, multiplier.ray)
+
+
+def linearise(structure: Structure, multiplier: Multiplier) -> Linearisation:
+    """Replace the coupled part of the objective by its tangent, and solve one adjoint equation."""
+    program, g, controls = structure.program, structure.dualised, structure.controls
+    z = np.r_[multiplier.point, multiplier.design]
+    if multiplier.ray:
+        curvature, gradient = np.zeros_like(structure.curvature), np.zeros_like(z)
+        constant = size = 0.0
+    else:
+        curvature = structure.curvature
+        gradient = program.hessian @ z
+        gradient[controls] -= curvature * z[controls]
+        constant = program.constant - float(z @ gradient) / 2
+        size = abs(program.constant) + abs(constant) + float(np.abs(program.cost) @ np.abs(z))
+        gradient += program.cost
+    weights = _balance_epigraphs(
+        structure, g.cones.enter_dual(multiplier.weights[g.index]), gradient[controls]
+    )
+    gradient -= g.rows.T @ weights
+    constant -= float(weights @ g.offset)
+    size += float(np.abs(weights) @ np.abs(g.offset))
+    if structure.state_solver is not None and gradient[: program.states].any():
+        adjoint, error = structure.state_solver.solve_adjoint(gradient[: program.states])
+        gradient -= program.equations.T @ adjoint
+        constant -= float(adjoint @ program.equation_offset)
+        constant -= error * _largest_load(structure, z) if error else 0.0
+        size += float(np.abs(adjoint) @ np.abs(program.equation_offset))
+    slope = gradient[program.unknowns :]
+    size += float(np.abs(slope) @ np.abs(multiplier.design))
+    return Linearisation(constant, slope, gradient[controls], curvature, weights, size)
+
+
+def minimiser(curvature: Array, reduced: Array, lower: Array, upper: Array) -> Array:
+    """The q in [lower, upper] that minimises ½ curvature q² + reduced q, entry by entry."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        free = np.where(reduced == 0, 0.0, -reduced / curvature)
+    # An empty interval is widened, which can only lower the bound.
+    return np.clip(free, lower, np.maximum(lower, upper))
+
+
+def _balance_epigraphs(structure: Structure, weights: Array, cost: Array) -> Array:
+    """Rescale the weights under each epigraph variable, so that they cancel its cost exactly."""
+    owner = structure.epigraphs
+    under = owner >= 0
+    if not under.any():
+        return weights
+    pull = (structure.dualised.rows.T @ weights)[structure.controls]
+    factor = np.divide(cost, pull, out=np.zeros_like(cost), where=cost * pull > 0)
+    bounded = (structure.box.lower.row >= 0) | (structure.box.upper.row >= 0)
+    factor[bounded] = np.minimum(factor[bounded], 1)  # the bound takes what is left of the cost
+    return np.where(under, weights * factor[owner], weights)
+
+
+def _charge_loose_controls(
+    structure: Structure, lagrangian: Linearisation, multiplier: Multiplier
+) -> tuple[Array, float] | None:
+    """Zero the reduced costs that are only rounding, and return what that costs the cut."""
+    box, reduced, controls = structure.box, lagrangian.reduced, structure.controls
+    flat = np.flatnonzero((lagrangian.curvature == 0) & (reduced != 0))
+    if not len(flat):
+        return reduced, 0.0
+    rate, here = reduced[flat], multiplier.point[controls][flat]
+    extent = np.maximum(np.abs(here), structure.scales.unknowns[controls][flat])
+    limit = np.where(rate > 0, box.lower.offset[flat], box.upper.offset[flat])
+    loose = np.abs(limit - here) > 1e3 * extent
+    if not loose.any():
+        return reduced, 0.0
+    pull = (abs(structure.dualised.rows).T @ np.abs(lagrangian.weights))[controls][flat]
+    size = lagrangian.size + (0.0 if multiplier.ray else structure.scales.small_term)
+    rounding = (np.abs(rate) <= _CANCELLED * pull) | (np.abs(rate) * extent <= _NEGLIGIBLE * size)
+    if (np.isinf(limit) & ~rounding).any():
+        return None
+    loose &= rounding
+    reduced = reduced.copy()
+    reduced[flat[loose]] = 0
+    return reduced, float((rate * here - _REACH * np.abs(rate) * extent)[loose].sum())
+
+
+def _minimise_over_box(
+    structure: Structure, curvature: Array, reduced: Array, anchor: Array
+) -> tuple[float, Array]:
+    """An affine minorant in y of the controls' minimum, tight at an integer `anchor`.
+
+    With one binary switch the minimum has two values, so the minorant is exact for every
+    design: this is the perspective cut. Other bounds that move with y give a tangent.
+    """
+    box, count = structure.box, structure.program.design_size
+    switched = box.switch >= 0
+
+    def least(entries: Array | slice, lower: Array, upper: Array) -> tuple[Array, Array]:
+        q = minimiser(curvature[entries], reduced[entries], lower, upper)
+        return q, (curvature[entries] * q / 2 + reduced[entries]) * q
+
+    constant, slope = 0.0, np.zeros(count)
+    if switched.any():
+        _, off = least(switched, box.lower.offset[switched], box.upper.offset[switched])
+        ones = np.ones(count)
+        _, on = least(switched, box.lower.at(ones)[switched], box.upper.at(ones)[switched])
+        constant, slope = float(off.sum()), np.bincount(box.switch[switched], on - off, count)
+    if not switched.all():
+        rest = ~switched
+        lower, upper = box.lower.at(anchor)[rest], box.upper.at(anchor)[rest]
+        q, value = least(rest, lower, upper)
+        force = curvature[rest] * q + reduced[rest]
+        tangent = box.lower.slope[rest].T @ np.where((force > 0) & (q <= lower), force, 0.0)
+        tangent += box.upper.slope[rest].T @ np.where((force < 0) & (q >= upper), force, 0.0)
+        constant, slope = constant + float(value.sum() - tangent @ anchor), slope + tangent
+    return constant, slope
+
+
+def _largest_load(structure: Structure, z: Array) -> float:
+    """A bound on the norm of the state equations' right-hand side, over X and Y."""
+    program, box, designs = structure.program, structure.box, structure.designs
+    reach = _REACH * np.maximum(np.abs(z), np.r_[structure.scales.unknowns, np.ones(designs.size)])
+    design = np.maximum(np.abs(designs.lower), np.abs(designs.upper))
+    ends = [np.abs(side.offset) + abs(side.slope) @ design for side in (box.lower, box.upper)]
+    extent = np.r_[np.zeros(program.states), np.maximum(*ends), design]
+    extent = np.where(np.isfinite(extent), extent, reach)
+    load = abs(program.equations) @ extent + np.abs(program.equation_offset)
+    return float(np.linalg.norm(load))
+
+
+def full_weights(structure: Structure, multiplier: Multiplier) -> Array:
+    """The multiplier of every row of the program, with those that the box has absorbed."""
+    lagrangian, box = linearise(structure, multiplier), structure.box
+    weights = np.zeros(len(multiplier.weights))
+    weights[structure.dualised.index] = lagrangian.weights
+    lower, upper = box.lower.at(multiplier.design), box.upper.at(multiplier.design)
+    q = minimiser(lagrangian.curvature, lagrangian.reduced, lower, upper)
+    force = lagrangian.curvature * np.where(np.isfinite(q), q, 0.0) + lagrangian.reduced
+    for side, sign, limit in ((box.lower, 1, lower), (box.upper, -1, upper)):
+        pressed = (side.row >= 0) & (sign * force > 0) & (q == limit)
+        weights[side.row[pressed]] = force[pressed] / side.coefficient[pressed]
+    return weights

@@ -1,0 +1,126 @@
+"""The data that every front end reduces its problem to."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from banach_gbd.arrays import Array, Sparse
+from banach_gbd.cones import Cone
+
+
+@dataclass(frozen=True)
+class Block:
+    """A named constraint: `count` consecutive points, each with `cone.size` rows."""
+
+    name: str
+    cone: Cone
+    count: int
+
+
+@dataclass(frozen=True)
+class Cones:
+    """The product cone K, and its operations on whole vectors of rows."""
+
+    blocks: Sequence[Block]
+
+    def __iter__(self) -> Iterator[tuple[Block, slice]]:
+        start = 0
+        for block in self.blocks:
+            stop = start + block.count * block.cone.size
+            yield block, slice(start, stop)
+            start = stop
+
+    def split(self, rows: Array) -> Iterator[tuple[Cone, Array]]:
+        for block, where in self:
+            yield block.cone, rows[where].reshape(block.count, block.cone.size)
+
+    def point_sizes(self) -> Array:
+        sizes = np.array([block.cone.size for block in self.blocks], dtype=np.int32)
+        return np.repeat(sizes, [block.count for block in self.blocks])
+
+    def point_of_row(self) -> Array:
+        sizes = self.point_sizes()
+        return np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
+
+    def rows_in(self, kind: type[Cone]) -> Array:
+        matches = np.array([type(block.cone) is kind for block in self.blocks], dtype=bool)
+        return np.repeat(matches, [block.count * block.cone.size for block in self.blocks])
+
+    def interior(self) -> Array:
+        return join([np.tile(block.cone.interior(), block.count) for block in self.blocks])
+
+    def margins(self, rows: Array) -> Array:
+        return join([cone.margin(points) for cone, points in self.split(rows)])
+
+    def largest(self, rows: Array) -> Array:
+        """The largest entry of each point."""
+        return join([points.max(axis=1) for _, points in self.split(rows)])
+
+    def enter_dual(self, rows: Array) -> Array:
+        return join([cone.dual.enter(points) for cone, points in self.split(rows)])
+
+    def project_dual(self, rows: Array) -> Array:
+        return join([cone.dual.project(points) for cone, points in self.split(rows)])
+
+    def select(self, points: Array) -> tuple["Cones", Array]:
+        """The product over the points of a mask, and the indices of their rows."""
+        ends = np.cumsum([0, *(block.count for block in self.blocks)])
+        blocks = [
+            Block(block.name, block.cone, int(np.count_nonzero(points[start:stop])))
+            for block, start, stop in zip(self.blocks, ends, ends[1:], strict=False)
+        ]
+        rows = np.flatnonzero(np.repeat(points, self.point_sizes()))
+        return Cones([block for block in blocks if block.count]), rows
+
+
+def join(parts: Sequence[Array]) -> Array:
+    return np.concatenate([part.ravel() for part in parts]) if parts else np.zeros(0)
+
+
+class StateSolver(Protocol):
+    """Solves with the state operator: the square, leading block of the state equations."""
+
+    def solve(self, right: Array) -> Array: ...
+
+    def solve_adjoint(self, right: Array) -> tuple[Array, float]:
+        """The solution, and a bound on its Euclidean error beyond rounding."""
+
+
+@dataclass(frozen=True)
+class ConicProgram:
+    """Over z = (states, controls, design), with x = (states, controls):
+
+        minimise    ½ zᵀ hessian z + cost·z + constant
+        subject to  equations @ z + equation_offset = 0    (one row for each state)
+                    rows @ z + row_offset ∈ cones
+
+    The Hessian is positive semidefinite. `groups` labels the entries of x that share a unit,
+    such as those of one field; without it, every entry has its own.
+    """
+
+    hessian: Sparse
+    cost: Array
+    constant: float
+    equations: Sparse
+    equation_offset: Array
+    rows: Sparse
+    row_offset: Array
+    cones: Cones
+    design_size: int = 0
+    groups: Array | None = None
+
+    @property
+    def states(self) -> int:
+        return int(self.equations.shape[0])
+
+    @property
+    def unknowns(self) -> int:
+        return len(self.cost) - self.design_size
+
+    def objective(self, z: Array) -> tuple[float, float]:
+        """The objective, and the sum of the sizes of its terms."""
+        quadratic = float(z @ (self.hessian @ z)) / 2
+        size = quadratic + float(np.abs(self.cost) @ np.abs(z)) + abs(self.constant)
+        return quadratic + float(self.cost @ z) + self.constant, size

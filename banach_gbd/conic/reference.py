@@ -1,0 +1,159 @@
+"""Clarabel, the reference solver. It takes every instance."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from banach_gbd.arrays import Array, Sparse
+from banach_gbd.conic.instance import Candidate, Instance, Progress
+from banach_gbd.conic.program import Cones
+from banach_gbd.cuts import Multiplier
+
+# Tried in turn: a factor on the objective, Clarabel's own equilibration, its regularisation.
+_ATTEMPTS = ((1.0, True, 1e-8), (1e3, True, 1e-10), (1e-2, False, 1e-10), (1e6, False, 1e-12))
+
+
+@dataclass(frozen=True)
+class StandardForm:
+    """Minimise ½ vᵀ hessian v + cost·v with equations, cone rows and bounds."""
+
+    hessian: Sparse
+    cost: Array
+    equations: Sparse
+    equation_offset: Array
+    rows: Sparse
+    row_offset: Array
+    cones: Cones
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def of(cls, instance: Instance) -> "StandardForm":
+        return cls(**{name: getattr(instance, name) for name in cls.__dataclass_fields__})
+
+    def least_violation(self, floor: float = -1.0) -> "StandardForm":
+        """Minimise a last variable t ≥ floor with rows + t·interior in the cones."""
+        size = len(self.cost) + 1
+        padding = sparse.csr_array((self.equations.shape[0], 1))
+        return replace(
+            self,
+            hessian=sparse.csr_array((size, size)),
+            cost=np.r_[np.zeros(size - 1), 1.0],
+            equations=sparse.hstack([self.equations, padding], format="csr"),
+            rows=sparse.hstack([self.rows, sparse.csr_array(self.cones.interior()[:, None])]),
+            lower=np.r_[self.lower, floor],
+            upper=np.r_[self.upper, np.inf],
+        )
+
+
+class Clarabel:
+    name = "clarabel"
+
+    def candidates(
+        self, instance: Instance, start: Multiplier | None, progress: Progress
+    ) -> Iterator[Candidate]:
+        form, poll = StandardForm.of(instance), progress.goal.poll
+        for attempt in _ATTEMPTS:
+            claim, solved = run_clarabel(form, poll, *attempt)
+            if solved:
+                yield claim
+            if not solved or progress.outcome.point is None:
+                # The deepest ray makes a far better cut than the first one that Clarabel meets.
+                least, _ = run_clarabel(form.least_violation(), poll, *attempt)
+                yield Candidate(least.point[:-1], least.weights, ray=True)
+                yield claim
+
+
+def run_clarabel(
+    form: StandardForm,
+    poll: Callable[[], None],
+    factor: float = 1.0,
+    equilibrate: bool = True,
+    regularisation: float = 1e-8,
+) -> tuple[Candidate, bool]:
+    """Clarabel's answer, and whether it calls that a solution."""
+    size = len(form.cost)
+    factor *= np.sqrt(max(size, 1))  # else each entry's cost falls with the mesh size
+    below, above = np.isfinite(form.lower), np.isfinite(form.upper)
+    identity = sparse.eye_array(size, format="csr")
+    to_clarabel = _change_of_cones(form.cones)
+    balance = _row_balance(form.equations)
+    matrix = sparse.vstack(
+        [balance @ form.equations, identity[below], -identity[above], to_clarabel @ form.rows]
+    )
+    offset = np.r_[
+        balance @ form.equation_offset,
+        -form.lower[below],
+        form.upper[above],
+        to_clarabel @ form.row_offset,
+    ]
+    cones = [
+        clarabel.ZeroConeT(form.equations.shape[0]),
+        clarabel.NonnegativeConeT(int(below.sum() + above.sum())),
+        *(cone for block in form.cones.blocks for cone in block.cone.clarabel(block.count)),
+    ]
+    solver = clarabel.DefaultSolver(
+        sparse.triu(factor * form.hessian, format="csc"),
+        factor * form.cost,
+        sparse.csc_array(-matrix),
+        offset,
+        cones,
+        _settings(equilibrate, regularisation),
+    )
+    solution = _solve_polling(solver, poll)
+    status = str(solution.status)
+    weights = to_clarabel.T @ np.array(solution.z)[len(offset) - len(form.row_offset) :] / factor
+    ray, descent = "PrimalInfeasible" in status, "DualInfeasible" in status
+    point = np.zeros(size) if ray else np.array(solution.x)
+    return Candidate(point, weights, ray, descent), status.endswith("Solved")
+
+
+def _settings(equilibrate: bool, regularisation: float) -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
+    settings.equilibrate_enable = equilibrate
+    settings.static_regularization_constant = regularisation
+    settings.chordal_decomposition_enable = False  # its completed multipliers are less accurate
+    return settings
+
+
+def _solve_polling(solver: Any, poll: Callable[[], None]) -> Any:
+    """Clarabel would print and drop an exception from its callback, so carry it across."""
+    raised: list[BaseException] = []
+
+    def should_stop(_: Any) -> bool:
+        try:
+            poll()
+        except BaseException as error:
+            raised.append(error)
+        return bool(raised)
+
+    solver.set_termination_callback(should_stop)
+    solution = solver.solve()
+    if raised:
+        raise raised[0]
+    return solution
+
+
+def _row_balance(matrix: Sparse) -> Sparse:
+    largest = abs(matrix).max(axis=1).toarray() if matrix.nnz else np.ones(matrix.shape[0])
+    return sparse.diags_array(1 / np.where(largest > 0, largest, 1.0))
+
+
+def _change_of_cones(cones: Cones) -> Sparse:
+    maps = [block.cone.to_clarabel() for block in cones.blocks]
+    if all(matrix is None for matrix in maps):
+        return sparse.eye_array(int(cones.point_sizes().sum()), format="csr")
+    parts = [
+        sparse.eye_array(block.count * block.cone.size)
+        if matrix is None
+        else sparse.kron(sparse.eye_array(block.count), sparse.csr_array(matrix))
+        for block, matrix in zip(cones.blocks, maps, strict=True)
+    ]
+    return sparse.block_diag(parts, format="csr")

@@ -1,0 +1,88 @@
+"""A program together with what is derived from it once and used for every design."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from banach_gbd.arrays import Array, Sparse
+from banach_gbd.conic.box import Box
+from banach_gbd.conic.convexity import separable_curvature
+from banach_gbd.conic.program import Cones, ConicProgram, StateSolver
+from banach_gbd.conic.scales import Scales
+from banach_gbd.designs import DesignSet
+
+
+@dataclass(frozen=True)
+class Dualised:
+    """The constraints g that the box does not imply. `index` gives their rows in the program."""
+
+    rows: Sparse
+    offset: Array
+    cones: Cones
+    index: Array
+    points: Array
+
+
+@dataclass(frozen=True)
+class Structure:
+    program: ConicProgram
+    designs: DesignSet
+    state_solver: StateSolver | None = None
+
+    @property
+    def controls(self) -> slice:
+        return slice(self.program.states, self.program.unknowns)
+
+    @cached_property
+    def box(self) -> Box:
+        return Box.of(self.program, self.designs.binary)
+
+    @cached_property
+    def scales(self) -> Scales:
+        return Scales.of(self.program, self.state_solver)
+
+    @cached_property
+    def curvature(self) -> Array:
+        return separable_curvature(self.program.hessian, self.controls)
+
+    @cached_property
+    def dualised(self) -> Dualised:
+        program = self.program
+        points = ~program.cones.largest(self.box.absorbed).astype(bool)
+        cones, index = program.cones.select(points)
+        return Dualised(program.rows[index], program.row_offset[index], cones, index, points)
+
+    @cached_property
+    def epigraphs(self) -> Array:
+        """For each dualised row, the control that only bounds its point from above, or −1.
+
+        Such a control has a linear cost, no bound on its costly side, and its points to itself.
+        """
+        program, g, box = self.program, self.dualised, self.box
+        start = program.states
+        used = np.zeros(len(program.cost), dtype=bool)
+        used[program.equations.indices] = used[program.hessian.indices] = True
+        cost = program.cost[self.controls]
+        loose = ~used[self.controls] & (np.where(cost < 0, box.lower.row, box.upper.row) < 0)
+        candidates = np.flatnonzero(loose & (cost != 0))
+        point_of_row = g.cones.point_of_row()
+        owner = np.full(int(point_of_row.max(initial=-1)) + 1, -1)
+        if len(candidates):
+            touched = g.rows[:, start + np.flatnonzero(loose)].tocoo()
+            point, control = point_of_row[touched.row], np.flatnonzero(loose)[touched.col]
+            owner[point] = control
+            shared = np.isin(point, point[owner[point] != control])
+            owner[~np.isin(owner, np.setdiff1d(candidates, control[shared]))] = -1
+        return owner[point_of_row]
+
+    def with_states(self, z: Array) -> Array:
+        """z with the states that its controls and design produce."""
+        program = self.program
+        if self.state_solver is None or not program.states:
+            return z
+        z = z.copy()
+        z[: program.states] = 0
+        right = -(program.equations @ z + program.equation_offset)
+        z[: program.states] = self.state_solver.solve(right)
+        return z

@@ -1,0 +1,107 @@
+"""P(y) for a program that is jointly convex in x and y, so that its cuts are affine."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from banach_gbd.arrays import Array
+from banach_gbd.conic.curvature import value_quadratic
+from banach_gbd.conic.instance import Instance, Solver
+from banach_gbd.conic.lagrangian import cut_from
+from banach_gbd.conic.referee import Referee, shortfalls
+from banach_gbd.conic.reference import Clarabel
+from banach_gbd.conic.structure import Structure
+from banach_gbd.cuts import AffineCut, Multiplier, QuadraticCut
+from banach_gbd.errors import InputError
+from banach_gbd.outcome import Goal, Outcome
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ConicSubproblem:
+    """Tries `solvers` in turn, until the referee accepts what they have found between them."""
+
+    structure: Structure
+    solvers: Sequence[Solver] = (Clarabel(),)
+    designwise = None
+
+    def solve(self, design: Array, goal: Goal, start: Multiplier | None = None) -> Outcome:
+        clash = self._clashing_bounds(design)
+        if clash is not None:
+            return Outcome(design, bound=np.inf, multiplier=clash, solver="direct")
+        instance = Instance.of(self.structure, design)
+        referee = Referee(instance, goal)
+        self._judge_directly(referee)
+        for solver in self.solvers:
+            if not referee.satisfied:
+                _run(solver, referee, start)
+        return referee.outcome
+
+    def cut(self, multiplier: Multiplier) -> AffineCut | None:
+        if multiplier.ray and multiplier.weights[self.structure.box.absorbed].any():
+            return self._cut_of_clash(multiplier)
+        return cut_from(self.structure, multiplier)
+
+    def curvature(self) -> QuadraticCut | None:
+        return value_quadratic(self.structure)
+
+    def _clashing_bounds(self, design: Array) -> Multiplier | None:
+        """A ray on the two bounds of a control that this design leaves no room for."""
+        program, box = self.structure.program, self.structure.box
+        lower, upper = box.lower.at(design), box.upper.at(design)
+        excess = lower - upper - 1e-12 * (np.abs(lower) + np.abs(upper))
+        if not np.any(excess > 0):
+            return None
+        worst, weights = excess.argmax(), np.zeros(len(program.row_offset))
+        for side in (box.lower, box.upper):
+            weights[side.row[worst]] = 0.5 / abs(side.coefficient[worst])
+        return Multiplier(design, np.zeros(program.unknowns), weights, ray=True)
+
+    def _cut_of_clash(self, multiplier: Multiplier) -> AffineCut | None:
+        """lower(y) ≤ upper(y), for the control where the multiplier's design breaks it most."""
+        box = self.structure.box
+        excess = box.lower.at(multiplier.design) - box.upper.at(multiplier.design)
+        if not np.any(excess > 0):
+            return cut_from(self.structure, multiplier)
+        worst = int(excess.argmax())
+        slope = (box.lower.slope[[worst]] - box.upper.slope[[worst]]).toarray()[0]
+        constant = box.lower.offset[worst] - box.upper.offset[worst]
+        return AffineCut(constant - 1e-13 * (abs(constant) + np.abs(slope).sum()), slope, True)
+
+    def _judge_directly(self, referee: Referee) -> None:
+        """Settle what needs no optimisation: constraints that no free control can influence."""
+        structure, instance = self.structure, referee.instance
+        program, g = structure.program, structure.dualised
+        determined = len(instance.free) == program.states
+        if not determined and len(instance.row_index) == len(g.index):
+            return
+        z = structure.with_states(instance.fixed) if determined else instance.fixed
+        point, weights = z[: program.unknowns], np.zeros(len(program.row_offset))
+        missed = shortfalls(structure, z)
+        point_of_row = g.cones.point_of_row()
+        if not determined:
+            missed[point_of_row[np.searchsorted(g.index, instance.row_index)]] = 0
+        if np.any(missed > 1):
+            normal = g.cones.project_dual(-(g.rows @ z + g.offset))
+            normal[point_of_row != missed.argmax()] = 0
+            weights[g.index] = normal / np.abs(normal).sum()
+            referee.offer_multiplier(Multiplier(instance.design, point, weights, ray=True))
+        elif determined:
+            referee.offer_point(z)
+            referee.offer_multiplier(Multiplier(instance.design, point, weights))
+        referee.outcome = replace(referee.outcome, solver="direct")
+
+
+def _run(solver: Solver, referee: Referee, start: Multiplier | None) -> None:
+    try:
+        for candidate in solver.candidates(referee.instance, start, referee):
+            referee.judge(candidate, solver.name)
+            if referee.satisfied:
+                return
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # the next solver may still succeed
+        _log.info("%s failed: %r", solver.name, error)

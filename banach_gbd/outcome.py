@@ -1,0 +1,57 @@
+"""What is asked of one subproblem solve, and what it proves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from banach_gbd.arrays import Array
+from banach_gbd.cuts import Multiplier
+
+# Searches aim a little inside the requested gap, which leaves room for the master's tolerances.
+GAP_SHARE = 0.9
+SMALLEST_GAP = 1e-8
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Solve until the relative `gap` closes or the bound reaches `cutoff`.
+
+    `poll` is called between iterations, and raises `Stop` to end the run.
+    """
+
+    gap: float
+    cutoff: float = np.inf
+    poll: Callable[[], None] = lambda: None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """bound ≤ v(design) ≤ value. Both are +∞ if P(y) is infeasible, and −∞ if it is unbounded.
+
+    `value` is the objective at the feasible `point`, and `bound` comes from `multiplier`.
+    A value within `resolution` of zero cannot be told from zero.
+    """
+
+    design: Array
+    value: float = np.inf
+    bound: float = -np.inf
+    point: Array | None = None
+    multiplier: Multiplier | None = None
+    resolution: float = 0.0
+    solver: str = ""
+
+    def tolerance(self, gap: float) -> float:
+        """How far a bound may lie below `value` when the gap counts as closed."""
+        if abs(self.value) <= self.resolution:  # a relative gap means nothing at zero
+            return self.resolution
+        return max(gap, SMALLEST_GAP) * abs(self.value)
+
+    def cutoff(self, gap: float) -> float:
+        """A design with a bound this high cannot beat this one by more than the gap."""
+        if not np.isfinite(self.value):
+            return self.value
+        return self.value - GAP_SHARE * self.tolerance(gap)
+
+    def meets(self, goal: Goal) -> bool:
+        return self.bound >= min(goal.cutoff, self.cutoff(goal.gap))

@@ -1,0 +1,86 @@
+"""The seam between the method and its front ends. All values here are of a minimisation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+
+from banach_gbd.arrays import Array
+from banach_gbd.cuts import Multiplier, QuadraticCut
+from banach_gbd.designs import DesignSet
+from banach_gbd.outcome import Goal, Outcome
+
+if TYPE_CHECKING:
+    from banach_gbd.ledger import Ledger
+
+
+class Cut(Protocol):
+    def bound(self, design: Array) -> float:
+        """A lower bound on the design's value; +∞ proves it infeasible."""
+
+    def forecast(self) -> "Cut":
+        """A stand-in that is cheap to ask and holds no mesh, to guide the next level."""
+
+
+class Subproblem(Protocol):
+    """The family P(y) on one mesh."""
+
+    @property
+    def designwise(self) -> str | None:
+        """Why L(y) has to be evaluated design by design; None if every cut is an `AffineCut`."""
+
+    def solve(self, design: Array, goal: Goal, start: Multiplier | None = None) -> Outcome:
+        """Solve P(design). Where cuts are affine, the design may be fractional."""
+
+    def cut(self, multiplier: Multiplier) -> Cut | None:
+        """The cut L(·, multiplier), or None if it cannot be evaluated safely."""
+
+    def curvature(self) -> QuadraticCut | None:
+        """The value of the feasible designs, where that is a quadratic in y."""
+
+
+@dataclass(frozen=True)
+class Size:
+    cells: int | None
+    dofs: int
+    h: float | None
+
+
+class Level(Protocol):
+    """One finite-dimensional stand-in for the problem."""
+
+    @property
+    def designs(self) -> DesignSet: ...
+
+    @property
+    def subproblem(self) -> Subproblem: ...
+
+    @property
+    def size(self) -> Size: ...
+
+    def refine(self) -> "Level | None":
+        """The next finer level, or None if the problem has no mesh."""
+
+    def lift(self, multiplier: Multiplier) -> Multiplier:
+        """Carry a multiplier of any coarser level to this one."""
+
+    def describe(self, outcome: Outcome) -> dict[str, Any]:
+        """The design by the user's names."""
+
+    def fields(self, outcome: Outcome) -> Mapping[str, Any]: ...
+
+    def multipliers(self, outcome: Outcome) -> Mapping[str, Any]: ...
+
+
+@runtime_checkable
+class Problem(Protocol):
+    @property
+    def sense(self) -> int:
+        """+1 if the user minimises, −1 if the levels minimise the negated objective."""
+
+    def discretize(self, solver: str = "auto") -> Level:
+        """The coarsest level. `solver` is "auto" or "reference"."""
+
+
+class Master(Protocol):
+    def __call__(self, ledger: "Ledger") -> None:
+        """Settle every design whose bound is below the cutoff, and raise the ledger's frontier."""

@@ -1,0 +1,26 @@
+"""Every way in which a run can end."""
+
+from enum import StrEnum
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    TIME_LIMIT = "time_limit"
+    ITERATION_LIMIT = "iteration_limit"
+    INTERRUPTED = "interrupted"
+    STALLED = "stalled"
+    NUMERICAL_ERROR = "numerical_error"
+
+    @property
+    def proven(self) -> bool:
+        return self in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+
+
+class Stop(BaseException):
+    """Unwinds a search. No `except Exception` around a solver may swallow it."""
+
+    def __init__(self, status: Status) -> None:
+        super().__init__(status)
+        self.status = status
