@@ -1,0 +1,5 @@
+import sys
+
+from banach_gbd.cli.main import main
+
+sys.exit(main())

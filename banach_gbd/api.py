@@ -1,0 +1,59 @@
+"""The entry point."""
+
+from contextlib import ExitStack
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from banach_gbd.errors import InputError
+from banach_gbd.hierarchy import Run
+from banach_gbd.monitor import Callback, Monitor
+from banach_gbd.options import Options
+from banach_gbd.protocols import Problem
+from banach_gbd.result import Result
+from banach_gbd.result_file import prepare_folder, write_result
+
+
+def solve(
+    problem: Any,
+    *,
+    out: str | Path | None = None,
+    verbose: bool = False,
+    callback: Callback | None = None,
+    **options: Any,
+) -> Result:
+    """Find the best design on each mesh of a hierarchy, and prove it.
+
+    `options` are the fields of `Options`, such as `levels` and `gap`. `out` is a folder for
+    result.json. `callback` gets each `Progress`, and stops the run by returning True.
+    """
+    settings, problem = _checked(options), as_problem(problem)
+    folder = prepare_folder(Path(out)) if out is not None else None
+    listeners = [callback] if callback else []
+    with ExitStack() as stack:
+        if verbose:
+            from banach_gbd.log import Log
+
+            log = stack.enter_context(Log(settings))
+            run = Run(problem, settings, Monitor(settings, [log.show, *listeners]), log.add_level)
+        else:
+            run = Run(problem, settings, Monitor(settings, listeners))
+        result = run.execute()
+    if folder is not None:
+        write_result(result, folder)
+    if verbose:
+        log.conclude(result)
+    return result
+
+
+def as_problem(problem: Any) -> Problem:
+    if isinstance(problem, Problem):
+        return problem
+    raise InputError(f"expected a Model, not {type(problem).__name__}")
+
+
+def _checked(options: dict[str, Any]) -> Options:
+    names = [option.name for option in fields(Options)]
+    for name in options.keys() - names:
+        raise InputError(f"unknown option {name!r}; the options are {', '.join(names)}")
+    return Options(**options)

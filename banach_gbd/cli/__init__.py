@@ -1,0 +1,1 @@
+"""The banach-gbd command."""

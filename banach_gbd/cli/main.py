@@ -1,0 +1,101 @@
+"""Arguments, exit statuses and one-line errors."""
+
+import argparse
+import sys
+import traceback
+from collections.abc import Sequence
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+
+from banach_gbd.api import solve
+from banach_gbd.cli import examples, problems
+from banach_gbd.errors import InputError
+from banach_gbd.options import METHODS, SOLVERS, Options
+from banach_gbd.status import Status
+
+EXIT_FAULT, EXIT_BAD_INPUT = 1, 2
+EXIT_STATUS = {
+    Status.TIME_LIMIT: 3,
+    Status.ITERATION_LIMIT: 3,
+    Status.STALLED: 4,
+    Status.NUMERICAL_ERROR: 5,
+    Status.INTERRUPTED: 130,
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    given = _parser().parse_args(arguments)
+    try:
+        return int(given.command(given))
+    except KeyboardInterrupt:
+        print("banach-gbd: interrupted", file=sys.stderr)
+        return EXIT_STATUS[Status.INTERRUPTED]
+    except Exception as error:
+        if getattr(given, "traceback", False):
+            traceback.print_exc()
+        bad_input = isinstance(error, InputError)
+        cause = str(error) if bad_input else f"{type(error).__name__}: {error} (see --traceback)"
+        place = _place(error, getattr(given, "problem", ""))
+        print(f"banach-gbd: error: {place}{' '.join(cause.split())}", file=sys.stderr)
+        return EXIT_BAD_INPUT if bad_input else EXIT_FAULT
+
+
+def _place(error: BaseException, problem: str) -> str:
+    """The last line of the user's file that the error passed through."""
+    if place := getattr(error, "place", None):
+        return f"{place}: "
+    file = str(examples.shipped().get(problem, Path(problem)).resolve())
+    for source in filter(None, (error.__cause__, error)):
+        frames = traceback.extract_tb(source.__traceback__)
+        if lines := [frame.lineno for frame in frames if frame.filename == file]:
+            return f"{Path(file).name}:{lines[-1]}: "
+    return ""
+
+
+def _solve(given: argparse.Namespace) -> int:
+    options = {option.name: getattr(given, option.name) for option in fields(Options)}
+    Options(**options)  # a bad option is reported before the slow imports
+    problem, _ = problems.build(problems.locate(given.problem), given.set)
+    result = solve(problem, out=given.out, verbose=not given.quiet, **options)
+    return EXIT_STATUS.get(result.status, 0)
+
+
+def _examples(given: argparse.Namespace) -> int:
+    if given.name is None:
+        print(examples.listing())
+        print("\nCopy one out to edit: banach-gbd examples NAME [DESTINATION]")
+    else:
+        print("\n".join(f"wrote {path}" for path in examples.copy(given.name, given.destination)))
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="banach-gbd", description="PDE-constrained design with discrete choices."
+    )
+    parser.add_argument("--version", action="version", version=version("banach-gbd"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    command = commands.add_parser(
+        "solve", help="find and prove the best design", allow_abbrev=False
+    )
+    command.set_defaults(command=_solve, **vars(Options()))
+    add = command.add_argument
+    add("problem", metavar="PROBLEM", help="a Python file with problem(), or an example's name")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter of problem()")
+    add("--levels", type=int, metavar="L", help="meshes, the coarsest included (default 1)")
+    add("--gap", type=float, metavar="G", help="relative gap to close (default 1e-4)")
+    add("--time-limit", type=float, metavar="SECONDS", help="for the whole run")
+    add("--iteration-limit", type=int, metavar="N", help="subproblem solves for the whole run")
+    add("--method", choices=METHODS, help="one search tree (default), or the paper's rounds")
+    add("--solver", choices=SOLVERS, help="by the model's structure (default), or Clarabel alone")
+    add("--out", type=Path, metavar="DIR", help="folder for the results")
+    add("--quiet", action="store_true", help="print nothing but errors")
+    add("--traceback", action="store_true", help="show where an error came from")
+
+    command = commands.add_parser("examples", help="list the examples, or copy one out")
+    command.set_defaults(command=_examples)
+    command.add_argument("name", nargs="?", metavar="NAME")
+    command.add_argument("destination", nargs="?", type=Path, default=Path(), metavar="DESTINATION")
+    return parser

@@ -1,0 +1,58 @@
+"""From the PROBLEM argument to a model."""
+
+import importlib.util
+import sys
+import types
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from banach_gbd.cli.examples import shipped
+from banach_gbd.cli.parameters import parse_settings
+from banach_gbd.errors import FENICSX_MISSING, InputError
+
+_FENICSX = {"dolfinx", "ufl", "basix", "ffcx", "mpi4py", "petsc4py"}
+
+
+def locate(name: str) -> Path:
+    path, examples = Path(name), shipped()
+    if path.is_file():
+        return path
+    if name in examples:
+        return examples[name]
+    what = "is a folder, not a file" if path.is_dir() else "is neither a file nor an example"
+    raise InputError(f"{name} {what}; the examples are {', '.join(examples)}")
+
+
+def build(path: Path, settings: Sequence[str]) -> tuple[Any, dict[str, Any]]:
+    """The problem and the parameters that were set. Any fault in the file is bad input."""
+    try:
+        function = getattr(_run(path), "problem", None)
+        if not callable(function):
+            raise InputError(f"{path} defines no function problem()")
+        parameters = parse_settings(function, settings)
+        problem = function(**parameters)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and (error.name or "").split(".")[0] in _FENICSX:
+            raise InputError(FENICSX_MISSING) from None
+        raise InputError(f"{type(error).__name__}: {error}") from error
+    if problem is None:
+        raise InputError(f"problem() in {path} returns nothing: end it with 'return model'")
+    return problem, parameters
+
+
+def _run(path: Path) -> types.ModuleType:
+    """Run the file as Python runs a script, but not as __main__."""
+    source = path.read_bytes()
+    if source.startswith((b"\xff\xfe", b"\xfe\xff")):  # PowerShell writes UTF-16
+        source = source.decode("utf-16").encode()
+    if importlib.util.find_spec("dolfinx_solver"):
+        importlib.import_module("dolfinx_solver")  # so the file may import DOLFINx in any order
+    module = types.ModuleType("banach_gbd_problem")
+    module.__file__ = str(path.resolve())
+    sys.modules[module.__name__] = module
+    sys.path.append(str(path.resolve().parent))
+    exec(compile(source, module.__file__, "exec"), module.__dict__)
+    return module

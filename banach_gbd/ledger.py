@@ -1,0 +1,180 @@
+"""All that is known on one level: its cuts, its solved designs, and the bounds that they prove."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from banach_gbd.arrays import Array
+from banach_gbd.cuts import AffineCut, Multiplier
+from banach_gbd.designs import key
+from banach_gbd.monitor import Monitor
+from banach_gbd.outcome import Goal, Outcome
+from banach_gbd.protocols import Cut, Level
+from banach_gbd.status import Status
+
+_LIFTS_BEFORE_SOLVING = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    multiplier: Multiplier
+    cut: Cut
+
+
+class Ledger:
+    """Masters propose designs; the ledger settles them as cheaply as it can.
+
+    `cuts` are valid on this level. `pending` ones come from coarser levels and prove nothing:
+    they only forecast which multipliers are worth lifting. `frontier` is a lower bound on every
+    design that has not been solved, and the master keeps it up to date. A design whose bound
+    reaches `cutoff` needs no further look.
+    """
+
+    def __init__(
+        self,
+        level: Level,
+        index: int,
+        gap: float,
+        monitor: Monitor,
+        pending: Sequence[Entry] = (),
+        on_change: Callable[["Ledger", Outcome | None], None] = lambda ledger, outcome: None,
+    ) -> None:
+        self.level = level
+        self.designs = level.designs
+        self.index = index
+        self.gap = gap
+        self.monitor = monitor
+        self.cuts: list[Entry] = []
+        self.pending = list(pending)
+        self.solved: dict[bytes, Outcome] = {}
+        self.ranking: list[Outcome] = []
+        self.frontier = -np.inf
+        self.cutoff = np.inf
+        self.solves = 0
+        self.lifts = 0
+        self.solvers: dict[str, int] = {}
+        self._inherited = tuple(pending)
+        self._on_change = on_change
+
+    @property
+    def best(self) -> Outcome | None:
+        return self.ranking[0] if self.ranking else None
+
+    @property
+    def value(self) -> float:
+        return self.best.value if self.best else np.inf
+
+    @property
+    def bound(self) -> float:
+        """No design on this level has a lower value."""
+        return min(self.frontier, self.value, *(outcome.bound for outcome in self.solved.values()))
+
+    def lower(self, design: Array) -> float:
+        return max((entry.cut.bound(design) for entry in self.cuts), default=-np.inf)
+
+    def affine_cuts(self, start: int = 0) -> list[AffineCut]:
+        return [entry.cut for entry in self.cuts[start:] if isinstance(entry.cut, AffineCut)]
+
+    def advance(self, frontier: float) -> None:
+        if frontier > self.frontier:
+            self.frontier = frontier
+            self._on_change(self, None)
+
+    def settle(self, design: Array) -> None:
+        """Rule the design out with lifted multipliers, or else solve it."""
+        for attempt, entry in enumerate(self.promising(design)):
+            hopeless = entry.cut.bound(design) < self.cutoff
+            if self._settled(design) or (hopeless and attempt >= _LIFTS_BEFORE_SOLVING):
+                break
+            self.lift(entry)
+        if not self._settled(design):
+            self.solve(design)
+
+    def promising(self, design: Array) -> list[Entry]:
+        return sorted(self.pending, key=lambda entry: -entry.cut.bound(design))
+
+    def lift(self, entry: Entry) -> None:
+        """Make a coarser multiplier's cut valid here; failing that, solve its design again."""
+        self.monitor.poll()
+        self.pending.remove(entry)
+        cut = self.level.subproblem.cut(self.level.lift(entry.multiplier))
+        if cut is not None:
+            self.lifts += 1
+            self.cuts.append(Entry(entry.multiplier, cut))
+        elif key(entry.multiplier.design) not in self.solved:
+            self.solve(entry.multiplier.design)
+
+    def solve(self, design: Array) -> Outcome:
+        """Solve P(design) and record what it proves. A fractional design only yields a cut."""
+        self.monitor.count_solve()
+        start = None
+        if self.index > 0 and self.cuts:
+            nearest = max(self.cuts, key=lambda entry: _fit_as_start(entry, design))
+            start = self.level.lift(nearest.multiplier)
+        goal = Goal(self.gap, self.cutoff, self.monitor.poll)
+        outcome = self.level.subproblem.solve(design, goal, start)
+        if outcome.multiplier is not None:
+            outcome = replace(outcome, multiplier=replace(outcome.multiplier, level=self.index))
+        self.record(outcome)
+        self._on_change(self, outcome)
+        return outcome
+
+    def record(self, outcome: Outcome) -> None:
+        self.solves += 1
+        self.solvers[outcome.solver] = self.solvers.get(outcome.solver, 0) + 1
+        cut = outcome.multiplier and self.level.subproblem.cut(outcome.multiplier)
+        if outcome.multiplier and cut:
+            self.cuts.append(Entry(outcome.multiplier, cut))
+        design = outcome.design
+        if np.array_equal(design, np.round(design)) and self.designs.contains(design):
+            if outcome.point is not None and not self.ranking:
+                self._correct_forecasts(outcome)
+            self.solved[key(design)] = outcome
+            feasible = (known for known in self.solved.values() if known.point is not None)
+            self.ranking = sorted(feasible, key=lambda known: known.value)
+            if self.best:
+                self.cutoff = min(self.cutoff, self.best.cutoff(self.gap))
+
+    def conclude(self) -> Status:
+        """The status once the master has run out of designs."""
+        for name, outcome in self.solved.items():
+            if outcome.bound < self.cutoff:  # other designs' cuts may have caught up with it
+                bound = max(outcome.bound, self.lower(outcome.design))
+                self.solved[name] = replace(outcome, bound=bound)
+        if self.value == -np.inf:
+            return Status.UNBOUNDED
+        if self.best is None and self.bound == np.inf:
+            return Status.INFEASIBLE
+        if self.best and self.value - self.bound <= self.best.tolerance(self.gap):
+            return Status.OPTIMAL
+        failed = any(
+            outcome.bound < self.cutoff and (outcome.point is None or outcome.multiplier is None)
+            for outcome in self.solved.values()
+        )
+        return Status.NUMERICAL_ERROR if failed else Status.STALLED
+
+    def legacy(self) -> list[Entry]:
+        """What the next level starts from."""
+        return [Entry(entry.multiplier, entry.cut.forecast()) for entry in self.cuts] + self.pending
+
+    def _settled(self, design: Array) -> bool:
+        return key(design) in self.solved or self.lower(design) >= self.cutoff
+
+    def _correct_forecasts(self, first: Outcome) -> None:
+        """Refinement moves all values by much the same amount, which the first design shows."""
+        forecasts = (entry.cut.bound(first.design) for entry in self._inherited)
+        drift = first.value - max(forecasts, default=np.inf)
+        if np.isfinite(drift):
+            self.pending = [_shifted(entry, drift) for entry in self.pending]
+
+
+def _fit_as_start(entry: Entry, design: Array) -> tuple[bool, bool, float]:
+    own = np.array_equal(entry.multiplier.design, design)
+    return not entry.multiplier.ray, own, entry.cut.bound(design)
+
+
+def _shifted(entry: Entry, drift: float) -> Entry:
+    if isinstance(entry.cut, AffineCut) and not entry.cut.feasibility:
+        return Entry(entry.multiplier, replace(entry.cut, constant=entry.cut.constant + drift))
+    return entry

@@ -1,0 +1,97 @@
+"""The table that follows a run: live on a terminal, plain lines when piped."""
+
+import math
+import sys
+import time
+from types import TracebackType
+from typing import Any
+
+import numpy as np
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.text import Text
+
+from banach_gbd.monitor import Progress
+from banach_gbd.options import Options
+from banach_gbd.result import LevelResult, Result
+
+_ROW = "{:>5} {:>9} {:>14} {:>14} {:>8} {:>6} {:>7}  {}"
+_QUIET_SECONDS = 10.0  # a piped run says something at least this often
+_LONGEST_LIST = 24
+
+
+class Log:
+    def __init__(self, options: Options) -> None:
+        self._gap = options.gap
+        self._console = Console(highlight=False, markup=False, soft_wrap=True)
+        self._progress = Progress(0, "starting")
+        self._finished = 0
+        self._level_started = self._last_line = time.monotonic()
+        self._live = Live(console=self._console, get_renderable=self._render, transient=True)
+        self._interactive = sys.stdout.isatty()
+
+    def __enter__(self) -> "Log":
+        self._say(_ROW.format("level", "dofs", "objective", "bound", "gap", "solves", "time", ""))
+        if self._interactive:
+            self._live.start()
+        return self
+
+    def __exit__(self, kind: Any, error: BaseException | None, trace: TracebackType | None) -> None:
+        if self._interactive:
+            self._live.stop()
+
+    def show(self, progress: Progress) -> None:
+        self._progress = progress
+        if not self._interactive and time.monotonic() - self._last_line > _QUIET_SECONDS:
+            self._say(self._current_row())
+
+    def add_level(self, level: LevelResult) -> None:
+        self._say(_row(self._finished, f"{level.dofs:,}", level, level.seconds, level.status))
+        self._finished += 1
+        self._level_started = time.monotonic()
+
+    def conclude(self, result: Result) -> None:
+        self._say(f"\nstatus     {result.status} after {result.seconds:.1f} s")
+        if result.objective is not None:
+            self._say(f"objective  {result.objective:.9g} on level {result.level}")
+        elif not result.status.proven:
+            self._say("no feasible design has been found")
+        for name, values in (result.design or {}).items():
+            self._say(f"design     {name}{describe_values(values)}")
+
+    def _current_row(self) -> str:
+        now, seconds = self._progress, time.monotonic() - self._level_started
+        return _row(now.level, "", now, seconds, now.activity)
+
+    def _render(self) -> Group:
+        """The bar shows how many of the wanted digits are closed, and pulses without a gap."""
+        gap = self._progress.gap
+        closed = math.log(min(max(gap or 1, 1e-16), 1)) / math.log(max(self._gap, 1e-12))
+        bar = ProgressBar(total=1, completed=closed, width=69, pulse=gap is None)
+        return Group(Text(self._current_row()), bar)
+
+    def _say(self, line: str) -> None:
+        self._last_line = time.monotonic()
+        if self._interactive:
+            self._console.print(line.rstrip())
+        else:
+            print(line.rstrip(), flush=True)
+
+
+def _row(index: int, dofs: str, state: LevelResult | Progress, seconds: float, note: str) -> str:
+    objective, bound = (number(value, ".8g") for value in (state.objective, state.bound))
+    gap, solves = number(state.gap, ".1e"), state.subproblem_solves
+    return _ROW.format(index, dofs, objective, bound, gap, solves, f"{seconds:.1f}s", note)
+
+
+def number(value: float | None, style: str) -> str:
+    return "-" if value is None else format(value, style)
+
+
+def describe_values(values: Any) -> str:
+    """A long binary vector reads best as the places of its ones."""
+    array = np.asarray(values)
+    if array.dtype.kind == "i" and array.size > 8 and np.isin(array, (0, 1)).all():
+        return " = 1 at " + (" ".join(map(str, np.flatnonzero(array))) or "no index")
+    return " = " + np.array2string(array, threshold=_LONGEST_LIST, max_line_width=10**6)

@@ -1,0 +1,26 @@
+"""Searches of the design set. Each is a function of a `Ledger`."""
+
+from banach_gbd.ledger import Ledger
+from banach_gbd.masters.enumeration import best_first
+from banach_gbd.masters.quadratic import search_quadratic
+from banach_gbd.masters.root import stabilised_root
+from banach_gbd.masters.tree import single_tree
+
+
+def search(ledger: Ledger, method: str) -> None:
+    """Run the master that suits the method and the kind of cuts."""
+    subproblem = ledger.level.subproblem
+    if ledger.designs.size == 0:
+        best_first(ledger)
+    elif method == "algorithm1":
+        from banach_gbd.masters.algorithm1 import algorithm1  # cvxpy is slow to import
+
+        algorithm1(ledger)
+    elif subproblem.designwise:
+        best_first(ledger)
+    elif ledger.designs.bounded and (quadratic := subproblem.curvature()):
+        search_quadratic(ledger, quadratic)
+    else:
+        if not ledger.pending and not ledger.lifts:
+            stabilised_root(ledger)
+        single_tree(ledger)

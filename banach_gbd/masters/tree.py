@@ -1,0 +1,200 @@
+"""One SCIP search tree over the designs, with lazy cuts.
+
+SCIP is never given a solution. It looks for designs whose cuts stay below the ledger's cutoff,
+and the proof is complete when there are none left.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
+
+from banach_gbd.arrays import Array
+from banach_gbd.cuts import AffineCut
+from banach_gbd.ledger import Entry, Ledger
+from banach_gbd.masters.linear_model import FLOOR, cut_row, eta_unit, proven
+from banach_gbd.status import Status, Stop
+
+_TOLERANCE = 1e-8
+_RESCALE = 30.0  # a new tree is grown when the values have changed size by this factor
+_WORTH_LIFTING = 0.25  # the share of a node's distance to the cutoff that a forecast must close
+_LARGEST_INTEGER = 1e9
+
+
+def single_tree(ledger: Ledger) -> None:
+    while ledger.cutoff > -np.inf and not _Tree(ledger).exhaust():
+        pass
+    ledger.advance(ledger.cutoff)
+
+
+class _Tree(pyscipopt.Conshdlr):
+    model: Any
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self.unit = eta_unit(ledger)
+        self.added = 0
+        self.raised: BaseException | None = None
+        self.outgrown = False
+        self.forecasts: tuple[list[Entry], Array, Array] | None = None
+
+    def exhaust(self) -> bool:
+        """Search to the end. False if the tree has to be grown again in another unit."""
+        scip = self._build()
+        try:
+            scip.optimize()
+            status = scip.getStatus()
+        except Exception as error:  # PySCIPOpt has no class of its own for an LP failure
+            raise self.raised or Stop(Status.NUMERICAL_ERROR) from error
+        finally:
+            scip.freeProb()
+            self.model = None
+        if self.raised is not None:
+            raise self.raised
+        if not self.outgrown and status != "infeasible":
+            raise Stop(Status.NUMERICAL_ERROR)
+        return not self.outgrown
+
+    def _build(self) -> Any:
+        designs, scip = self.ledger.designs, pyscipopt.Model()
+        scip.hideOutput()
+        for configure in (scip.setPresolve, scip.setHeuristics, scip.setSeparating):
+            configure(SCIP_PARAMSETTING.OFF)
+        scip.setParams(
+            {
+                # Both would draw conclusions from the cuts so far, as if no more could come.
+                "misc/usesymmetry": 0,
+                "misc/allowstrongdualreds": False,
+                "misc/catchctrlc": False,
+                "numerics/feastol": _TOLERANCE,
+                "numerics/dualfeastol": _TOLERANCE,
+                "conflict/enable": False,
+                "branching/pscost/priority": 100_000,
+            }
+        )
+        self.variables = [
+            scip.addVar(vtype="B" if binary else "I", lb=_finite(lower), ub=_finite(upper))
+            for binary, lower, upper in zip(
+                designs.binary, designs.lower, designs.upper, strict=True
+            )
+        ]
+        self.variables.append(scip.addVar(lb=FLOOR, obj=1.0))
+        for row, lower, upper in zip(
+            designs.rows, designs.row_lower, designs.row_upper, strict=True
+        ):
+            scip.addCons(pyscipopt.ExprCons(self._sum(row), _finite(lower), _finite(upper)))
+        scip.includeConshdlr(
+            self, "benders_cuts", "", enfopriority=-5_000_000, chckpriority=-1, sepafreq=1
+        )
+        scip.addPyCons(scip.createCons(self, "all_designs"))
+        self._catch_up()
+        return scip
+
+    def _sum(self, coefficients: Array) -> Any:
+        used = np.flatnonzero(coefficients)
+        return pyscipopt.quicksum(coefficients[k] * self.variables[k] for k in used)
+
+    def _catch_up(self, point: Array | None = None) -> bool:
+        """Hand SCIP the new cuts and the cutoff. True if a new cut removes `point`."""
+        violated = False
+        for cut in self.ledger.affine_cuts(self.added):
+            row, limit = cut_row(cut, self.unit)
+            self.model.addCons(self._sum(row) <= limit, check=False)
+            if point is not None:
+                violated |= bool(row @ point - limit > 10 * _TOLERANCE * max(1.0, abs(limit)))
+        self.added = len(self.ledger.cuts)
+        if np.isfinite(self.ledger.cutoff):
+            self.model.setObjlimit(min(self.ledger.cutoff / self.unit, self.model.getObjlimit()))
+        return violated
+
+    def _point(self) -> Array:
+        return np.array([self.model.getSolVal(None, variable) for variable in self.variables])
+
+    def _enforce(self) -> Any:
+        ledger, point = self.ledger, self._point()
+        design = np.round(point[:-1])
+        if np.abs(design).max() > _LARGEST_INTEGER:
+            raise Stop(Status.STALLED)
+        if ledger.designs.contains(design):
+            ledger.settle(design)
+        ratio = eta_unit(ledger) / self.unit
+        if ledger.cutoff == -np.inf or (ledger.best and not 1 / _RESCALE < ratio < _RESCALE):
+            self.outgrown = True
+            self.model.interruptSolve()
+            return SCIP_RESULT.CUTOFF
+        return SCIP_RESULT.CONSADDED if self._catch_up(point) else self._step_around(design)
+
+    def _step_around(self, design: Array) -> Any:
+        """The design is settled, yet no cut removes it: branch until it stands alone."""
+        for variable, value in zip(self.variables, design, strict=False):
+            local = self.model.getTransformedVar(variable)
+            if local.getUbLocal() - local.getLbLocal() > 0.5:
+                self.model.branchVarVal(local, value)
+                return SCIP_RESULT.BRANCHED
+        return SCIP_RESULT.CUTOFF
+
+    def _separate(self) -> Any:
+        """Lift the coarser multiplier that promises most at a fractional point."""
+        ledger = self.ledger
+        if not ledger.pending:
+            return SCIP_RESULT.DIDNOTRUN
+        point = self._point()
+        eta = point[-1] * self.unit
+        needed = eta + _WORTH_LIFTING * (ledger.cutoff - eta) if ledger.best else eta
+        while ledger.pending:
+            entries, constants, slopes = self._forecasts()
+            forecast = constants + slopes @ point[:-1]
+            rays = np.array([entry.multiplier.ray for entry in entries])
+            forecast[rays] = np.where(forecast[rays] > 0, np.inf, -np.inf)
+            if forecast.max() <= needed:
+                break
+            ledger.lift(entries[forecast.argmax()])
+            if self._catch_up(point):
+                return SCIP_RESULT.CONSADDED
+        return SCIP_RESULT.DIDNOTFIND
+
+    def _forecasts(self) -> tuple[list[Entry], Array, Array]:
+        pending = self.ledger.pending
+        if self.forecasts is None or self.forecasts[0] != pending:
+            cuts = [entry.cut for entry in pending if isinstance(entry.cut, AffineCut)]
+            constants = np.array([cut.constant for cut in cuts])
+            self.forecasts = list(pending), constants, np.array([cut.slope for cut in cuts])
+        return self.forecasts
+
+    def _guarded(self, step: Callable[[], Any]) -> dict[str, Any]:
+        """SCIP cannot pass an exception through, so keep it and stop the search."""
+        if self.raised is None and not self.outgrown:
+            try:
+                bound = proven(self.model.getDualbound(), self.unit)
+                self.ledger.advance(min(bound, self.ledger.cutoff))
+                self.ledger.monitor.poll()
+                return {"result": step()}
+            except BaseException as error:
+                self.raised = error
+        self.model.interruptSolve()
+        return {"result": SCIP_RESULT.CUTOFF}
+
+    def consenfolp(self, *_: Any) -> dict[str, Any]:
+        return self._guarded(self._enforce)
+
+    def consenfops(self, *_: Any) -> dict[str, Any]:
+        return self._guarded(self._enforce)
+
+    def conssepalp(self, *_: Any) -> dict[str, Any]:
+        return self._guarded(self._separate)
+
+    def conscheck(self, *_: Any) -> dict[str, Any]:
+        return {"result": SCIP_RESULT.INFEASIBLE}
+
+    def conslock(self, constraint: Any, kind: Any, positive: int, negative: int) -> None:
+        # A future cut may resist a move of any variable in either direction.
+        for variable in self.variables:
+            if not constraint.isOriginal():
+                variable = self.model.getTransformedVar(variable)
+            self.model.addVarLocksType(variable, kind, positive + negative, positive + negative)
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

@@ -1,0 +1,58 @@
+"""What a run returns. Values are in the user's own sense and units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from banach_gbd.status import Status
+
+
+@dataclass(frozen=True)
+class LevelResult:
+    """One mesh. `objective` is None without a feasible point, and `bound` without a finite one."""
+
+    cells: int | None
+    dofs: int
+    h: float | None
+    status: Status
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    design: dict[str, Any] | None
+    seconds: float
+    subproblem_solves: int
+    lifted_cuts: int = 0
+    solvers: dict[str, int] = field(default_factory=dict)
+    history: list[tuple[float, float | None, float | None]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Result:
+    """`objective`, `bound`, `gap`, `design`, `fields` and `multipliers` belong to `levels[level]`.
+
+    That is the last level, unless the run was stopped before it had a feasible design there.
+    """
+
+    status: Status
+    levels: list[LevelResult]
+    level: int | None
+    sense: str
+    seconds: float
+    fields: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    multipliers: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def objective(self) -> float | None:
+        return None if self.level is None else self.levels[self.level].objective
+
+    @property
+    def bound(self) -> float | None:
+        return None if self.level is None else self.levels[self.level].bound
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.level is None else self.levels[self.level].gap
+
+    @property
+    def design(self) -> dict[str, Any] | None:
+        return None if self.level is None else self.levels[self.level].design
