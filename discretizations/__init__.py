@@ -1,0 +1,27 @@
+"""Finite-element models for banach_gbd, written in UFL and assembled by DOLFINx."""
+
+import importlib
+import importlib.util
+
+from banach_gbd.errors import FENICSX_MISSING
+
+if importlib.util.find_spec("dolfinx") is None:
+    raise ModuleNotFoundError(FENICSX_MISSING, name="dolfinx")
+if importlib.util.find_spec("dolfinx_solver") is not None:
+    importlib.import_module("dolfinx_solver")  # the PyPI build has to load its MPI first
+
+from discretizations.measure import Measure
+from discretizations.meshes.shapes import blocks, box, unit_cube, unit_interval, unit_square
+from discretizations.modelling import cones
+from discretizations.modelling.model import Model
+
+__all__ = [
+    "Measure",
+    "Model",
+    "blocks",
+    "box",
+    "cones",
+    "unit_cube",
+    "unit_interval",
+    "unit_square",
+]

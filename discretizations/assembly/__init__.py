@@ -1,0 +1,1 @@
+"""From a formulation and a mesh to a conic program."""

@@ -1,0 +1,160 @@
+"""Gives a model's UFL its meaning on one mesh, and has DOLFINx assemble or evaluate it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+from scipy import sparse
+from ufl import classes
+from ufl.corealg.map_dag import map_expr_dag
+from ufl.corealg.traversal import traverse_unique_terminals, unique_post_traversal
+
+from banach_gbd.arrays import Array, Sparse
+from banach_gbd.errors import ModelError
+from discretizations.meshes.grid import Grid
+from discretizations.modelling.atoms import Integral
+from discretizations.modelling.degree import quote
+from discretizations.modelling.symbols import Data, Symbol
+
+_NOISE = 1e-14  # entries this small beside their row's largest are rounding errors of zeros
+
+
+class Binding:
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self._functions: dict[Any, Any] = {}
+        self._compiled: dict[Any, Any] = {}
+
+    def function(self, coefficient: Any) -> Any:
+        """This mesh's function for a symbol, or for a DOLFINx function on the coarsest mesh."""
+        if coefficient not in self._functions:
+            element = coefficient.ufl_element()
+            function = fem.Function(self.grid.space(element))
+            if isinstance(coefficient, Data):
+                function.x.array[:] = self.interpolate([coefficient.function], element)[:, 0]
+            elif not isinstance(coefficient, Symbol):
+                function.x.array[:] = _inherited(self.grid, coefficient)
+            self._functions[coefficient] = function
+        return self._functions[coefficient]
+
+    def interpolate(self, functions: list[Callable[..., Any]], element: Any) -> Array:
+        """The values at the nodes, with one column for each function."""
+        x = np.pad(self.grid.node_locations(element).T, ((0, 3 - self.grid.cell.dimension), (0, 0)))
+        return np.column_stack([_values(function, x, element.block_size) for function in functions])
+
+    def assemble(self, integrand: Any, integral: Integral) -> Any:
+        """A number, a vector or a matrix, by the number of arguments."""
+        if (integrand, integral) not in self._compiled:
+            region, mesh = integral.region, self.grid.mesh
+            if region is None or region is self.grid.domain.everywhere:
+                measure = (ufl.dx if region else ufl.dS)(domain=mesh, metadata=integral.metadata)
+            else:
+                entities = [(1, self.grid.entities(region).ravel())]
+                measure = (ufl.ds if region.on_boundary else ufl.dx)(
+                    1, domain=mesh, subdomain_data=entities, metadata=integral.metadata
+                )
+            form = _compiled(fem.form, integrand, self._bind(integrand) * measure)
+            self._compiled[integrand, integral] = form
+        form = self._compiled[integrand, integral]
+        if form.rank == 0:
+            return finite(float(fem.assemble_scalar(form)), integral.expression)
+        if form.rank == 1:
+            return finite(np.array(fem.assemble_vector(form).array), integral.expression)
+        matrix = _as_scipy(fem.assemble_matrix(form))
+        finite(matrix.data, integral.expression)
+        return matrix
+
+    def evaluate(self, expression: Any, points: Array, cells: Array) -> Array:
+        """Values of shape (cells, points), and a last axis of local dofs if it has an argument."""
+        name = (expression, points.tobytes())
+        if name not in self._compiled:
+            bound, comm = self._bind(expression), self.grid.mesh.comm
+            self._compiled[name] = _compiled(fem.Expression, expression, bound, points, comm)
+        return self._compiled[name].eval(self.grid.mesh, cells)
+
+    def _bind(self, expression: Any) -> Any:
+        """Real numbers become entries of one constant, so new parameters need no compilation."""
+        mesh = self.grid.mesh
+        exponents = {
+            operand
+            for node in unique_post_traversal(expression)
+            if isinstance(node, classes.Power | classes.BesselFunction)
+            for operand in node.ufl_operands
+        }
+        numbers = [
+            terminal
+            for terminal in traverse_unique_terminals(expression)
+            if isinstance(terminal, classes.FloatValue) and terminal not in exponents
+        ]
+        constant = fem.Constant(mesh, np.array([*map(float, numbers), 0.0]))
+        bound = {number: constant[k] for k, number in enumerate(numbers)}
+        for coefficient in ufl.algorithms.extract_coefficients(expression):
+            bound[coefficient] = self.function(coefficient)
+
+        def rebuild(node: Any, *operands: Any) -> Any:
+            if operands:
+                return node._ufl_expr_reconstruct_(*operands)
+            if isinstance(node, ufl.Argument):
+                return ufl.Argument(self.grid.space(node.ufl_element()), node.number())
+            if isinstance(node, classes.GeometricQuantity):
+                return type(node)(mesh)
+            if isinstance(node, ufl.Constant):
+                return fem.Constant(mesh, np.array(node.value))
+            return bound.get(node, node)
+
+        return map_expr_dag(rebuild, expression)
+
+
+def _compiled(compiler: Callable[..., Any], source: Any, *arguments: Any) -> Any:
+    try:
+        return compiler(*arguments)
+    except (ValueError, NotImplementedError, ufl.algorithms.check_arities.ArityMismatch) as error:
+        raise ModelError(f"{quote(source)} cannot be compiled: {error}") from error
+
+
+def _as_scipy(matrix: la.MatrixCSR) -> Sparse:
+    result = sparse.csr_array(matrix.to_scipy(ghosted=True).tocsr(), copy=True)
+    filled = np.flatnonzero(np.diff(result.indptr))
+    if len(filled):
+        size = np.abs(result.data)
+        largest = np.maximum.reduceat(size, result.indptr[filled])
+        result.data[size < _NOISE * np.repeat(largest, np.diff(result.indptr)[filled])] = 0
+    result.eliminate_zeros()
+    return result
+
+
+def _values(function: Callable[..., Any], x: Array, components: int) -> Array:
+    name = getattr(function, "__name__", "data")
+    try:
+        with np.errstate(all="ignore"):
+            values = np.asarray(function(x), dtype=float)
+        values = np.broadcast_to(values.reshape(components, -1), (components, x.shape[1]))
+    except Exception as error:
+        raise ModelError(
+            f"the function {name} must give {components} value(s) for each column of x, "
+            f"but failed with {type(error).__name__}: {error}"
+        ) from error
+    faulty = np.flatnonzero(~np.isfinite(values).all(axis=0))
+    if len(faulty):
+        code = getattr(function, "__code__", None)
+        place = code and f"{code.co_filename.rsplit('/', 1)[-1]}:{code.co_firstlineno}"
+        at = np.round(x[:, faulty[0]], 9).tolist()
+        raise ModelError(f"the function {name} is NaN or infinite at x = {at}", place)
+    return values.T.ravel()
+
+
+def _inherited(grid: Grid, function: Any) -> Array:
+    element = function.ufl_element()
+    if function.function_space.mesh is not grid.domain.mesh or element.family_name != "P":
+        raise ModelError(f"{function} must be a Lagrange or DG function on the model's own mesh")
+    if grid.coarsest:
+        return function.x.array
+    return grid.prolong(element, _inherited(grid.coarser, function))
+
+
+def finite(values: Any, source: Any) -> Any:
+    if not np.isfinite(values).all():
+        raise ModelError(f"{quote(source)} has values that are NaN or infinite")
+    return values

@@ -1,0 +1,195 @@
+"""Symbols, scalars and pointwise expressions as affine functions of z."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from ufl.algorithms import estimate_total_polynomial_degree
+
+from banach_gbd.arrays import Array, Sparse
+from banach_gbd.errors import ModelError
+from discretizations.assembly.affine import Affine, Dofs, selection
+from discretizations.assembly.binding import Binding, finite
+from discretizations.assembly.layout import Layout
+from discretizations.assembly.points import Points, around
+from discretizations.meshes.regions import Region
+from discretizations.modelling.atoms import (
+    Atom,
+    EpigraphSum,
+    Function,
+    Integral,
+    PointValue,
+    Product,
+    Variable,
+)
+from discretizations.modelling.degree import quote, symbols_in
+from discretizations.modelling.expansion import lowered
+from discretizations.modelling.scalars import Scalar
+from discretizations.modelling.symbols import Combination, Epigraph, Field, Symbol
+
+
+class Workspace:
+    """One mesh's objects that all designs share."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.binding = Binding(layout.grid)
+        self.shared: dict[Any, Any] = {}
+
+
+class Evaluation:
+    """For a designwise model, `design` is the one to evaluate for; otherwise it is unused."""
+
+    def __init__(self, workspace: Workspace, design: Array) -> None:
+        self.workspace, self.design = workspace, design
+        self.layout, self.binding = workspace.layout, workspace.binding
+        self.formulation, self.width = self.layout.formulation, self.layout.width
+        self._dofs: dict[Symbol, Dofs] = {}
+
+    def dofs(self, symbol: Symbol) -> Dofs:
+        if symbol not in self._dofs:
+            if isinstance(symbol, Field):
+                self._dofs[symbol] = Dofs(self._field(symbol))
+            elif isinstance(symbol, Combination):
+                weights = Affine.stack([self.scalar(w) for w in symbol.weights], self.width)
+                self._dofs[symbol] = Dofs(weights, self._basis(symbol))
+            else:
+                ones = np.ones((self.layout.dof_count(symbol.element), 1))
+                self._dofs[symbol] = Dofs(self.scalar(symbol), sparse.csr_array(ones))
+        return self._dofs[symbol]
+
+    def scalar(self, scalar: Scalar) -> Affine:
+        variables = {a: c for a, c in scalar.terms.items() if isinstance(a, Variable)}
+        total = self._variables(variables, scalar.constant)
+        for atom, factor in scalar.terms.items():
+            if atom not in variables:
+                total += self.atom(atom) * factor
+        return total
+
+    def atom(self, atom: Atom) -> Affine:
+        if isinstance(atom, Variable):
+            return self._variables({atom: 1.0}, 0.0)
+        if isinstance(atom, Integral):
+            return self.integral(atom, self.formulation.parts(atom.expression, 1))
+        if isinstance(atom, PointValue):
+            degree = min(estimate_total_polynomial_degree(lowered(atom.expression)), 4)
+            points, weights = around(self.layout.grid, atom.location, degree)
+            return self.sampled(atom.expression, points).mapped(weights[None, :])
+        if isinstance(atom, EpigraphSum):
+            return self._epigraph_sum(atom)
+        if isinstance(atom, Product):
+            first, second = self.scalar(atom.first), self.scalar(atom.second)
+            fixed, other = (second, first) if first.matrix.nnz else (first, second)
+            assert not fixed.matrix.nnz
+            return other * float(fixed.offset[0])
+        assert isinstance(atom, Function)
+        argument = float(self.scalar(atom.argument).offset[0])
+        try:
+            value = finite(np.array([atom.evaluate(argument)], dtype=float), atom)
+        except (ArithmeticError, LookupError, ValueError) as error:
+            raise ModelError(f"{quote(atom)} fails at {argument:g}: {error}") from error
+        return Affine.constant(value, self.width)
+
+    def integral(self, integral: Integral, parts: list[tuple[tuple[Symbol, ...], Any]]) -> Affine:
+        """The constant and linear parts."""
+        total = Affine.constant(np.zeros(1), self.width)
+        for taken, part in parts:
+            if not taken:
+                total += Affine.constant(np.array([self.assembled(part, integral)]), self.width)
+            elif len(taken) == 1:
+                row = sparse.csr_array(self.assembled(part, integral)[None, :])
+                total += self.dofs(taken[0]).mapped(row)
+        return total
+
+    def sampled(self, expression: Any, points: Points) -> Affine:
+        total = Affine.constant(np.zeros(len(points)), self.width)
+        for taken, part in self.formulation.parts(expression, 1):
+            if not taken:
+                total += Affine.constant(self._at_points(part, points), self.width)
+            elif isinstance(taken[0], Epigraph):
+                rows, first = np.arange(len(points)), self.layout.columns[taken[0]].start
+                columns = first + rows * (not taken[0].shared)
+                slope = sparse.diags_array(self._at_points(part, points)[:, 0])
+                matrix = slope @ selection(rows, columns, (len(points), self.width))
+                total += Affine(sparse.csr_array(matrix), np.zeros(len(points)))
+            else:
+                total += self.dofs(taken[0]).mapped(self._sampler(part, points, taken[0].element))
+        return total
+
+    def assembled(self, part: Any, integral: Integral) -> Any:
+        return self._computed(part, integral, lambda: self.binding.assemble(part, integral))
+
+    def _at_points(self, part: Any, points: Points) -> Array:
+        return self._computed(part, points, lambda: points.values(self.binding, part))
+
+    def _sampler(self, part: Any, points: Points, element: Any) -> Sparse:
+        return self._computed(part, points, lambda: points.matrix(self.binding, part, element))
+
+    def _computed(self, part: Any, where: Any, compute: Callable[[], Any]) -> Any:
+        """Load the design's data into the functions, or reuse what no design changes."""
+        if (part, where) in self.workspace.shared:
+            return self.workspace.shared[part, where]
+        data = [s for s in symbols_in(part) if isinstance(s, Scalar | Combination)]
+        for symbol in data:
+            self.binding.function(symbol).x.array[:] = self.dofs(symbol)(np.zeros(self.width))
+        result = compute()
+        lasting = not isinstance(where, Points) or where.sampling.region is not None
+        if self.formulation.designwise and lasting and not any(s.degree(True) for s in data):
+            self.workspace.shared[part, where] = result
+        return result
+
+    def _variables(self, terms: dict[Variable, float], constant: float) -> Affine:
+        columns, factors = [], []
+        for variable, factor in terms.items():
+            if variable.discrete and self.formulation.designwise:
+                constant += factor * self.design[variable.index]
+            else:
+                first = self.layout.unknowns if variable.discrete else self.layout.first_number
+                columns.append(first + variable.index)
+                factors.append(factor)
+        row = np.array(factors), np.array(columns, np.int32), np.array([0, len(columns)], np.int32)
+        return Affine(sparse.csr_array(row, shape=(1, self.width)), np.array([constant]))
+
+    def _field(self, field: Field) -> Affine:
+        layout, count = self.layout, self.layout.dof_count(field.element)
+        columns = np.arange(layout.columns[field].start, layout.columns[field].stop)
+        total = Affine(selection(layout.free[field], columns, (count, self.width)), np.zeros(count))
+        open_dofs = np.ones(count, dtype=bool)
+        for condition in reversed(self.formulation.statements.dirichlet):
+            if condition.field is not field:
+                continue
+            for dofs, value in zip(layout.fixed_dofs(condition).T, condition.values, strict=True):
+                fresh = np.flatnonzero(open_dofs[dofs])
+                open_dofs[dofs] = False
+                values = self.sampled(value, layout.boundary_nodes(condition))
+                total += values.mapped(selection(dofs[fresh], fresh, (count, len(dofs))))
+        return total
+
+    def _basis(self, combination: Combination) -> Sparse:
+        shared, grid = self.workspace.shared, self.layout.grid
+        if combination not in shared:
+            if isinstance(combination.basis[0], Region):
+                regions = [region.entities for region in combination.basis]
+                columns = np.repeat(np.arange(len(regions)), list(map(len, regions)))
+                shape = (len(grid.domain.corners), len(regions))
+                by_cell = selection(np.concatenate(regions), columns, shape)[grid.ancestor]
+                cells = grid.space(combination.element).dofmap.list[: grid.cells, 0]
+                shape = (self.layout.dof_count(combination.element), grid.cells)
+                shared[combination] = selection(cells, np.arange(grid.cells), shape) @ by_cell
+            else:
+                values = self.binding.interpolate(list(combination.basis), combination.element)
+                shared[combination] = sparse.csr_array(values)
+        return shared[combination]
+
+    def _epigraph_sum(self, atom: EpigraphSum) -> Affine:
+        points = self.layout.points(self.formulation.epigraphs[atom.epigraph])
+        if points.weights is None:
+            weights = np.array([float(atom.weight)])
+        else:
+            weights = points.weights * self.sampled(atom.weight, points).offset
+        if np.any(weights < 0):
+            raise ModelError(f"the term {quote(atom)} is not convex: its weight has the wrong sign")
+        row = np.zeros((1, self.width))
+        row[0, self.layout.columns[atom.epigraph]] = weights
+        return Affine(sparse.csr_array(row), np.zeros(1))

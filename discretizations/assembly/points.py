@@ -1,0 +1,171 @@
+"""The points at which a constraint is enforced on one mesh, and values at those points."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import basix
+import numpy as np
+import ufl
+from scipy import sparse
+from ufl import classes
+
+from banach_gbd.arrays import Array, Sparse
+from banach_gbd.errors import ModelError
+from discretizations.assembly.binding import Binding, finite
+from discretizations.meshes.grid import Grid, node_count, one_place_each
+from discretizations.modelling.degree import literal, quote
+from discretizations.modelling.statements import Sampling
+from discretizations.modelling.symbols import element_of
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Point i is reference point `slots[i]` of `cells[i]`, on local facet `facets[i]` if any.
+
+    `weights` belong to a quadrature rule. `nodes` numbers the points of a continuous space.
+    """
+
+    grid: Grid
+    sampling: Sampling
+    reference: Array
+    cells: Array
+    slots: Array
+    facets: Array | None = None
+    weights: Array | None = None
+    nodes: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @classmethod
+    def of(cls, grid: Grid, sampling: Sampling) -> "Points":
+        cell, region = grid.cell, sampling.region
+        if region is None:
+            first = np.zeros(1, dtype=np.int32)
+            return cls(grid, sampling, cell.lagrange(0).points, first, first)
+        entities = grid.entities(region)
+        rule = None
+        if region.on_boundary:
+            if sampling.quadrature or sampling.degree == 0:
+                by_facet, rule = cell.facet_quadrature(sampling.degree)
+                reference = by_facet.reshape(-1, cell.dimension)
+                slots = np.arange(len(reference)).reshape(len(by_facet), -1)[entities[:, 1]]
+            else:
+                reference = cell.lagrange(sampling.degree).points
+                slots = cell.facet_nodes(sampling.degree)[entities[:, 1]]
+            cells, facets = (np.repeat(column, slots.shape[1]) for column in entities.T)
+        else:
+            if sampling.quadrature:
+                reference, rule = basix.make_quadrature(cell.type, sampling.degree)
+            else:
+                reference = cell.lagrange(sampling.degree).points
+            slots = np.tile(np.arange(len(reference), dtype=np.int32), len(entities))
+            cells, facets = np.repeat(entities, len(reference)), None
+        slots = slots.ravel()
+        if sampling.continuous:
+            dofmap = _lagrange_dofmap(grid, sampling.degree)
+            place = one_place_each(dofmap.list[cells, slots], node_count(dofmap))
+            nodes = np.flatnonzero(place >= 0)
+            return cls(
+                grid, sampling, reference, cells[place[nodes]], slots[place[nodes]], nodes=nodes
+            )
+        weights = None
+        if sampling.quadrature and rule is not None:
+            axes = cell.jacobians(grid.corners(cells), reference[slots])
+            axes = axes if facets is None else axes @ cell.facet_axes()[facets]
+            weights = np.tile(rule, len(entities)) * np.sqrt(np.linalg.det(axes.mT @ axes))
+        return cls(grid, sampling, reference, cells, slots, facets, weights)
+
+    @cached_property
+    def locations(self) -> Array:
+        return self.grid.locations(self.cells, self.reference, self.slots)
+
+    def values(self, binding: Binding, expression: Any) -> Array:
+        """One value for each point; with an argument, one for each of its dofs in the cell."""
+        if (number := literal(expression)) is not None:
+            return finite(np.full(len(self), number), expression)
+        if not ufl.algorithms.analysis.has_type(expression, classes.GeometricFacetQuantity):
+            return self._evaluated(binding, expression, slice(None))
+        if self.facets is None:
+            raise ModelError(f"{quote(expression)} uses the normal, so it needs on=a boundary")
+        # A cell knows no facet, so each local facet gets its own formula for the normal.
+        mesh, result = self.grid.domain.mesh, np.zeros(0)
+        for facet, reference_normal in enumerate(self.grid.cell.normals):
+            normal = classes.JacobianInverse(mesh).T * ufl.as_vector(reference_normal.tolist())
+            unit = {classes.FacetNormal(mesh): normal / ufl.sqrt(ufl.dot(normal, normal))}
+            here = self.facets == facet
+            values = self._evaluated(binding, ufl.replace(expression, unit), here)
+            result = result if facet else np.zeros((len(self), *values.shape[1:]))
+            result[here] = values
+        return result
+
+    def matrix(self, binding: Binding, expression: Any, element: Any) -> Sparse:
+        """The map from the dofs of the expression's argument to its values at the points."""
+        values = self.values(binding, expression)
+        values[np.abs(values) < 1e-13 * np.abs(values).max(axis=1, keepdims=True)] = 0
+        dofmap, size = self.grid.space(element).dofmap, element.block_size
+        dofs = dofmap.list[self.cells][:, :, None] * size + np.arange(size, dtype=np.int32)
+        starts = np.arange(len(self) + 1) * values.shape[1]
+        matrix = sparse.csr_array(
+            (values.ravel(), dofs.ravel(), starts), shape=(len(self), node_count(dofmap) * size)
+        )
+        matrix.eliminate_zeros()
+        return matrix
+
+    def transfer(self, coarser: "Points") -> Sparse:
+        """Moves masses from the coarser points: nodes keep theirs, and cells share theirs out."""
+        if self.sampling.region is None:
+            return sparse.eye_array(len(self), format="csr")
+        rivals = coarser._in_cells()[self.grid.parent[self.cells]]
+        offsets = coarser.locations[rivals] - self.locations[:, None, :]
+        distance = np.where(rivals >= 0, np.einsum("psg,psg->ps", offsets, offsets), np.inf)
+        fine, nearest = np.arange(len(self)), distance.argmin(axis=1)
+        source, distance = rivals[fine, nearest], distance[fine, nearest]
+        if self.sampling.degree > 0 and not self.sampling.quadrature:
+            least = np.full(len(coarser), np.inf)
+            np.minimum.at(least, source, distance)
+            fine = fine[distance == least[source]]
+            source = source[fine]
+        share = 1 / np.bincount(source)[source]
+        return sparse.csr_array((share, (fine, source)), shape=(len(self), len(coarser)))
+
+    def _in_cells(self) -> Array:
+        """For each cell and slot, the number of its point, or −1."""
+        if self.nodes is not None:
+            dofmap = _lagrange_dofmap(self.grid, self.sampling.degree)
+            return one_place_each(self.nodes, node_count(dofmap))[dofmap.list]
+        table = np.full((self.grid.cells, len(self.reference)), -1)
+        table[self.cells, self.slots] = np.arange(len(self))
+        return table
+
+    def _evaluated(self, binding: Binding, expression: Any, chosen: Array | slice) -> Array:
+        needed = np.zeros(self.grid.cells, dtype=bool)
+        needed[self.cells[chosen]] = True
+        values = binding.evaluate(expression, self.reference, np.flatnonzero(needed))
+        position = np.cumsum(needed) - 1
+        return finite(values[position[self.cells[chosen]], self.slots[chosen]], expression)
+
+
+def around(grid: Grid, location: tuple[float, ...], degree: int) -> tuple[Points, Array]:
+    """The Lagrange nodes of a cell that holds the location, and their interpolation weights."""
+    cell = grid.cell
+    if len(location) != cell.dimension:
+        raise ModelError(f"the point {location} needs {cell.dimension} coordinates")
+    if grid.coarsest:
+        cells = np.arange(grid.cells)
+    else:
+        cells = np.flatnonzero(grid.parent == around(grid.coarser, location, 0)[0].cells[0])
+    reference = cell.pull_back(grid.corners(cells), np.tile(location, (len(cells), 1)))
+    outside = cell.distance_outside(reference).max(axis=1)
+    best = int(outside.argmin())
+    if grid.coarsest and not outside[best] < 1e-9:
+        raise ModelError(f"the point {location} lies outside the mesh")
+    element = cell.lagrange(degree)
+    slots = np.arange(element.dim)
+    points = Points(grid, Sampling(), element.points, np.full(element.dim, cells[best]), slots)
+    return points, element.tabulate(0, reference[best : best + 1])[0, 0, :, 0]
+
+
+def _lagrange_dofmap(grid: Grid, degree: int) -> Any:
+    return grid.space(element_of(grid.domain, ("Lagrange", degree))).dofmap

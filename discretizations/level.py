@@ -1,0 +1,148 @@
+"""One mesh of a finite-element model, as the method sees it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+
+from banach_gbd.arrays import Array
+from banach_gbd.cones import Semidefinite
+from banach_gbd.conic.designwise import DesignwiseSubproblem
+from banach_gbd.conic.lagrangian import full_weights
+from banach_gbd.conic.structure import Structure
+from banach_gbd.conic.subproblem import ConicSubproblem
+from banach_gbd.cuts import Multiplier
+from banach_gbd.designs import DesignSet
+from banach_gbd.errors import ModelError
+from banach_gbd.masters.enumeration import list_designs
+from banach_gbd.outcome import Outcome
+from banach_gbd.protocols import Size
+from discretizations.assembly.evaluation import Workspace
+from discretizations.assembly.layout import Layout
+from discretizations.assembly.program import NotJointlyConvex, assemble
+from discretizations.assembly.transfer import Transfer
+from discretizations.measure import Measure
+from discretizations.meshes.grid import Grid
+from discretizations.modelling.formulation import Formulation
+from discretizations.modelling.statements import Statements
+from discretizations.solvers.state import DirectStateSolver
+
+_NO_DESIGN = np.zeros(0)
+
+
+def coarsest_level(statements: Statements, solver: str) -> "MeshLevel":
+    formulation, grid = Formulation.of(statements), Grid(statements.domain)
+    if not formulation.designwise:
+        try:
+            return MeshLevel(formulation, grid, solver)
+        except NotJointlyConvex as reason:
+            formulation = Formulation(statements, str(reason))
+    list_designs(formulation.designs, formulation.designwise)  # refuses a large set at once
+    return MeshLevel(formulation, grid, solver)
+
+
+class MeshLevel:
+    def __init__(
+        self, formulation: Formulation, grid: Grid, solver: str, coarser: Transfer | None = None
+    ) -> None:
+        self.formulation, self.grid, self.solver = formulation, grid, solver
+        self.designs = formulation.designs
+        self.layout = Layout(formulation, grid)
+        self.transfer = transfer = Transfer(Workspace(self.layout), coarser)
+        self.subproblem: ConicSubproblem | DesignwiseSubproblem
+        if formulation.designwise:
+            self.subproblem = DesignwiseSubproblem(
+                lambda design: _subproblem(transfer, design), formulation.designwise
+            )
+        else:
+            self.subproblem = _subproblem(transfer, _NO_DESIGN)
+
+    @property
+    def size(self) -> Size:
+        dofs = sum(self.layout.dof_count(field.element) for field in self.formulation.fields)
+        return Size(self.grid.cells, dofs, self.grid.h)
+
+    def refine(self) -> "MeshLevel":
+        return MeshLevel(self.formulation, self.grid.refine(), self.solver, self.transfer)
+
+    def lift(self, multiplier: Multiplier) -> Multiplier:
+        return self.transfer.lift(multiplier)
+
+    def describe(self, outcome: Outcome) -> dict[str, Any]:
+        return self._outputs(outcome, in_design=True)
+
+    def fields(self, outcome: Outcome) -> Mapping[str, Any]:
+        assert outcome.point is not None
+        functions = {}
+        for field, values in self.transfer.field_values(outcome.point, outcome.design).items():
+            functions[field.name] = fem.Function(self.grid.space(field.element), name=field.name)
+            functions[field.name].x.array[:] = values
+        return functions | self._outputs(outcome, in_design=False)
+
+    def multipliers(self, outcome: Outcome) -> Mapping[str, Any]:
+        if outcome.multiplier is None:
+            return {}
+        multiplier, subproblem = self.lift(outcome.multiplier), self.subproblem
+        if isinstance(subproblem, DesignwiseSubproblem):
+            subproblem = subproblem.at(outcome.design)
+            multiplier = replace(multiplier, design=_NO_DESIGN)
+        return self.by_name(full_weights(subproblem.structure, multiplier))
+
+    def by_name(self, weights: Array) -> dict[str, Any]:
+        """Measures for the named pointwise constraints, and arrays for the other named ones."""
+        parts: dict[str, list[tuple[Array | None, Array]]] = {}
+        constraints = self.formulation.statements.constraints
+        for constraint, masses in zip(constraints, self.transfer.split(weights), strict=True):
+            if constraint.named:
+                cone, sampling = constraint.cone, constraint.sampling
+                masses = cone.unpack(masses) if isinstance(cone, Semidefinite) else masses
+                points = self.layout.points(sampling).locations if sampling.region else None
+                masses = masses[:, 0] if masses.shape[1:] == (1,) else masses
+                parts.setdefault(constraint.label, []).append((points, masses))
+        return {name: _joined(pieces) for name, pieces in parts.items()}
+
+    def _outputs(self, outcome: Outcome, in_design: bool) -> dict[str, Any]:
+        assert outcome.point is not None
+        evaluation = self.transfer.evaluation(outcome.design)
+        z, named = self.transfer.z(outcome.point, outcome.design), {}
+        for name, output in self.formulation.statements.outputs.items():
+            if output.in_design == in_design:
+                values = np.concatenate([evaluation.scalar(s)(z) for s in output.scalars])
+                values = np.round(values).astype(int) if output.whole else values
+                named[name] = values.reshape(output.shape)[()]
+        return named
+
+
+def _subproblem(transfer: Transfer, design: Array) -> ConicSubproblem:
+    formulation = transfer.layout.formulation
+    program = assemble(transfer.evaluation(design))
+    designs = (
+        DesignSet.box(_NO_DESIGN, _NO_DESIGN) if formulation.designwise else formulation.designs
+    )
+    statements = formulation.statements
+
+    def refusal() -> ModelError:
+        which = f" for the design {design.astype(int).tolist()}" if len(design) else ""
+        return ModelError(
+            f"the equations for {', '.join(map(str, statements.tests))} are singular{which}: is a "
+            "boundary condition missing? If that is meant, use model.equation(..., singular=True)",
+            statements.equations[0].place,
+        )
+
+    operator = program.equations[:, : program.states]
+    state_solver = DirectStateSolver(operator, refusal) if program.states else None
+    return ConicSubproblem(Structure(program, designs, state_solver))
+
+
+def _joined(pieces: list[tuple[Array | None, Array]]) -> Any:
+    weights = [masses for _, masses in pieces]
+    if len({masses.shape[1:] for masses in weights}) > 1:  # different cones under one name
+        width = max(masses[0].size for masses in weights)
+        flat = [masses.reshape(len(masses), -1) for masses in weights]
+        weights = [np.pad(masses, ((0, 0), (0, width - masses.shape[1]))) for masses in flat]
+    located = [points for points, _ in pieces if points is not None]
+    if located:
+        return Measure(np.concatenate(located), np.concatenate(weights))
+    return np.concatenate(weights) if len(pieces) > 1 else weights[0][0]

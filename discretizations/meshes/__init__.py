@@ -1,0 +1,1 @@
+"""Meshes, their regions and their refinement."""

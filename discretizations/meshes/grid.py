@@ -1,0 +1,170 @@
+"""One mesh of the hierarchy, which knows the parent of each of its cells."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+from dolfinx import mesh as dolfinx_mesh
+from scipy import sparse
+
+from banach_gbd.arrays import Array, Sparse
+from discretizations.meshes.regions import Domain, Region
+
+_ROUNDING = 1e-9  # in reference coordinates
+
+
+class Grid:
+    def __init__(
+        self,
+        domain: Domain,
+        mesh: Any = None,
+        coarser: "Grid | None" = None,
+        parent: Array | None = None,
+    ) -> None:
+        self.domain = domain
+        self.mesh = mesh or domain.mesh
+        self.cell = domain.cell
+        self.cells = self.mesh.topology.index_map(self.cell.dimension).size_local
+        self._coarser = coarser
+        self.parent = np.arange(self.cells) if parent is None else parent
+        self._spaces: dict[Any, Any] = {}
+        self._prolongations: dict[Any, Sparse] = {}
+        self._entities: dict[Region, Array] = {}
+
+    @property
+    def coarser(self) -> "Grid":
+        assert self._coarser is not None
+        return self._coarser
+
+    @property
+    def coarsest(self) -> bool:
+        return self._coarser is None
+
+    @cached_property
+    def ancestor(self) -> Array:
+        """The cell of the coarsest mesh that each cell comes from."""
+        return self.parent if self.coarsest else self.coarser.ancestor[self.parent]
+
+    def refine(self) -> "Grid":
+        dimension = self.cell.dimension
+        for lower in range(1, dimension):
+            self.mesh.topology.create_entities(lower)
+        if dimension == 1:
+            fine, parent, _ = dolfinx_mesh.refine(self.mesh)
+        else:
+            fine = _with_own_dimension(dolfinx_mesh.uniform_refine(self.mesh))
+            # The children of a cell are made one after the other.
+            parent = fine.topology.original_cell_index // 2**dimension
+        return Grid(self.domain, fine, self, parent.astype(np.int32))
+
+    def corners(self, cells: Array | slice) -> Array:
+        geometry = self.mesh.geometry
+        return geometry.x[:, : self.cell.dimension][geometry.dofmaps[0][: self.cells][cells]]
+
+    def locations(self, cells: Array, points: Array, slots: Array) -> Array:
+        """Where the reference point points[slots[i]] of cells[i] lies."""
+        shapes = self.cell.shape_functions(points)[slots]
+        return np.einsum("cv,cvg->cg", shapes, self.corners(cells))
+
+    @cached_property
+    def h(self) -> float:
+        cells = np.arange(self.cells, dtype=np.int32)
+        return float(self.mesh.h(self.cell.dimension, cells).max(initial=0.0))
+
+    def space(self, element: Any) -> Any:
+        if element not in self._spaces:
+            self._spaces[element] = fem.functionspace(self.mesh, element)
+        return self._spaces[element]
+
+    def nodes(self, element: Any) -> tuple[Array, Array]:
+        """For each node of the space, one cell that has it, and its place in that cell."""
+        dofmap = self.space(element).dofmap
+        return np.divmod(one_place_each(dofmap.list, node_count(dofmap)), dofmap.list.shape[1])
+
+    def node_locations(self, element: Any) -> Array:
+        cells, slots = self.nodes(element)
+        return self.locations(cells, element.basix_element.points, slots)
+
+    def entities(self, region: Region) -> Array:
+        if self.coarsest:
+            return region.entities
+        if region is self.domain.everywhere:
+            return np.arange(self.cells, dtype=np.int32)
+        if region not in self._entities:
+            inherit = self._child_facets if region.on_boundary else self._children
+            self._entities[region] = inherit(self.coarser.entities(region)).astype(np.int32)
+        return self._entities[region]
+
+    def in_parent(self, cells: Array, points: Array, slots: Array) -> Array:
+        """The same points as `locations`, in the reference coordinates of the cells' parents."""
+        corners = self.coarser.corners(self.parent[cells])
+        return self.cell.pull_back(corners, self.locations(cells, points, slots))
+
+    def prolongation(self, element: Any) -> Sparse:
+        """Interpolation from the coarser mesh; it acts on nodes, one component at a time."""
+        if element not in self._prolongations:
+            coarse, basis = self.coarser.space(element).dofmap, element.basix_element
+            cells, slots = self.nodes(element)
+            if basis.degree == 0:
+                values = np.ones((len(cells), 1))
+            else:
+                values = basis.tabulate(0, self.in_parent(cells, basis.points, slots))[0, :, :, 0]
+                values[np.abs(values) < _ROUNDING] = 0
+            starts = np.arange(len(cells) + 1) * basis.dim
+            matrix = sparse.csr_array(
+                (values.ravel(), coarse.list[self.parent[cells]].ravel(), starts),
+                shape=(len(cells), node_count(coarse)),
+            )
+            matrix.eliminate_zeros()
+            self._prolongations[element] = matrix
+        return self._prolongations[element]
+
+    def prolong(self, element: Any, values: Array) -> Array:
+        return (self.prolongation(element) @ values.reshape(-1, element.block_size)).ravel()
+
+    def _children(self, cells: Array) -> Array:
+        marked = np.zeros(self.coarser.cells, dtype=bool)
+        marked[cells] = True
+        return np.flatnonzero(marked[self.parent])
+
+    def _child_facets(self, pairs: Array) -> Array:
+        """A child's facet lies on a facet of its parent if all of its vertices do."""
+        cell, children = self.cell, self._children(pairs[:, 0])
+        count = len(cell.vertices)
+        slots = np.tile(np.arange(count), len(children))
+        vertices = self.in_parent(np.repeat(children, count), cell.vertices, slots)
+        touches = np.abs(cell.distance_outside(vertices)) < 1e3 * _ROUNDING
+        touches = touches.reshape(len(children), count, len(cell.facets))
+        marked = np.zeros((self.coarser.cells, len(cell.facets)), dtype=bool)
+        marked[pairs[:, 0], pairs[:, 1]] = True
+        lies_on = touches[:, cell.facets].all(axis=2) & marked[self.parent[children], None, :]
+        child, facet = np.nonzero(lies_on.any(axis=2))
+        return np.column_stack([children[child], facet])
+
+
+def _with_own_dimension(mesh: Any) -> Any:
+    """DOLFINx 0.11 embeds a uniformly refined plane mesh in 3D, which would surprise users."""
+    geometry, dimension = mesh.geometry, mesh.topology.dim
+    if geometry.dim == dimension:
+        return mesh
+    plane = dolfinx_mesh.create_geometry(
+        geometry.index_map(),
+        geometry.dofmaps[0],
+        geometry.cmaps[0],
+        np.ascontiguousarray(geometry.x[:, :dimension]),
+        geometry.input_global_indices,
+    )
+    joined = type(mesh._cpp_object)(mesh.comm, mesh.topology._cpp_object, plane._cpp_object)
+    return dolfinx_mesh.Mesh(joined, mesh.ufl_domain())
+
+
+def node_count(dofmap: Any) -> int:
+    return int(dofmap.index_map.size_local + dofmap.index_map.num_ghosts)
+
+
+def one_place_each(nodes: Array, count: int) -> Array:
+    """For each node, one flat index at which it occurs in `nodes`, or −1."""
+    place = np.full(count, -1)
+    place[nodes.ravel()] = np.arange(nodes.size)
+    return place

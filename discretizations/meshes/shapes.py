@@ -1,0 +1,65 @@
+"""Simple meshes, and a grid of candidate regions."""
+
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from dolfinx import mesh
+from mpi4py import MPI
+
+from banach_gbd.arrays import Array
+from banach_gbd.errors import ModelError
+
+
+def unit_interval(n: int) -> Any:
+    return mesh.create_unit_interval(MPI.COMM_WORLD, _count(n))
+
+
+def unit_square(n: int, cell: str = "triangle") -> Any:
+    return mesh.create_unit_square(MPI.COMM_WORLD, _count(n), n, mesh.to_type(cell))
+
+
+def unit_cube(n: int, cell: str = "tetrahedron") -> Any:
+    return mesh.create_unit_cube(MPI.COMM_WORLD, _count(n), n, n, mesh.to_type(cell))
+
+
+def box(lower: Sequence[float], upper: Sequence[float], counts: Sequence[int]) -> Any:
+    """A mesh of simplices on the interval, rectangle or box between two corners."""
+    divisions = [_count(count) for count in counts]
+    if len(divisions) == 1:
+        return mesh.create_interval(MPI.COMM_WORLD, divisions[0], (lower[0], upper[0]))
+    create = mesh.create_rectangle if len(divisions) == 2 else mesh.create_box
+    return create(MPI.COMM_WORLD, [lower, upper], divisions)
+
+
+def blocks(
+    m: int | Sequence[int],
+    lower: Sequence[float] | None = None,
+    upper: Sequence[float] | None = None,
+) -> list[Callable[[Array], Array]]:
+    """Equal boxes that tile [lower, upper], by default the unit box; the first axis runs fastest.
+
+    `m` gives the count along each axis; a single number means m × m in the first two.
+    """
+    counts = np.array([_count(count) for count in (m if isinstance(m, Sequence) else (m, m))])
+    start = np.zeros(len(counts)) if lower is None else np.array(lower, dtype=float)
+    width = ((np.ones(len(counts)) if upper is None else np.array(upper)) - start) / counts
+
+    def block(number: int) -> Callable[[Array], Array]:
+        corner = start + width * np.unravel_index(number, counts, order="F")
+
+        def inside(x: Array) -> Array:
+            relative = (x[: len(counts)].T - corner) / width
+            return np.all((relative > -1e-10) & (relative < 1 + 1e-10), axis=1)
+
+        inside.__name__ = f"block {number}"
+        return inside
+
+    return [block(number) for number in range(counts.prod())]
+
+
+def _count(n: Any) -> int:
+    if not isinstance(n, Integral) or int(n) < 1:
+        raise ModelError(f"the number of divisions must be a whole number, 1 or more, not {n!r}")
+    return int(n)

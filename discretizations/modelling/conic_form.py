@@ -1,0 +1,166 @@
+"""Rewrites convex constraints and objectives with cones, and refuses what is not convex."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import ufl
+from ufl import classes
+from ufl.algorithms import estimate_total_polynomial_degree
+from ufl.corealg.traversal import unique_pre_traversal
+
+from banach_gbd.errors import ModelError
+from discretizations.meshes.regions import Domain, Region
+from discretizations.modelling import cones
+from discretizations.modelling.atoms import (
+    Atom,
+    EpigraphSum,
+    Integral,
+    Maximum,
+    Product,
+)
+from discretizations.modelling.cones import Membership
+from discretizations.modelling.degree import degree, literal, quote, terms
+from discretizations.modelling.epigraphs import above, below, is_root
+from discretizations.modelling.expansion import lowered
+from discretizations.modelling.scalars import Equality, Scalar, inline, spelled_out
+from discretizations.modelling.statements import Constraint, Sampling
+from discretizations.modelling.symbols import Epigraph, Field, Symbol
+
+ONCE = Sampling()
+
+
+def slack_of(condition: Any) -> tuple[Any, bool]:
+    """An expression that is ≥ 0 where the condition holds, or = 0 if the flag is set."""
+    if isinstance(condition, Equality):
+        return condition.left - condition.right, True
+    if isinstance(condition, classes.LE | classes.GE | classes.EQ):
+        values = [(literal(side), side) for side in condition.ufl_operands]
+        left, right = (side if number is None else number for number, side in values)
+        slack = right - left if isinstance(condition, classes.LE) else left - right
+        return slack, isinstance(condition, classes.EQ)
+    hint = "; for an equality of fields, use ufl.eq(a, b)" if isinstance(condition, bool) else ""
+    raise ModelError(f"{quote(condition)} is no constraint: use <=, >= or a cone{hint}")
+
+
+def pointwise_memberships(condition: Any) -> list[Membership]:
+    if isinstance(condition, Membership):
+        return [condition]
+    slack, equality = slack_of(condition)
+    slack = inline(slack)
+    if equality or degree(slack) <= 1:
+        return (cones.zero if equality else cones.nonnegative)(slack)
+    parts = list(terms(slack))
+    curved = [(weight, core) for weight, core in parts if degree(core) > 1]
+    rest = ufl.as_ufl(sum(weight * core for weight, core in parts if degree(core) <= 1))
+    factor, core = literal(curved[0][0]), curved[0][1]
+    if len(curved) > 1:
+        factor, core = -1.0, sum(-weight * core for weight, core in curved)
+    found = None
+    if factor is not None and factor < 0:
+        found = above(rest / -factor, core)
+    elif factor and not (is_root(core) and (literal(rest) is None or float(rest) > 0)):
+        found = below(-rest / factor, core)
+    if found is None:
+        raise ModelError(
+            f"the constraint has the term {quote(curved[0][1])}, which is nonlinear in the fields "
+            "and not of a convex form that we know: state it with a cone"
+        )
+    return found
+
+
+def nodal_sampling(domain: Domain, entries: Sequence[Any], region: Region) -> Sampling:
+    """The Lagrange nodes that determine the entries' dependence on the unknown fields."""
+    order, continuous = 0, True
+    for entry in map(lowered, entries):
+        order = max(order, _field_order(entry, domain.cell.simplex))
+        continuous &= all(map(_is_continuous, unique_pre_traversal(entry)))
+    return Sampling(region, order, continuous and order > 0)
+
+
+def _field_order(node: Any, simplex: bool) -> int:
+    orders = [_field_order(operand, simplex) for operand in node.ufl_operands]
+    if isinstance(node, Symbol) and (isinstance(node, Field) or node.degree(True)):
+        return int(node.element.basix_element.degree)
+    return max(max(orders, default=0) - (simplex and isinstance(node, classes.Grad)), 0)
+
+
+def _is_continuous(node: Any) -> bool:
+    if isinstance(node, Scalar | Epigraph | classes.SpatialCoordinate):
+        return True
+    if isinstance(node, ufl.Coefficient):
+        return not node.ufl_element().discontinuous
+    return not isinstance(node, classes.Grad | classes.GeometricQuantity | classes.Conditional)
+
+
+class Convexifier:
+    """Replaces convex atoms by epigraph variables, and collects the cones that define these."""
+
+    def __init__(self, domain: Domain, context: str, keep_quadratics: bool) -> None:
+        self.domain = domain
+        self.context = context
+        self.highest = 2 if keep_quadratics else 1
+        self.constraints: list[Constraint] = []
+
+    def upper_model(self, scalar: Scalar) -> Scalar:
+        """A polynomial whose minimum over the new variables is `scalar`."""
+        total: dict[Atom, float] = {}
+        for atom, factor in scalar.terms.items():
+            total |= self._replaced(scalar, atom, factor)
+        return scalar.like(total, scalar.constant)
+
+    def _replaced(self, scalar: Scalar, atom: Atom, factor: float) -> dict[Atom, float]:
+        if isinstance(atom, Integral):
+            return self._integral(atom, factor)
+        if atom.degree(False) <= 1 or self._is_kept_product(atom):
+            return {atom: factor}
+        if isinstance(atom, Maximum):
+            sampling = nodal_sampling(self.domain, [atom.expression], atom.region)
+            sign = 1 if factor > 0 else 0  # the largest value may only be pushed down
+            return {self._bounded(ufl.as_ufl(factor), atom.expression, sampling, sign, atom): 1}
+        core = spelled_out(scalar.like({atom: 1}))
+        return {self._bounded(ufl.as_ufl(factor), core, ONCE, 1 if factor > 0 else -1, atom): 1}
+
+    def _is_kept_product(self, atom: Atom) -> bool:
+        if not isinstance(atom, Product) or self.highest < 2:
+            return False
+        return max(atom.first.degree(False), atom.second.degree(False)) <= 1
+
+    def _integral(self, integral: Integral, factor: float) -> dict[Atom, float]:
+        if integral.degree(False) <= self.highest:
+            return {integral: factor}
+        replaced: dict[Atom, float] = {}
+        polynomial = ufl.as_ufl(0)
+        for weight, core in terms(integral.expression):
+            if degree(core) <= self.highest:
+                polynomial = classes.Sum(polynomial, classes.Product(weight, core))
+                continue
+            if integral.region is None:
+                raise ModelError(f"{quote(core)} has to be quadratic to be integrated with dS")
+            weight, known = factor * weight, literal(factor * weight)
+            convex = known > 0 if known is not None else above(ufl.as_ufl(1), core) is not None
+            order = integral.metadata.get("quadrature_degree", _quadrature_order(weight * core))
+            sampling = Sampling(integral.region, order, quadrature=True)
+            replaced[self._bounded(weight, core, sampling, 1 if convex else -1, weight * core)] = 1
+        if not isinstance(polynomial, classes.Zero):
+            replaced[Integral(polynomial, integral.region, integral.metadata)] = factor
+        return replaced
+
+    def _bounded(
+        self, weight: Any, core: Any, where: Sampling, sign: int, term: Any
+    ) -> EpigraphSum:
+        """weight·core, for a convex core (sign 1) or a concave one (sign −1)."""
+        bound = Epigraph(self.domain, f"the bound on {quote(core)}", shared=not where.quadrature)
+        found = above(bound, core) if sign > 0 else below(-bound, core) if sign else None
+        if found is None:
+            raise ModelError(
+                f"{self.context} has the term {quote(term)}, which is not convex in the unknowns, "
+                "or not of a form that we know to be"
+            )
+        self.constraints += [Constraint(bound.name, False, m.cone, m.entries, where) for m in found]
+        return EpigraphSum(bound, sign * weight, quote(term)[1:-1])
+
+
+def _quadrature_order(integrand: Any) -> int:
+    """One point for cellwise constants; else a low order, as each point costs an unknown."""
+    plain = lowered(integrand)
+    return min(int(estimate_total_polynomial_degree(plain)), 2 * _field_order(plain, False) + 2)

@@ -1,0 +1,103 @@
+"""How an expression depends on the unknowns."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import ufl
+from ufl import classes
+from ufl.corealg.traversal import traverse_unique_terminals, unique_post_traversal
+
+from discretizations.modelling.symbols import Symbol
+
+_LINEAR = (
+    classes.Sum,
+    classes.CompoundDerivative,
+    classes.Indexed,
+    classes.ComponentTensor,
+    classes.IndexSum,
+    classes.ListTensor,
+    classes.Transposed,
+    classes.Trace,
+    classes.Sym,
+    classes.Skew,
+    classes.Deviatoric,
+    classes.Perp,
+    classes.Restricted,
+    classes.Variable,
+    classes.Conj,
+    classes.Real,
+)
+_BILINEAR = (classes.Product, classes.Inner, classes.Dot, classes.Outer, classes.Cross)
+_LONGEST_QUOTE = 160
+
+
+def degree(expression: Any, joint: bool = False) -> float:
+    """In the continuous unknowns, and with `joint` the design too; infinite if no polynomial."""
+    return degree_in(expression, lambda symbol: symbol.degree(joint))
+
+
+def degree_in(expression: Any, of_symbol: Callable[[Symbol], float]) -> float:
+    known: dict[Any, float] = {}
+    for node in unique_post_traversal(expression):
+        degrees = [known[operand] for operand in node.ufl_operands]
+        known[node] = of_symbol(node) if isinstance(node, Symbol) else _combined(node, degrees)
+    return known[expression]
+
+
+def _combined(node: Any, degrees: list[float]) -> float:
+    if not any(degrees):
+        return 0
+    if isinstance(node, _LINEAR):
+        return max(degrees)
+    if isinstance(node, _BILINEAR):
+        return sum(degrees)
+    if isinstance(node, classes.Division) and not degrees[1]:
+        return degrees[0]
+    if isinstance(node, classes.Conditional) and not degrees[0]:
+        return max(degrees)
+    if isinstance(node, classes.Power):
+        exponent = literal(node.ufl_operands[1])
+        if exponent is not None and exponent >= 1 and exponent == int(exponent):
+            return degrees[0] * exponent
+    return math.inf
+
+
+def literal(expression: Any) -> float | None:
+    """The value of a scalar expression that consists of numbers alone."""
+    expression = ufl.as_ufl(expression)
+    terminals = traverse_unique_terminals(expression)
+    numeric = classes.ScalarValue | classes.Zero
+    if expression.ufl_shape or not all(isinstance(terminal, numeric) for terminal in terminals):
+        return None
+    return float(expression(()))
+
+
+def symbols_in(expression: Any) -> list[Symbol]:
+    found = (t for t in traverse_unique_terminals(expression) if isinstance(t, Symbol))
+    return sorted(found, key=lambda symbol: symbol.count())
+
+
+def terms(expression: Any, weight: Any = 1) -> Iterator[tuple[Any, Any]]:
+    """Split a scalar into weight × core summands, with weights free of continuous unknowns."""
+    operands = expression.ufl_operands
+    if isinstance(expression, classes.Sum):
+        for operand in operands:
+            yield from terms(operand, weight)
+        return
+    if isinstance(expression, classes.Product | classes.Division):
+        first, second = operands
+        plain = not (first.ufl_free_indices or second.ufl_free_indices)
+        dividing = isinstance(expression, classes.Division)
+        if plain and degree(first) and not degree(second):
+            yield from terms(first, weight / second if dividing else weight * second)
+            return
+        if plain and not dividing and degree(second) and not degree(first):
+            yield from terms(second, weight * first)
+            return
+    yield ufl.as_ufl(weight), expression
+
+
+def quote(expression: Any) -> str:
+    text = " ".join(str(expression).split())
+    return f"'{text}'" if len(text) <= _LONGEST_QUOTE else f"'{text[:_LONGEST_QUOTE]}…'"

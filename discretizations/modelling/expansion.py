@@ -1,0 +1,57 @@
+"""Taylor expansions about zero, which split a polynomial into forms that DOLFINx can assemble."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import ufl
+from ufl import classes
+from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
+from ufl.algorithms.apply_derivatives import apply_derivatives
+from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
+from ufl.corealg.map_dag import map_expr_dag
+
+from discretizations.modelling.degree import symbols_in
+from discretizations.modelling.symbols import Symbol
+
+type Selector = Callable[[Symbol], bool]
+
+
+def lowered(expression: Any) -> Any:
+    """In index notation, with derivatives acting on terminals alone."""
+    return remove_complex_nodes(apply_derivatives(apply_algebra_lowering(expression)))
+
+
+def vanishing(expression: Any, selected: Selector) -> Any:
+    """The expression with the selected symbols set to zero."""
+
+    def rebuild(node: Any, *operands: Any) -> Any:
+        if isinstance(node, Symbol) and selected(node):
+            return classes.Zero(node.ufl_shape)
+        unary = isinstance(node, classes.Grad | classes.Restricted)
+        if unary and isinstance(operands[0], classes.Zero):
+            return classes.Zero(node.ufl_shape, node.ufl_free_indices, node.ufl_index_dimensions)
+        return node._ufl_expr_reconstruct_(*operands) if operands else node
+
+    return map_expr_dag(rebuild, lowered(expression))
+
+
+def derivatives(expression: Any, selected: Selector, number: int) -> Iterator[tuple[Symbol, Any]]:
+    """The derivative by each selected symbol, in the direction of UFL's argument `number`."""
+    expression = lowered(expression)
+    for symbol in filter(selected, symbols_in(expression)):
+        direction = ufl.Argument(symbol.ufl_function_space(), number)
+        derivative = lowered(ufl.derivative(expression, symbol, direction))
+        if not isinstance(derivative, classes.Zero):
+            yield symbol, derivative
+
+
+def expand(
+    expression: Any, unknown: Selector, order: int, taken: tuple[Symbol, ...] = ()
+) -> Iterator[tuple[tuple[Symbol, ...], Any]]:
+    """The derivatives at zero up to `order`, each with the symbols that it is taken by."""
+    at_zero = vanishing(expression, unknown)
+    if not isinstance(at_zero, classes.Zero):
+        yield taken, at_zero
+    if order:
+        for symbol, derivative in derivatives(expression, unknown, len(taken)):
+            yield from expand(derivative, unknown, order - 1, (*taken, symbol))

@@ -1,0 +1,158 @@
+"""A finished model: which fields are states, what the design set is, and which cuts are valid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import ufl
+
+from banach_gbd.designs import DesignSet
+from banach_gbd.errors import ModelError
+from discretizations.modelling.atoms import Integral, Product, Variable
+from discretizations.modelling.degree import degree, quote, symbols_in, terms
+from discretizations.modelling.epigraphs import squares
+from discretizations.modelling.expansion import derivatives, expand
+from discretizations.modelling.scalars import Scalar
+from discretizations.modelling.statements import Statements
+from discretizations.modelling.symbols import Epigraph, Field, Symbol, Test
+
+type Parts = list[tuple[tuple[Symbol, ...], Any]]
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """With a `designwise` reason, the design is data; otherwise it is among the unknowns."""
+
+    statements: Statements
+    designwise: str | None
+    _parts: dict[Any, Parts] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, statements: Statements) -> "Formulation":
+        _check_complete(statements)
+        return cls(statements, next(_nonconvex_in_design(statements), None))
+
+    @property
+    def objective(self) -> Scalar:
+        assert self.statements.objective is not None
+        return self.statements.objective
+
+    @cached_property
+    def singular(self) -> bool:
+        return any(equation.singular for equation in self.statements.equations)
+
+    @cached_property
+    def fields(self) -> list[Field]:
+        """The states come first."""
+        tested = self.statements.tests
+        return [*tested, *(f for f in self.statements.fields.values() if f not in tested)]
+
+    @cached_property
+    def epigraphs(self) -> dict[Epigraph, Any]:
+        """Each epigraph variable, with the sampling of its constraints."""
+        return {
+            symbol: constraint.sampling
+            for constraint in self.statements.constraints
+            for entry in constraint.entries
+            for symbol in symbols_in(entry)
+            if isinstance(symbol, Epigraph)
+        }
+
+    @cached_property
+    def designs(self) -> DesignSet:
+        bounds, conditions = self.statements.design_bounds, self.statements.design_rows
+        rows = np.zeros((len(conditions), len(bounds)))
+        for row, (slack, _) in zip(rows, conditions, strict=True):
+            for atom, factor in slack.terms.items():
+                assert isinstance(atom, Variable)
+                row[atom.index] = factor
+        lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T
+        offsets = np.array([slack.constant for slack, _ in conditions])
+        equality = np.array([flag for _, flag in conditions], dtype=bool)
+        return DesignSet.of(lower, upper, rows, offsets, equality)
+
+    @cached_property
+    def plainly_convex(self) -> bool:
+        """Whether the objective is a sum of squares, which spares a factorisation on each mesh."""
+        for atom, factor in self.objective.terms.items():
+            if atom.degree(not self.designwise) <= 1:
+                continue
+            if isinstance(atom, Integral):
+                parts = (factor * weight * core for weight, core in terms(atom.expression))
+                if not all(self._degree(part) <= 1 or squares(part) for part in parts):
+                    return False
+            elif not (isinstance(atom, Product) and atom.first is atom.second and factor > 0):
+                return False
+        return True
+
+    def is_unknown(self, symbol: Symbol) -> bool:
+        return symbol.degree(not self.designwise) > 0
+
+    def parts(self, expression: Any, order: int) -> Parts:
+        """The Taylor parts of an expression. In a weak form, the test function comes first."""
+        if (expression, order) not in self._parts:
+            tested = list(derivatives(expression, lambda symbol: isinstance(symbol, Test), 0))
+            starts: Parts = [((test,), part) for test, part in tested]
+            self._parts[expression, order] = [
+                part
+                for taken, start in starts or [((), expression)]
+                for part in expand(start, self.is_unknown, order, taken)
+            ]
+        return self._parts[expression, order]
+
+    def _degree(self, expression: Any) -> float:
+        return degree(expression, not self.designwise)
+
+
+def _check_complete(statements: Statements) -> None:
+    if statements.objective is None:
+        raise ModelError("the model has no objective: call minimize or maximize")
+    weak_forms = [i.expression for e in statements.equations for _, i in e.integrals]
+    used = {symbol for expression in weak_forms for symbol in symbols_in(expression)}
+    for state, test in statements.tests.items():
+        if test not in used:
+            raise ModelError(f"{state} has a test function, but no equation uses that")
+    for condition in statements.dirichlet:
+        governed = {*statements.tests, *(other.field for other in statements.dirichlet)}
+        for symbol in (s for value in condition.values for s in symbols_in(value)):
+            if symbol in statements.tests or (symbol in governed and condition.field not in used):
+                raise ModelError(
+                    f"the Dirichlet data of {condition.field} depend on the field {symbol}; "
+                    "only a state's data may depend on fields, and only on controls",
+                    condition.place,
+                )
+    others = [entry for constraint in statements.constraints for entry in constraint.entries]
+    others += [atom.expression for atom in statements.objective.terms if isinstance(atom, Integral)]
+    for expression in others + weak_forms:
+        foreign = [s for s in symbols_in(expression) if s.domain is not statements.domain]
+        if foreign:
+            raise ModelError(f"{quote(foreign[0])} belongs to another model")
+        if ufl.algorithms.extract_arguments(expression):
+            raise ModelError(f"{quote(expression)}: use model.field and model.test, not UFL's own")
+    for expression in others:
+        if any(isinstance(symbol, Test) for symbol in symbols_in(expression)):
+            raise ModelError(f"{quote(expression)} has a test function, but is no equation")
+
+
+def _nonconvex_in_design(statements: Statements) -> Iterator[str]:
+    """The terms that rule out a cut that is affine in y."""
+    affine = [("an equation", i.expression) for e in statements.equations for _, i in e.integrals]
+    affine += [("a constraint", entry) for c in statements.constraints for entry in c.entries]
+    affine += [("Dirichlet data", value) for c in statements.dirichlet for value in c.values]
+    for context, expression in affine:
+        for weight, core in terms(expression):
+            if degree(weight * core, joint=True) > 1:
+                yield f"the design enters {context} nonlinearly, in {quote(weight * core)}"
+    assert statements.objective is not None
+    for atom in statements.objective.terms:
+        if isinstance(atom, Integral):
+            numbers = [symbol.degree(True) for symbol in symbols_in(atom.expression)]
+            polynomial = atom.degree(True) <= 2 and max(numbers, default=0) <= 1
+        elif isinstance(atom, Product):
+            polynomial = max(atom.first.degree(True), atom.second.degree(True)) <= 1
+        else:
+            polynomial = atom.degree(True) <= 1
+        if not polynomial:
+            yield f"the design enters the objective nonlinearly, in {quote(atom)}"

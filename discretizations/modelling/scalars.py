@@ -1,0 +1,238 @@
+"""Numbers that depend on the unknowns. They combine with each other, with UFL and with forms."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import ufl
+from ufl import classes
+from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
+
+from banach_gbd.errors import ModelError
+from discretizations.meshes.regions import Domain, Region
+from discretizations.modelling.atoms import Atom, Function, Integral, Product
+from discretizations.modelling.degree import literal, quote
+from discretizations.modelling.symbols import Symbol, element_of
+
+
+@dataclass(frozen=True)
+class Equality:
+    """The result of ==. Its truth is identity, which keeps scalars usable as dictionary keys."""
+
+    left: Any
+    right: Any
+
+    def __bool__(self) -> bool:
+        return self.left is self.right
+
+
+class Scalar(Symbol):
+    """constant + Σ coefficient·atom. A choice also has `indicators`, one for each option."""
+
+    indicators: Sequence["Scalar"] = ()
+
+    def __init__(
+        self,
+        domain: Domain,
+        terms: Mapping[Atom, float],
+        constant: float = 0.0,
+        element: Any = None,
+    ) -> None:
+        super().__init__(domain, element or element_of(domain, ("DG", 0)), "")
+        self.terms = {atom: float(factor) for atom, factor in terms.items() if factor}
+        self.constant = float(constant)
+        if not math.isfinite(self.constant + sum(map(abs, self.terms.values()))):
+            raise ModelError(f"{quote(self)} has a coefficient that is NaN or infinite")
+
+    def __str__(self) -> str:
+        parts = [str(a) if c == 1 else f"{c:g}*{a}" for a, c in self.terms.items()]
+        parts += [f"{self.constant:g}"] if self.constant or not parts else []
+        return parts[0] if len(parts) == 1 else f"({' + '.join(parts)})"
+
+    __repr__ = __str__
+    __hash__ = Symbol.__hash__
+
+    def _ufl_compute_hash_(self) -> int:
+        return hash(("Scalar", self.count()))
+
+    def degree(self, joint: bool) -> float:
+        return max((atom.degree(joint) for atom in self.terms), default=0)
+
+    def like(self, terms: Mapping[Atom, float], constant: float = 0.0) -> "Scalar":
+        return Scalar(self.domain, terms, constant, self.element)
+
+    def pick(self, values: Sequence[float]) -> "Scalar":
+        """values[self]. It is linear for a choice, and a table look-up for an integer."""
+        table = [float(value) for value in values]
+        if self.indicators:
+            if len(table) != len(self.indicators):
+                raise ModelError(f"pick needs {len(self.indicators)} values, not {len(table)}")
+            return sum(map(operator.mul, self.indicators, table), self.like({}))
+
+        def look_up(index: float) -> float:
+            if index not in range(len(table)):
+                raise ModelError(f"pick has no entry {index:g} in {table}")
+            return table[int(index)]
+
+        return self.like({Function(f"{table}[{{}}]", self, look_up): 1})
+
+    def map(self, function: Callable[[float], float]) -> "Scalar":
+        """Any Python function of a number that depends on the discrete design alone."""
+        return self.like(
+            {Function(f"{getattr(function, '__name__', 'f')}({{}})", self, function): 1}
+        )
+
+    def __add__(self, other: Any) -> Any:
+        if not isinstance(other, Real | Scalar | ufl.Form):
+            return Symbol.__add__(self, other)
+        other, terms = as_scalar(self.domain, other), dict(self.terms)
+        for atom, factor in other.terms.items():
+            terms[atom] = terms.get(atom, 0.0) + factor
+        return self.like(terms, self.constant + other.constant)
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, Real):
+            factor = float(other)
+            return self.like({a: c * factor for a, c in self.terms.items()}, self.constant * factor)
+        if not isinstance(other, Scalar | ufl.Form):
+            return Symbol.__mul__(self, other)
+        other = as_scalar(self.domain, other)
+        if not (self.terms and other.terms):
+            return self * other.constant if self.terms else other * self.constant
+        return self.like({Product(self, other): 1})
+
+    def __pow__(self, exponent: Any) -> Any:
+        if not isinstance(exponent, Real):
+            return Symbol.__pow__(self, exponent)
+        if exponent in (1, 2):
+            return self if exponent == 1 else self * self
+        return self.like(
+            {
+                Function(
+                    f"{{}}**{exponent}",
+                    self,
+                    lambda base: math.pow(base, exponent),
+                    lambda base: classes.Power(base, ufl.as_ufl(exponent)),
+                ): 1
+            }
+        )
+
+    def __truediv__(self, other: Any) -> Any:
+        if isinstance(other, Real | Scalar):
+            return self * (other**-1 if isinstance(other, Scalar) else 1 / float(other))
+        return Symbol.__truediv__(self, other)
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return self**-1 * other if isinstance(other, Real) else Symbol.__rtruediv__(self, other)
+
+    def __abs__(self) -> "Scalar":
+        return self.like({Function("|{}|", self, abs, classes.Abs): 1})
+
+    def __neg__(self) -> Any:
+        return self * -1
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Any:
+        return -self + other
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __eq__(self, other: object) -> Any:
+        return Equality(self, other)
+
+
+class Scalars(np.ndarray):
+    """An array of scalars. Its comparisons give one constraint for each entry."""
+
+    @classmethod
+    def of(cls, scalars: Sequence[Scalar], shape: int | tuple[int, ...]) -> "Scalars":
+        return np.fromiter(scalars, dtype=object, count=len(scalars)).reshape(shape).view(cls)
+
+    def pick(self, values: Sequence[float]) -> "Scalars":
+        return Scalars.of([scalar.pick(values) for scalar in self.flat], self.shape)
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if array.ndim == 0 else array.view(Scalars)
+
+    def _compare(self, relation: Callable[[Any, Any], Any], other: Any) -> list[Any]:
+        if isinstance(other, Scalar):
+            return [relation(left, other) for left in self.flat]
+        return [relation(left, right) for left, right in np.broadcast(self, np.asarray(other))]
+
+    def __le__(self, other: Any) -> Any:
+        return self._compare(operator.le, other)
+
+    def __ge__(self, other: Any) -> Any:
+        return self._compare(operator.ge, other)
+
+    def __eq__(self, other: object) -> Any:
+        return self._compare(operator.eq, other)
+
+
+def as_scalar(domain: Domain, value: Any) -> Scalar:
+    if isinstance(value, Scalar):
+        return value
+    if isinstance(value, ufl.Form):
+        return Scalar(domain, dict.fromkeys(integrals(domain, value), 1.0))
+    number = literal(value) if isinstance(value, Real | classes.Expr) else None
+    if number is None:
+        raise ModelError(
+            f"{quote(value)} is not a single number: integrate it, or take its value at a point"
+        )
+    return Scalar(domain, {}, number)
+
+
+def integrals(domain: Domain, form: Any) -> list[Integral]:
+    return [
+        Integral(inline(part.integrand()), _region_of(domain, part), part.metadata())
+        for part in form.integrals()
+    ]
+
+
+def _region_of(domain: Domain, integral: Any) -> Region | None:
+    kind, label, tags = integral.integral_type(), integral.subdomain_id(), integral.subdomain_data()
+    if integral.ufl_domain() != domain.mesh.ufl_domain():
+        raise ModelError(f"{quote(integral.integrand())} is integrated over another model's mesh")
+    if isinstance(tags, Region):
+        return tags
+    if kind == "interior_facet" and label == "everywhere":
+        return None
+    if kind not in ("cell", "exterior_facet"):
+        raise ModelError(f"{quote(integral.integrand())}: use dx, ds, or dS over the whole mesh")
+    cells = kind == "cell"
+    if label == "everywhere":
+        return domain.everywhere if cells else domain.whole_boundary
+    tags = tags or (domain.cell_tags if cells else domain.facet_tags)
+    return domain.tagged(tags, label, domain.cell.dimension - (not cells))
+
+
+def inline(expression: Any) -> Any:
+    """Spell out, as UFL, the scalars that are not affine in the continuous unknowns."""
+    expression = remove_complex_nodes(ufl.as_ufl(expression))
+    found = ufl.algorithms.extract_coefficients(expression)
+    curved = {s: spelled_out(s) for s in found if isinstance(s, Scalar) and s.degree(False) > 1}
+    return ufl.replace(expression, curved) if curved else expression
+
+
+def spelled_out(scalar: Scalar) -> Any:
+    affine = {atom: factor for atom, factor in scalar.terms.items() if atom.degree(False) <= 1}
+    if len(affine) == len(scalar.terms):
+        return scalar
+    total = scalar.like(affine, scalar.constant) if affine else ufl.as_ufl(scalar.constant)
+    for atom, factor in scalar.terms.items():
+        if atom in affine:
+            continue
+        if isinstance(atom, Product):
+            part = classes.Product(spelled_out(atom.first), spelled_out(atom.second))
+        elif isinstance(atom, Function) and atom.symbolic:
+            part = atom.symbolic(spelled_out(atom.argument))
+        else:
+            raise ModelError(f"{quote(atom)} is nonlinear in the unknowns, and cannot be used here")
+        total = classes.Sum(total, factor * part)
+    return total

@@ -1,0 +1,89 @@
+"""What a model has been told, each with the place in the user's file that told it."""
+
+import inspect
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from banach_gbd.cones import Cone
+from discretizations.meshes.regions import Domain, Region
+from discretizations.modelling.atoms import Integral
+from discretizations.modelling.scalars import Scalar
+from discretizations.modelling.symbols import Field, Test
+
+_PACKAGE = str(Path(__file__).parents[1]) + os.sep
+
+
+def caller() -> str | None:
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE, "<string>")):
+        frame = frame.f_back
+    return frame and f"{Path(frame.f_code.co_filename).name}:{frame.f_lineno}"
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """Where a constraint holds: at nodes of `degree`, at quadrature points, or just once."""
+
+    region: Region | None = None
+    degree: int = 0
+    continuous: bool = False
+    quadrature: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """`label` is the user's name if `named`, and otherwise the constraint's own text."""
+
+    label: str
+    named: bool
+    cone: Cone
+    entries: tuple[Any, ...]
+    sampling: Sampling
+    place: str | None = field(default_factory=caller)
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """Σ sign·integral = 0 for all test functions."""
+
+    integrals: list[tuple[float, Integral]]
+    singular: bool
+    place: str | None = field(default_factory=caller)
+
+
+@dataclass(frozen=True, eq=False)
+class Dirichlet:
+    field: Field
+    components: tuple[int, ...]
+    values: tuple[Any, ...]
+    region: Region
+    place: str | None
+
+
+@dataclass(frozen=True)
+class Output:
+    """Named numbers of the result: part of the design, or else of the fields."""
+
+    scalars: list[Scalar]
+    shape: tuple[int, ...]
+    whole: bool
+    in_design: bool = True
+
+
+@dataclass
+class Statements:
+    domain: Domain
+    fields: dict[str, Field] = field(default_factory=dict)
+    tests: dict[Field, Test] = field(default_factory=dict)
+    outputs: dict[str, Output] = field(default_factory=dict)
+    design_bounds: list[tuple[float, float]] = field(default_factory=list)
+    design_rows: list[tuple[Scalar, bool]] = field(default_factory=list)  # ≥ 0, or = 0 if True
+    numbers: int = 0
+    equations: list[Equation] = field(default_factory=list)
+    dirichlet: list[Dirichlet] = field(default_factory=list)
+    constraints: list[Constraint] = field(default_factory=list)
+    objective: Scalar | None = None
+    objective_place: str | None = None
+    sense: int = 1

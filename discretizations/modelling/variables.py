@@ -1,0 +1,125 @@
+"""The part of `Model` that declares numbers: the design, and continuous unknowns."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from banach_gbd.cones import Nonnegative
+from banach_gbd.errors import ModelError
+from discretizations.modelling.atoms import Atom, Variable
+from discretizations.modelling.conic_form import ONCE
+from discretizations.modelling.scalars import Scalar, Scalars
+from discretizations.modelling.statements import Constraint, Output, Statements
+
+type Shape = int | tuple[int, ...] | None
+
+
+class Variables:
+    """Without a `shape` each method gives one scalar, and with one an array of them."""
+
+    _statements: Statements
+
+    def binary(self, name: str, shape: Shape = None) -> Any:
+        return self.integer(name, shape, lower=0, upper=1)
+
+    def integer(self, name: str, shape: Shape = None, *, lower: Any, upper: Any) -> Any:
+        entries = self._entries(name, shape, lower, upper, finite=True)
+        return self._publish(name, shape, [self._discrete(*entry) for entry in entries], whole=True)
+
+    def choice(self, name: str, shape: Shape = None, *, options: int) -> Any:
+        """One of 0, …, options − 1. `pick` turns it into a value, and keeps the model linear."""
+        if not isinstance(options, Integral) or options < 1:
+            raise ModelError(f"{name} needs a whole number of options, not {options!r}")
+        scalars = []
+        for label, _, _ in self._entries(name, shape, 0, 0, finite=True):
+            indicators = self._one_of(label, options)
+            scalars.append(_weighted(indicators, range(options)))
+            scalars[-1].indicators = indicators
+        return self._publish(name, shape, scalars, whole=True)
+
+    def candidates(self, name: str, designs: Sequence[Any]) -> Any:
+        """Numbers that together equal one of the listed designs."""
+        try:
+            table = np.array(designs, dtype=float)
+        except (ValueError, TypeError):
+            table = np.zeros(0)
+        if not table.size or not table.ndim or not np.isfinite(table).all():
+            raise ModelError(f"the candidates for {name} must be finite numbers, of one shape")
+        indicators = self._one_of(name, len(table))
+        scalars = [_weighted(indicators, column) for column in table.reshape(len(table), -1).T]
+        return self._publish(name, table.shape[1:] or None, scalars, bool(np.all(table % 1 == 0)))
+
+    def continuous(self, name: str, shape: Shape = None, *, lower: Any, upper: Any) -> Any:
+        """Bounded real design variables. They are optimised with the fields, so must be convex."""
+        entries = self._entries(name, shape, lower, upper, finite=True)
+        return self._publish(name, shape, [self._real(*entry) for entry in entries], whole=False)
+
+    def unknown(
+        self, name: str, shape: Shape = None, *, lower: Any = -math.inf, upper: Any = math.inf
+    ) -> Any:
+        """Real unknowns that are no part of the design, such as the strength of a source."""
+        scalars = [self._real(*entry) for entry in self._entries(name, shape, lower, upper, False)]
+        return self._publish(name, shape, scalars, whole=False, in_design=False)
+
+    def _entries(
+        self, name: str, shape: Shape, lower: Any, upper: Any, finite: bool
+    ) -> list[tuple[str, float, float]]:
+        sizes = _sizes(shape)
+        if not all(isinstance(size, Integral) and size >= 1 for size in sizes):
+            raise ModelError(f"the shape of {name} must be whole and positive, not {shape!r}")
+        low, high = (np.broadcast_to(np.asarray(end, dtype=float), sizes) for end in (lower, upper))
+        if not np.all(low <= high) or (finite and not np.isfinite([low, high]).all()):
+            raise ModelError(f"{name} needs {'finite ' * finite}bounds with lower ≤ upper")
+        return [
+            (name + (str(list(index)) if index else ""), float(low[index]), float(high[index]))
+            for index in np.ndindex(sizes)
+        ]
+
+    def _discrete(self, label: str, lower: float, upper: float) -> Scalar:
+        bounds = self._statements.design_bounds
+        bounds.append((lower, upper))
+        return Scalar(self._statements.domain, {Variable(label, len(bounds) - 1, True): 1})
+
+    def _real(self, label: str, lower: float, upper: float) -> Scalar:
+        statements = self._statements
+        scalar = Scalar(statements.domain, {Variable(label, statements.numbers, False): 1})
+        statements.numbers += 1
+        for sign, limit in ((1, lower), (-1, upper)):
+            if math.isfinite(limit):
+                slack = ((scalar - limit) * sign,)
+                statements.constraints.append(
+                    Constraint(f"the bounds of {label}", False, Nonnegative(), slack, ONCE)
+                )
+        return scalar
+
+    def _one_of(self, label: str, count: int) -> list[Scalar]:
+        indicators = [self._discrete(f"({label} is option {k})", 0, 1) for k in range(count)]
+        self._statements.design_rows.append((_weighted(indicators, [1] * count) - 1, True))
+        return indicators
+
+    def _publish(
+        self, name: str, shape: Shape, scalars: list[Scalar], whole: bool, in_design: bool = True
+    ) -> Any:
+        self._claim(name)
+        self._statements.outputs[name] = Output(scalars, _sizes(shape), whole, in_design)
+        return scalars[0] if shape is None else Scalars.of(scalars, shape)
+
+    def _claim(self, name: str) -> None:
+        if not isinstance(name, str) or not name:
+            raise ModelError(f"a name must be text, not {name!r}")
+        if name in self._statements.outputs or name in self._statements.fields:
+            raise ModelError(f"the name {name!r} is taken")
+
+
+def _sizes(shape: Shape) -> tuple[int, ...]:
+    return () if shape is None else shape if isinstance(shape, tuple) else (shape,)
+
+
+def _weighted(indicators: Sequence[Scalar], values: Any) -> Scalar:
+    terms: dict[Atom, float] = {
+        atom: value for one, value in zip(indicators, values, strict=True) for atom in one.terms
+    }
+    return indicators[0].like(terms)
