@@ -1,0 +1,20 @@
+BIN := .venv/bin
+
+.PHONY: demo test lint setup
+
+demo: setup
+	$(BIN)/banach-gbd solve heaters --levels 4
+
+test: setup
+	$(BIN)/python -m pytest -n 2 $(PYTEST_FLAGS)
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt .ci/setup
+	@sh .ci/setup
+	@touch $@

@@ -1,0 +1,70 @@
+"""Every cut lies below every design's value, and the answer is the enumerated best."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from random_models import CONES, DESIGNS, random_model
+
+import banach_gbd
+from banach_gbd.conic import subproblem
+from banach_gbd.cuts import Multiplier
+from banach_gbd.outcome import Goal
+
+
+@pytest.mark.parametrize(("seed", "kinds"), list(enumerate(itertools.product(CONES, DESIGNS))))
+def test_every_cone_with_every_kind_of_design(seed, kinds):
+    check = banach_gbd.check_cuts(random_model(seed, *kinds), levels=2)
+    assert check.passed, check
+    assert check.levels[1].lifted_cuts > 0
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_algorithm1_with_every_kind_of_design(design):
+    check = banach_gbd.check_cuts(random_model(100, design=design), levels=2, method="algorithm1")
+    assert check.passed, check
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("cone", CONES)
+def test_rays_and_noisy_multipliers_stay_valid_when_lifted(cone, design):
+    rng = np.random.default_rng(7)
+    coarse = random_model(3, cone, design).discretize("reference")
+    fine = coarse.refine()
+    designs = rng.permutation(coarse.designs.listed(100, ""))
+    designs = [*designs[:5], min(designs, key=lambda y: y @ np.arange(1, len(y) + 1))]
+    found = [coarse.subproblem.solve(y, Goal(1e-7)).multiplier for y in designs]
+    assert any(multiplier.ray for multiplier in found)
+    noisy = [
+        replace(
+            multiplier,
+            point=multiplier.point * rng.normal(1, 0.1, multiplier.point.shape),
+            weights=multiplier.weights * rng.normal(1, 0.7, multiplier.weights.shape),
+        )
+        for multiplier in found
+    ]
+    for level in (coarse, fine):
+        cuts = [level.subproblem.cut(level.lift(multiplier)) for multiplier in found + noisy]
+        if design == "continuous":  # q has no bound of its own, so some rays give no cut
+            cuts = [cut for cut in cuts if cut is not None]
+        for y in designs:
+            value = level.subproblem.solve(y, Goal(1e-7)).value
+            assert max(cut.bound(y) for cut in cuts) <= value * (1 + 1e-7)
+
+
+def test_a_multiplier_with_nan_gives_no_cut():
+    level = random_model(0).discretize()
+    good = level.subproblem.solve(np.ones(4), Goal(1e-6)).multiplier
+    assert level.subproblem.cut(Multiplier(good.design, good.point, good.weights * np.nan)) is None
+
+
+def test_the_check_catches_an_invalid_cut(monkeypatch):
+    honest = subproblem.cut_from
+
+    def inflated(structure, multiplier):
+        cut = honest(structure, multiplier)
+        return replace(cut, constant=cut.constant + 0.05)
+
+    monkeypatch.setattr(subproblem, "cut_from", inflated)
+    assert not banach_gbd.check_cuts(random_model(0))

@@ -1,0 +1,27 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from banach_gbd import ModelError
+from banach_gbd.designs import DesignSet
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_listing_matches_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    rows, offsets = rng.integers(-2, 3, (3, 5)) * 1.0, rng.integers(-1, 4, 3) * 1.0
+    designs = DesignSet.of(
+        -np.ones(5), np.full(5, 2), rows, offsets, np.array([True, False, False])
+    )
+    expected = [
+        y
+        for y in itertools.product(range(-1, 3), repeat=5)
+        if (slack := rows @ y + offsets)[0] == 0 and slack.min() >= 0
+    ]
+    assert sorted(map(tuple, designs.listed(2000, ""))) == expected
+
+
+def test_a_huge_set_is_refused_without_listing_it():
+    with pytest.raises(ModelError, match=r"because.*the limit is 1,000 designs"):
+        DesignSet.box(np.zeros(200), np.ones(200)).listed(1000, "because")
