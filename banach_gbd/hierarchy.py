@@ -61,7 +61,15 @@ class Run:
     def _search(self, level: Level, coarser: Ledger | None) -> tuple[Ledger, Status, bool]:
         inherited: list[Entry] = coarser.legacy() if coarser else []
         index = len(self.levels)
-        ledger = Ledger(level, index, self.options.gap, self.monitor, inherited, self._on_change)
+        ledger = Ledger(
+            level,
+            index,
+            self.options.gap,
+            self.monitor,
+            inherited,
+            coarser and coarser.coarsest,
+            self._on_change,
+        )
         try:
             self._on_change(ledger, None)
             if coarser and coarser.best:

@@ -10,7 +10,7 @@ from banach_gbd.cuts import AffineCut, Multiplier
 from banach_gbd.designs import key
 from banach_gbd.monitor import Monitor
 from banach_gbd.outcome import Goal, Outcome
-from banach_gbd.protocols import Cut, Level
+from banach_gbd.protocols import Cut, Level, Subproblem
 from banach_gbd.status import Status
 
 _LIFTS_BEFORE_SOLVING = 3
@@ -38,6 +38,7 @@ class Ledger:
         gap: float,
         monitor: Monitor,
         pending: Sequence[Entry] = (),
+        coarsest: Subproblem | None = None,
         on_change: Callable[["Ledger", Outcome | None], None] = lambda ledger, outcome: None,
     ) -> None:
         self.level = level
@@ -45,6 +46,7 @@ class Ledger:
         self.index = index
         self.gap = gap
         self.monitor = monitor
+        self.coarsest = coarsest or level.subproblem
         self.cuts: list[Entry] = []
         self.pending = list(pending)
         self.solved: dict[bytes, Outcome] = {}
@@ -88,6 +90,8 @@ class Ledger:
             if self._settled(design) or (hopeless and attempt >= _LIFTS_BEFORE_SOLVING):
                 break
             self.lift(entry)
+        if not self._settled(design):
+            self._scout(design)
         if not self._settled(design):
             self.solve(design)
 
@@ -157,6 +161,16 @@ class Ledger:
     def legacy(self) -> list[Entry]:
         """What the next level starts from."""
         return [Entry(entry.multiplier, entry.cut.forecast()) for entry in self.cuts] + self.pending
+
+    def _scout(self, design: Array) -> None:
+        """A new design's coarsest multiplier costs little, and is a good start if it is no proof."""
+        known = (np.array_equal(e.multiplier.design, design) for e in self.cuts + self.pending)
+        if self.index >= 2 and not any(known):
+            goal = Goal(self.gap, poll=self.monitor.poll)
+            multiplier = self.coarsest.solve(design, goal).multiplier
+            if multiplier and (cut := self.level.subproblem.cut(self.level.lift(multiplier))):
+                self.lifts += 1
+                self.cuts.append(Entry(multiplier, cut))
 
     def _settled(self, design: Array) -> bool:
         return key(design) in self.solved or self.lower(design) >= self.cutoff

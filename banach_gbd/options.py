@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from banach_gbd.errors import InputError
 
 METHODS = ("tree", "algorithm1")
-SOLVERS = ("auto", "reference")
+SOLVERS = ("auto", "structured", "reference")
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Options:
     levels: the number of meshes, the coarsest included.
     gap: the relative gap at which a level counts as solved.
     method: "tree" (one search tree), or "algorithm1" (the paper's rounds).
-    solver: "auto" (chosen from the model's structure), or "reference" (Clarabel alone).
+    solver: "auto" (by structure and size), "structured" (at any size), "reference" (Clarabel).
     time_limit: seconds for the whole run.
     iteration_limit: subproblem solves for the whole run.
     """

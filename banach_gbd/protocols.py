@@ -78,7 +78,7 @@ class Problem(Protocol):
         """+1 if the user minimises, −1 if the levels minimise the negated objective."""
 
     def discretize(self, solver: str = "auto") -> Level:
-        """The coarsest level. `solver` is "auto" or "reference"."""
+        """The coarsest level. `solver` is the option of that name."""
 
 
 class Master(Protocol):

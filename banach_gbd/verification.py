@@ -68,7 +68,9 @@ def check_cuts(problem: Any, *, max_designs: int = 2000, **options: Any) -> CutC
         truth = [reference.subproblem.solve(design, Goal(_TOLERANCE / 10)) for design in designs]
         coarser = ledger
         inherited = coarser.legacy() if coarser else []
-        ledger = Ledger(level, index, settings.gap, Monitor(settings), inherited)
+        ledger = Ledger(
+            level, index, settings.gap, Monitor(settings), inherited, coarser and coarser.coarsest
+        )
         if coarser and coarser.best:
             ledger.settle(coarser.best.design)
         search(ledger, settings.method)

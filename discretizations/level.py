@@ -27,7 +27,7 @@ from discretizations.measure import Measure
 from discretizations.meshes.grid import Grid
 from discretizations.modelling.formulation import Formulation
 from discretizations.modelling.statements import Statements
-from discretizations.solvers.state import DirectStateSolver
+from discretizations.solvers.choice import choose_solvers, choose_state_solver
 
 _NO_DESIGN = np.zeros(0)
 
@@ -54,10 +54,10 @@ class MeshLevel:
         self.subproblem: ConicSubproblem | DesignwiseSubproblem
         if formulation.designwise:
             self.subproblem = DesignwiseSubproblem(
-                lambda design: _subproblem(transfer, design), formulation.designwise
+                lambda design: _subproblem(transfer, design, solver), formulation.designwise
             )
         else:
-            self.subproblem = _subproblem(transfer, _NO_DESIGN)
+            self.subproblem = _subproblem(transfer, _NO_DESIGN, solver)
 
     @property
     def size(self) -> Size:
@@ -115,7 +115,7 @@ class MeshLevel:
         return named
 
 
-def _subproblem(transfer: Transfer, design: Array) -> ConicSubproblem:
+def _subproblem(transfer: Transfer, design: Array, solver: str) -> ConicSubproblem:
     formulation = transfer.layout.formulation
     program = assemble(transfer.evaluation(design))
     designs = (
@@ -131,9 +131,10 @@ def _subproblem(transfer: Transfer, design: Array) -> ConicSubproblem:
             statements.equations[0].place,
         )
 
-    operator = program.equations[:, : program.states]
-    state_solver = DirectStateSolver(operator, refusal) if program.states else None
-    return ConicSubproblem(Structure(program, designs, state_solver))
+    dimension = transfer.layout.grid.cell.dimension
+    state_solver = choose_state_solver(program, dimension, refusal)
+    solvers = choose_solvers(program, dimension, solver)
+    return ConicSubproblem(Structure(program, designs, state_solver), solvers)
 
 
 def _joined(pieces: list[tuple[Array | None, Array]]) -> Any:

@@ -7,7 +7,7 @@ The stress bound leaves out the clamped ends, whose corners are singular.
 """
 
 import numpy as np
-from ufl import Identity, dot, dx, grad, inner, sym, tr
+from ufl import Identity, dot, grad, inner, sym, tr
 
 from discretizations import Model, blocks, box, cones
 
@@ -23,6 +23,7 @@ def stress(u, young=1000.0, poisson=0.3):
 
 def problem(n=4, m=8, alpha=0.05, friction=0.4, q_max=12.0, sigma_max=1.5):
     model = Model(box((0, 0), (4, 1), (4 * n, n)))
+    dx = model.dx()
     y = model.binary("y", m)
     u = model.field("u", ("Lagrange", 1, (2,)))
     q = model.field("q", ("DG", 0, (2,)), on=lambda x: x[1] < 0.25)

@@ -4,7 +4,7 @@ min Σ price·y + α/2‖q‖²   s.t.   −Δu + wind·∂u/∂a = load − q, 
 """
 
 import numpy as np
-from ufl import dx, grad, inner
+from ufl import grad, inner
 
 from discretizations import Model, blocks, unit_square
 
@@ -19,6 +19,7 @@ def load(x):
 
 def problem(n=16, m=4, alpha=1e-2, q_max=80.0, u_max=0.8, wind=4.0):
     model = Model(unit_square(n))
+    dx = model.dx()
     y = model.binary("y", m * m)
     u = model.field("u", ("Lagrange", 1), dirichlet=0.0)
     q = model.field("q", ("DG", 0))

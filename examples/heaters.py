@@ -4,7 +4,7 @@ min ½‖u − target‖² + α/2‖q‖²   s.t.   −Δu = q,   0 ≤ q ≤ q_
 """
 
 import numpy as np
-from ufl import dx, grad, inner
+from ufl import grad, inner
 
 from discretizations import Model, blocks, unit_square
 
@@ -15,6 +15,7 @@ def target(x):
 
 def problem(n=16, m=4, budget=4, alpha=1e-4, q_max=60.0, u_max=0.7):
     model = Model(unit_square(n))
+    dx = model.dx()
     y = model.binary("y", m * m)
     u = model.field("u", ("Lagrange", 1), dirichlet=0.0)
     q = model.field("q", ("DG", 0))

@@ -4,7 +4,7 @@ min price·Σ cost(y) + α/2‖q‖²   s.t.   −div(κ(y)∇u) = load − q,  
 """
 
 import numpy as np
-from ufl import dx, grad, inner
+from ufl import grad, inner
 
 from discretizations import Model, blocks, unit_square
 
@@ -19,6 +19,7 @@ def load(x):
 
 def problem(n=16, m=2, alpha=1e-3, q_max=20.0, u_max=1.0, price=1.0):
     model = Model(unit_square(n))
+    dx = model.dx()
     y = model.choice("y", m * m, options=3)
     u = model.field("u", ("Lagrange", 1), dirichlet=0.0)
     q = model.field("q", ("DG", 0))

@@ -6,7 +6,7 @@ The best design changes on the fourth mesh.
 """
 
 import numpy as np
-from ufl import dx, grad, inner
+from ufl import grad, inner
 
 from discretizations import Model, blocks, cones, unit_square
 
@@ -21,6 +21,7 @@ def load(x):
 
 def problem(n=16, m=4, alpha=1e-2, q_max=120.0, slope=5.0):
     model = Model(unit_square(n))
+    dx = model.dx()
     y = model.binary("y", m * m)
     u = model.field("u", ("Lagrange", 1), dirichlet=0.0)
     q = model.field("q", ("DG", 0))

@@ -36,7 +36,7 @@ def random_model(seed, cone="nonnegative", design="binary", alpha=None, n=4):
     model.pointwise(q >= 0, q <= rng.uniform(25, 40) * on)
     model.pointwise(limit=_constraint(cone, u, rng.uniform(0.6, 0.9) + relief))
     alpha = rng.uniform(1e-3, 1e-2) if alpha is None else alpha
-    model.minimize(cost + (u - rng.uniform(0, 0.5)) ** 2 * dx + alpha / 2 * q**2 * dx)
+    model.minimize(cost + (u - rng.uniform(0, 0.5)) ** 2 * dx + alpha / 2 * q**2 * model.dx())
     return model
 
 

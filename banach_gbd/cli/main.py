@@ -89,7 +89,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--time-limit", type=float, metavar="SECONDS", help="for the whole run")
     add("--iteration-limit", type=int, metavar="N", help="subproblem solves for the whole run")
     add("--method", choices=METHODS, help="one search tree (default), or the paper's rounds")
-    add("--solver", choices=SOLVERS, help="by the model's structure (default), or Clarabel alone")
+    add(
+        "--solver",
+        choices=SOLVERS,
+        help="by structure and size (default), at any size, Clarabel alone",
+    )
     add("--out", type=Path, metavar="DIR", help="folder for the results")
     add("--quiet", action="store_true", help="print nothing but errors")
     add("--traceback", action="store_true", help="show where an error came from")

@@ -37,7 +37,9 @@ def build(path: Path, settings: Sequence[str]) -> tuple[Any, dict[str, Any]]:
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and (error.name or "").split(".")[0] in _FENICSX:
             raise InputError(FENICSX_MISSING) from None
-        raise InputError(f"{type(error).__name__}: {error}") from error
+        # UFL folds 0 * q**2 to a zero without a mesh, which its bare dx then cannot integrate.
+        hint = " Use model.dx() for dx." if "missing an integration domain" in str(error) else ""
+        raise InputError(f"{type(error).__name__}: {error}{hint}") from error
     if problem is None:
         raise InputError(f"problem() in {path} returns nothing: end it with 'return model'")
     return problem, parameters

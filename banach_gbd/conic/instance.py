@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -19,13 +20,15 @@ class Candidate:
     """A solver's claim, in the instance's variables. It counts only once it has been checked.
 
     With `ray`, the weights claim infeasibility. With `descent`, the point is a direction along
-    which the objective is claimed to fall for ever.
+    which the objective is claimed to fall for ever. The cut linearises the objective at
+    `tangent`, by default the point.
     """
 
     point: Array
     weights: Array
     ray: bool = False
     descent: bool = False
+    tangent: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,14 @@ class Instance:
             upper[free] / unit,
         )
 
+    @cached_property
+    def constant(self) -> float:
+        return self.structure.program.objective(self.fixed)[0]
+
+    def in_units(self, objective: float) -> float:
+        """The program's value for a value of this instance's objective."""
+        return self.constant + objective * self.structure.scales.objective
+
     def expand(self, point: Array) -> Array:
         """The program's z for a point of this instance, clipped to the box."""
         z = self.fixed.copy()
@@ -113,7 +124,8 @@ class Instance:
         else:
             factor = self.structure.scales.objective
         weights[self.row_index] = candidate.weights * factor / self.row_unit
-        point = self.expand(candidate.point)[: program.unknowns]
+        tangent = candidate.point if candidate.tangent is None else candidate.tangent
+        point = self.expand(tangent)[: program.unknowns]
         return Multiplier(self.design, point, weights, candidate.ray)
 
     def candidate(self, multiplier: Multiplier) -> Candidate:

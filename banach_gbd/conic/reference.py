@@ -74,14 +74,15 @@ def run_clarabel(
     factor: float = 1.0,
     equilibrate: bool = True,
     regularisation: float = 1e-8,
+    tolerance: float = 1e-10,
 ) -> tuple[Candidate, bool]:
     """Clarabel's answer, and whether it calls that a solution."""
     size = len(form.cost)
     factor *= np.sqrt(max(size, 1))  # else each entry's cost falls with the mesh size
     below, above = np.isfinite(form.lower), np.isfinite(form.upper)
     identity = sparse.eye_array(size, format="csr")
-    to_clarabel = _change_of_cones(form.cones)
-    balance = _row_balance(form.equations)
+    to_clarabel = change_of_cones(form.cones)
+    balance = row_balance(form.equations)
     matrix = sparse.vstack(
         [balance @ form.equations, identity[below], -identity[above], to_clarabel @ form.rows]
     )
@@ -102,7 +103,7 @@ def run_clarabel(
         sparse.csc_array(-matrix),
         offset,
         cones,
-        _settings(equilibrate, regularisation),
+        _settings(equilibrate, regularisation, tolerance),
     )
     solution = _solve_polling(solver, poll)
     status = str(solution.status)
@@ -112,11 +113,11 @@ def run_clarabel(
     return Candidate(point, weights, ray, descent), status.endswith("Solved")
 
 
-def _settings(equilibrate: bool, regularisation: float) -> Any:
+def _settings(equilibrate: bool, regularisation: float, tolerance: float) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
     settings.equilibrate_enable = equilibrate
     settings.static_regularization_constant = regularisation
     settings.chordal_decomposition_enable = False  # its completed multipliers are less accurate
@@ -141,12 +142,12 @@ def _solve_polling(solver: Any, poll: Callable[[], None]) -> Any:
     return solution
 
 
-def _row_balance(matrix: Sparse) -> Sparse:
+def row_balance(matrix: Sparse) -> Sparse:
     largest = abs(matrix).max(axis=1).toarray() if matrix.nnz else np.ones(matrix.shape[0])
     return sparse.diags_array(1 / np.where(largest > 0, largest, 1.0))
 
 
-def _change_of_cones(cones: Cones) -> Sparse:
+def change_of_cones(cones: Cones) -> Sparse:
     maps = [block.cone.to_clarabel() for block in cones.blocks]
     if all(matrix is None for matrix in maps):
         return sparse.eye_array(int(cones.point_sizes().sum()), format="csr")

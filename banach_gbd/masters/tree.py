@@ -17,7 +17,8 @@ from banach_gbd.ledger import Entry, Ledger
 from banach_gbd.masters.linear_model import FLOOR, cut_row, eta_unit, proven
 from banach_gbd.status import Status, Stop
 
-_TOLERANCE = 1e-8
+_TOLERANCE = 1e-7
+_STEEP = 1e5
 _RESCALE = 30.0  # a new tree is grown when the values have changed size by this factor
 _WORTH_LIFTING = 0.25  # the share of a node's distance to the cutoff that a forecast must close
 _LARGEST_INTEGER = 1e9
@@ -71,9 +72,12 @@ class _Tree(pyscipopt.Conshdlr):
                 "numerics/feastol": _TOLERANCE,
                 "numerics/dualfeastol": _TOLERANCE,
                 "conflict/enable": False,
+                "lp/scaling": 0,
                 "branching/pscost/priority": 100_000,
             }
         )
+        if self.ledger.index > 0:  # the cutoff is all but final, so the order only costs LP time
+            scip.setParam("nodeselection/dfs/stdpriority", 1_000_000)
         self.variables = [
             scip.addVar(vtype="B" if binary else "I", lb=_finite(lower), ub=_finite(upper))
             for binary, lower, upper in zip(
@@ -100,8 +104,14 @@ class _Tree(pyscipopt.Conshdlr):
         """Hand SCIP the new cuts and the cutoff. True if a new cut removes `point`."""
         violated = False
         for cut in self.ledger.affine_cuts(self.added):
+            if np.abs(cut.slope).max() > _STEEP * self.unit and np.isfinite(self.ledger.cutoff):
+                # Beside such slopes η is lost in rounding; all that matters is the cutoff.
+                allowed = 0.0 if cut.feasibility else self.ledger.cutoff
+                cut = AffineCut(cut.constant - allowed, cut.slope, feasibility=True)
             row, limit = cut_row(cut, self.unit)
-            self.model.addCons(self._sum(row) <= limit, check=False)
+            self.model.addCons(
+                self._sum(row) <= limit, check=False, propagate=False, removable=True
+            )
             if point is not None:
                 violated |= bool(row @ point - limit > 10 * _TOLERANCE * max(1.0, abs(limit)))
         self.added = len(self.ledger.cuts)

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from banach_gbd.arrays import Array, Sparse
-from discretizations.solvers.factorisation import Breakdown, Factorisation, is_symmetric
+from discretizations.solvers.factorisation import Breakdown, Factorisation
+from discretizations.solvers.petsc_objects import is_symmetric
 
 _LARGEST_CONDITION = 1e13
 
@@ -14,8 +15,9 @@ _LARGEST_CONDITION = 1e13
 class DirectStateSolver:
     """Factors the operator when it is first needed. `refusal` makes the error if it is singular."""
 
-    def __init__(self, operator: Sparse, refusal: Callable[[], Exception]) -> None:
+    def __init__(self, operator: Sparse, dimension: int, refusal: Callable[[], Exception]) -> None:
         self._operator = operator
+        self._dimension = dimension
         self._refusal = refusal
 
     def solve(self, right: Array) -> Array:
@@ -27,7 +29,9 @@ class DirectStateSolver:
     @cached_property
     def _factorisation(self) -> Factorisation:
         try:
-            factorisation = Factorisation(self._operator, is_symmetric(self._operator))
+            factorisation = Factorisation(
+                self._operator, is_symmetric(self._operator), self._dimension
+            )
         except Breakdown:
             raise self._refusal() from None
         # Rounding hides most zero pivots, but then a load of the rows' own size explodes.

@@ -1,0 +1,131 @@
+"""General solvers on our own discretisation. Each function sets up, and returns the timed part."""
+
+import numpy as np
+from scipy import sparse
+
+from banach_gbd.conic.instance import Instance
+from banach_gbd.conic.reference import StandardForm, run_clarabel
+
+GAP = 1e-4
+
+
+def clarabel(level, ones):
+    """One solve of a given design: scaled, without switched-off controls, at default tolerances."""
+    design = np.zeros(level.designs.size)
+    design[ones] = 1
+    instance = Instance.of(level.subproblem.structure, design)
+    form = StandardForm.of(instance)
+
+    def run():
+        claim, solved = run_clarabel(form, lambda: None, tolerance=1e-8)
+        value = instance.structure.program.objective(instance.expand(claim.point))[0]
+        return {"status": "optimal" if solved else "failed", "objective": value}
+
+    return run
+
+
+def big_m_form(level):
+    """Bounds on z, and rows with lower and upper limits, for a model with linear constraints."""
+    program, designs = level.subproblem.structure.program, level.designs
+    lower = np.r_[np.full(program.unknowns, -np.inf), designs.lower]
+    upper = np.r_[np.full(program.unknowns, np.inf), designs.upper]
+    single = np.diff(program.rows.indptr) == 1
+    bounds = program.rows[single]
+    limit, rising = -program.row_offset[single] / bounds.data, bounds.data > 0
+    np.maximum.at(lower, bounds.indices[rising], limit[rising])
+    np.minimum.at(upper, bounds.indices[~rising], limit[~rising])
+    several = np.diff(program.rows.indptr) > 1
+    on_design = sparse.hstack(
+        [sparse.csr_array((len(designs.rows), program.unknowns)), designs.rows]
+    )
+    rows = sparse.vstack([program.equations, program.rows[several], on_design], format="csr")
+    least = np.r_[-program.equation_offset, -program.row_offset[several], designs.row_lower]
+    most = np.r_[-program.equation_offset, np.full(several.sum(), np.inf), designs.row_upper]
+    return program, lower, upper, rows, least, most
+
+
+def bonmin(level, time_limit):
+    import casadi
+
+    program, lower, upper, rows, least, most = big_m_form(level)
+    z = casadi.MX.sym("z", len(lower))
+    hessian, matrix = (casadi.DM(sparse.csc_matrix(m)) for m in (program.hessian, rows))
+    scale = 100 / level.subproblem.structure.scales.objective
+    objective = casadi.bilin(hessian, z, z) / 2 + casadi.dot(program.cost, z) + program.constant
+    settings = {"algorithm": "B-BB", "allowable_fraction_gap": GAP, "time_limit": time_limit}
+    solver = casadi.nlpsol(
+        "peer",
+        "bonmin",
+        {"x": z, "f": scale * objective, "g": matrix @ z},
+        {"discrete": [k >= program.unknowns for k in range(len(lower))], "bonmin": settings},
+    )
+
+    def run():
+        answer = solver(lbx=lower, ubx=upper, lbg=least, ubg=most)
+        closed = solver.stats()["return_status"] == "SUCCESS"
+        return {
+            "status": "optimal" if closed else "time_limit",
+            "objective": float(answer["f"]) / scale,
+        }
+
+    return run
+
+
+def scip(level, time_limit):
+    import pyscipopt
+
+    program, lower, upper, rows, least, most = big_m_form(level)
+    model = pyscipopt.Model()
+    z = [
+        model.addVar(vtype="C" if k < program.unknowns else "B", lb=finite(low), ub=finite(high))
+        for k, (low, high) in enumerate(zip(lower, upper, strict=True))
+    ]
+    for row, low, high in zip(rows, least, most, strict=True):
+        total = pyscipopt.quicksum(a * z[j] for a, j in zip(row.data, row.indices, strict=True))
+        model.addCons(pyscipopt.ExprCons(total, finite(low), finite(high)))
+    entries = program.hessian.tocoo()
+    triples = zip(entries.data, entries.row, entries.col, strict=True)
+    objective = pyscipopt.quicksum(a / 2 * z[i] * z[j] for a, i, j in triples)
+    objective += pyscipopt.quicksum(c * x for c, x in zip(program.cost, z, strict=True) if c)
+    scale = 100 / level.subproblem.structure.scales.objective
+    return minimised(model, scale * (objective + program.constant), scale, time_limit)
+
+
+def scip_reduced(level, time_limit):
+    """The value's quadratic in y, as a sum of squares in its eigenbasis."""
+    import pyscipopt
+
+    value, designs, model = level.subproblem.curvature(), level.designs, pyscipopt.Model()
+    y = np.array([model.addVar(vtype="B") for _ in range(designs.size)])
+    for row, low in zip(designs.rows, designs.row_lower, strict=True):
+        model.addCons(row @ y >= low)
+    scale = 1e3 / value.constant
+    sizes, axes = np.linalg.eigh(scale * value.hessian / 2)
+    roots, axes = np.sqrt(sizes[sizes > 1e-12]), axes[:, sizes > 1e-12]
+    shifts = scale * (value.slope @ axes) / (2 * roots)
+    residuals = [model.addVar(lb=None) for _ in roots]
+    for residual, root, axis, shift in zip(residuals, roots, axes.T, shifts, strict=True):
+        model.addCons(residual == (root * axis) @ y + shift)
+    squares = pyscipopt.quicksum(residual * residual for residual in residuals)
+    return minimised(model, squares + scale * value.constant - shifts @ shifts, scale, time_limit)
+
+
+def minimised(model, objective, scale, time_limit):
+    bound = model.addVar(lb=None, obj=1.0)
+    model.addCons(objective <= bound)
+    model.hideOutput()
+    model.setParams({"limits/gap": GAP, "limits/time": time_limit})
+
+    def run():
+        model.optimize()
+        return {
+            "status": "time_limit" if model.getStatus() == "timelimit" else "optimal",
+            "objective": model.getPrimalbound() / scale,
+            "gap": 1 - model.getDualbound() / model.getPrimalbound(),
+        }
+
+    return run
+
+
+def finite(value):
+    return float(value) if np.isfinite(value) else None

@@ -1,0 +1,155 @@
+"""Polishes a lifted solution with state and adjoint solves alone.
+
+The controls minimise an augmented Lagrangian by a quasi-Newton method. Each step also gives a bound
+and a feasible point, so the method stops as soon as they are close, long before it converges.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from banach_gbd.arrays import Array
+from banach_gbd.cones import Zero
+from banach_gbd.conic.instance import Candidate, Instance, Progress
+from banach_gbd.cuts import Multiplier
+from discretizations.solvers.bracket import Bracket
+from discretizations.solvers.reduced import Point, Reduced
+from discretizations.solvers.secant_model import SecantModel
+
+_STIFFNESS = 200.0  # the first penalty's curvature along the multiplier, over the objective's
+_GROWTH, _MOST_UPDATES = 3.0, 25
+_INEXACT = 4.0  # the multiplier moves once the descent left is at most this times its gain
+_MARGIN_SHARE = 0.2  # of the gap, spent on aiming inside the cones
+_DEEPENING_STEPS = 10
+_FEW = 50  # controls without curvature; with more, the interior point does better
+
+
+@dataclass(frozen=True)
+class AugmentedLagrangian:
+    budget: int
+    name = "augmented_lagrangian"
+
+    def candidates(
+        self, instance: Instance, start: Multiplier | None, progress: Progress
+    ) -> Iterator[Candidate]:
+        fractional = np.any(instance.design != np.round(instance.design))
+        if start is None or start.ray or fractional or instance.cones.rows_in(Zero).any():
+            return
+        reduced, goal = Reduced(instance), progress.goal
+        # Without curvature it is only worth seeing whether the lifted solution will do.
+        budget = self.budget if np.count_nonzero(reduced.curvature == 0) <= _FEW else 5
+        descent, bracket = _Descent(reduced, instance.candidate(start), goal.gap), Bracket(reduced)
+        bracket.add_corners()
+        patience = _DEEPENING_STEPS
+        for _ in range(budget):
+            goal.poll()
+            bracket.offer(descent.point, descent.weights, descent.gradient)
+            patience -= bracket.meets(goal)
+            deep = patience <= 0 or bracket.is_deep(goal, descent.estimate)
+            if (deep and bracket.meets(goal)) or not descent.step():
+                break
+        yield bracket.candidate()
+        yield Candidate(descent.point.v, descent.weights, ray=True)
+
+
+class _Descent:
+    def __init__(self, reduced: Reduced, start: Candidate, gap: float) -> None:
+        instance = reduced.instance
+        self.reduced, self.cones = reduced, instance.cones
+        self.centre = self.cones.project_dual(start.weights)
+        self.interior = self.cones.interior()
+        self.model = SecantModel(len(reduced.lower))
+        self.point = reduced.point(start.point[reduced.controls])
+        value = abs(instance.in_units(reduced.objective(self.point)))
+        self.allowance = gap * value / instance.structure.scales.objective
+        self.diagonal = instance.hessian.diagonal()[reduced.controls]
+        self.coupling = instance.rows[:, reduced.controls].power(2).T
+        self.penalty, self.updates = self._first_penalty(), 0
+        self._aim()
+        self._arrive(self.point)
+
+    @property
+    def estimate(self) -> float:
+        """The augmented Lagrangian, which tends to the value."""
+        return self.merit - float(self.shift @ self.shift) / (2 * self.penalty)
+
+    def step(self) -> bool:
+        """One descent step, or a new multiplier once those gain little. False if it is stuck."""
+        change = float(np.square(self.weights - self.centre).sum()) / (2 * self.penalty)
+        left = self.reduced.descent_left(self.point, self.gradient)
+        if left > _INEXACT * change and self._descend():
+            return True
+        self.centre, self.penalty = self.weights, self.penalty * _GROWTH
+        self._aim()
+        self._arrive(self.point)
+        self.updates += 1
+        return change > 0 and self.updates < _MOST_UPDATES
+
+    def _first_penalty(self) -> float:
+        """From how far the controls would move the constraints that carry or lack weight."""
+        direction = self.centre if self.centre.any() else self.cones.project_dual(-self.point.slack)
+        direction = direction if direction.any() else self.interior
+        if not len(direction):
+            return 1.0
+        curved = self.diagonal > 0
+        pull = self.reduced.gradient(None, direction)[curved]
+        response = float(pull @ (pull / self.diagonal[curved]))
+        return _STIFFNESS * float(direction @ direction) / response if response else 1.0
+
+    def _aim(self) -> None:
+        mass = float(self.centre @ self.interior)
+        margin = min(_MARGIN_SHARE * self.allowance / mass, 1e-3) if mass > 0 else 1e-6
+        self.shift = self.centre + self.penalty * margin * self.interior
+
+    def _merit(self, point: Point) -> tuple[float, Array]:
+        weights = self.cones.project_dual(self.shift - self.penalty * point.slack)
+        return self.reduced.objective(point) + float(weights @ weights) / (
+            2 * self.penalty
+        ), weights
+
+    def _arrive(self, point: Point) -> None:
+        self.point = point
+        self.merit, self.weights = self._merit(point)
+        self.gradient = self.reduced.gradient(point, self.weights)
+
+    def _descend(self) -> bool:
+        reduced, here, gradient = self.reduced, self.point, self.gradient
+        q = here.v[reduced.controls]
+        diagonal = self.diagonal + self.penalty * (self.coupling @ (self.weights != 0))
+        diagonal = np.where(diagonal > 0, diagonal, 1 / len(q))
+        move = self.model.minimise(diagonal, gradient, reduced.lower - q, reduced.upper - q)
+        slope = float(gradient @ move)
+        if not slope < 0:
+            return False
+        there = reduced.point(q + move)
+        self._arrive(here.towards(there, self._step_length(here, there, slope)))
+        move = self.point.v[reduced.controls] - q
+        self.model.learn(move, self.gradient - gradient - self.diagonal * move)
+        return bool(move.any())
+
+    def _step_length(self, here: Point, there: Point, slope: float) -> float:
+        """The exact minimum on the segment, where the states are linear and cost no solve."""
+        move, rate = there.v - here.v, there.slack - here.slack
+        start = float(move @ (here.curved + self.reduced.instance.cost))
+        curvature = float(move @ (there.curved - here.curved))
+        base = self.shift - self.penalty * here.slack
+
+        def derivative(length: float) -> float:
+            weights = self.cones.project_dual(base - (self.penalty * length) * rate)
+            return start + length * curvature - float(weights @ rate)
+
+        low, high, at_low, at_high = 0.0, 1.0, slope, derivative(1.0)
+        if at_high <= 0:
+            return 1.0
+        for attempt in range(30):
+            secant = low + (high - low) * at_low / (at_low - at_high)
+            length = secant if attempt % 2 == 0 else np.sqrt(max(low, 1e-3 * high) * high)
+            value = derivative(length)
+            if abs(value) <= 0.02 * -slope:
+                break
+            if value < 0:
+                low, at_low = length, value
+            else:
+                high, at_high = length, value
+        return float(length)

@@ -1,0 +1,76 @@
+"""The best feasible point and the best multiplier along a sequence of infeasible iterates."""
+
+import numpy as np
+
+from banach_gbd.arrays import Array
+from banach_gbd.conic.instance import Candidate
+from banach_gbd.outcome import Goal, Outcome
+from discretizations.solvers.reduced import Point, Reduced
+
+_ROUNDING = 1e-10
+_KEPT_ANCHORS = 2
+_DEPTH = 0.15
+_AIM = 0.6  # of the gap: the referee's own sums differ a little from these
+
+
+class Bracket:
+    """An iterate is made feasible by a step towards an anchor, a point that has room to spare."""
+
+    def __init__(self, reduced: Reduced) -> None:
+        self.reduced, self.cones = reduced, reduced.instance.cones
+        self.upper, self.lower = np.inf, -np.inf
+        self._feasible: Point | None = None
+        self._dual: tuple[Point, Array] | None = None
+        self._corners: list[tuple[Point, Array]] = []
+        self._recent: list[tuple[Point, Array]] = []
+
+    def add_corners(self) -> None:
+        """All controls at one of their bounds: no heating, or full cooling."""
+        for corner in (self.reduced.lower, self.reduced.upper):
+            if np.isfinite(corner).all():
+                point = self.reduced.point(corner)
+                self._corners.append((point, self.cones.margins(point.slack)))
+
+    def offer(self, point: Point, weights: Array, gradient: Array) -> None:
+        reduced = self.reduced
+        lagrangian = reduced.objective(point) - float(weights @ point.slack)
+        bound = lagrangian - reduced.descent_left(point, gradient)
+        if bound > self.lower:
+            self.lower, self._dual = bound, (point, weights)
+        margins = self.cones.margins(point.slack)
+        short = np.flatnonzero(margins < -_ROUNDING)
+        if not len(short):
+            self._keep(point)
+            self._recent = [(point, margins), *self._recent][:_KEPT_ANCHORS]
+            return
+        anchors = self._corners + self._recent
+        if len(reduced.epigraphs):
+            raised = reduced.raised(point)
+            anchors = [*anchors, (raised, self.cones.margins(raised.slack))]
+        for anchor, room in anchors:
+            if np.all(room[short] >= 0):
+                # Margins are concave, so the straight line between them errs on the safe side.
+                share = float(np.max(margins[short] / (margins[short] - room[short])))
+                if (margins + share * (room - margins)).min() >= -_ROUNDING:
+                    self._keep(point.towards(anchor, share))
+
+    def meets(self, goal: Goal) -> bool:
+        instance = self.reduced.instance
+        value, bound = instance.in_units(self.upper), instance.in_units(self.lower)
+        return Outcome(instance.design, value, bound).meets(Goal(_AIM * goal.gap, goal.cutoff))
+
+    def is_deep(self, goal: Goal, estimate: float) -> bool:
+        """A bound that barely reaches the cutoff would miss it again on the next mesh."""
+        in_units = self.reduced.instance.in_units
+        bound, value = in_units(self.lower), in_units(min(self.upper, estimate))
+        return bound < goal.cutoff or value - bound <= _DEPTH * (bound - goal.cutoff)
+
+    def candidate(self) -> Candidate:
+        assert self._dual is not None
+        tangent, weights = self._dual
+        return Candidate((self._feasible or tangent).v, weights, tangent=tangent.v)
+
+    def _keep(self, point: Point) -> None:
+        value = self.reduced.objective(point)
+        if value < self.upper:
+            self.upper, self._feasible = value, point

@@ -1,0 +1,80 @@
+"""The interior point's linear system, reduced to the states and their adjoints."""
+
+import numpy as np
+from scipy import sparse
+
+from banach_gbd.arrays import Array, Sparse
+from discretizations.solvers.factorisation import Factorisation
+
+_DENSE_COLUMN = 100
+_REGULARISATION = 1e-12
+_REFINEMENTS = 4
+
+
+class NewtonSystem:
+    """[[H, Eᵀ], [E, 0]], where H changes with each iteration and keeps within `pattern`.
+
+    Controls on which H is diagonal are eliminated. The rows are then ordered so that the state
+    operator and its transpose lie on the diagonal, which makes pivoting all but needless.
+    """
+
+    def __init__(self, pattern: Sparse, equations: Sparse, states: int, dimension: int) -> None:
+        self.equations, self.dimension = equations, dimension
+        columns = sparse.csc_array(equations)
+        pattern = sparse.csr_array(pattern + sparse.eye_array(pattern.shape[0]))
+        alone = (np.diff(pattern.indptr) == 1) & (np.diff(columns.indptr) <= _DENSE_COLUMN)
+        alone[:states] = False
+        self.gone, self.kept = np.flatnonzero(alone), np.flatnonzero(~alone)
+        self.inputs = sparse.csr_array(columns[:, self.gone])
+        self.operator = sparse.csr_array(columns[:, self.kept])
+        self.order = np.arange(len(self.kept) + equations.shape[0])
+        self.order[:states] += len(self.kept)
+        self.order[len(self.kept) : len(self.kept) + states] -= len(self.kept)
+        self._pattern = self._assembled(abs(pattern), abs(self.inputs) @ abs(self.inputs).T)
+        self._factorisation: Factorisation | None = None
+
+    def factor(self, hessian: Sparse) -> None:
+        self.hessian = hessian
+        hessian = hessian + _REGULARISATION * sparse.eye_array(hessian.shape[0]) / hessian.shape[0]
+        self.pivots = hessian.diagonal()[self.gone]
+        matrix = self._assembled(hessian, (self.inputs / self.pivots) @ self.inputs.T)
+        if self._factorisation is None:
+            padded = sparse.coo_array(matrix), sparse.coo_array(self._pattern)
+            values = np.r_[padded[0].data, np.zeros(padded[1].nnz)]
+            places = tuple(
+                np.concatenate(axis) for axis in zip(*(m.coords for m in padded), strict=True)
+            )
+            matrix = sparse.csr_array((values, places), shape=matrix.shape)
+            self._factorisation = Factorisation(
+                matrix, False, self.dimension, pivot_threshold=1e-12
+            )
+        else:
+            self._factorisation.update(matrix)
+
+    def solve(self, first: Array, second: Array) -> tuple[Array, Array]:
+        v, p = self._approximate(first, second)
+        size = np.abs(first).max() + np.abs(second).max()
+        for _ in range(_REFINEMENTS):
+            misses = first - self.hessian @ v - self.equations.T @ p, second - self.equations @ v
+            if max(np.abs(miss).max() for miss in misses) <= 1e-11 * size:
+                break
+            corrections = self._approximate(*misses)
+            v, p = v + corrections[0], p + corrections[1]
+        return v, p
+
+    def _approximate(self, first: Array, second: Array) -> tuple[Array, Array]:
+        assert self._factorisation is not None
+        right = np.r_[first[self.kept], second - self.inputs @ (first[self.gone] / self.pivots)]
+        kept, p = np.split(self._factorisation.solve(right[self.order]), [len(self.kept)])
+        v = np.empty_like(first)
+        v[self.kept], v[self.gone] = kept, (first[self.gone] - self.inputs.T @ p) / self.pivots
+        return v, p
+
+    def _assembled(self, hessian: Sparse, schur: Sparse) -> Sparse:
+        schur = schur + _REGULARISATION**2 * sparse.eye_array(schur.shape[0])
+        block = sparse.csr_array(hessian)[self.kept][:, self.kept]
+        blocks = [
+            [block, sparse.csr_array(self.operator.T)],
+            [self.operator, -sparse.csr_array(schur)],
+        ]
+        return sparse.block_array(blocks, format="csr")[self.order]

@@ -1,0 +1,78 @@
+"""An instance as a function of its controls, with bounds that cost no further solve."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from banach_gbd.arrays import Array
+from banach_gbd.conic.instance import Instance
+from banach_gbd.conic.lagrangian import minimiser
+
+
+@dataclass(frozen=True)
+class Point:
+    """States and controls that satisfy the equations, with what is linear in them."""
+
+    v: Array
+    curved: Array  # hessian @ v
+    slack: Array
+
+    def towards(self, other: "Point", share: float) -> "Point":
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Point(*(here + share * (there - here) for here, there in pairs))
+
+
+class Reduced:
+    def __init__(self, instance: Instance) -> None:
+        assert instance.structure.state_solver is not None
+        self.instance, self.solver = instance, instance.structure.state_solver
+        self.controls = slice(instance.states, None)
+        self.lower, self.upper = instance.lower[self.controls], instance.upper[self.controls]
+        self.inputs = sparse.csr_array(instance.equations[:, self.controls])
+        self.state_unit = instance.unit[: instance.states]
+        structure = instance.structure
+        self.index = instance.free[self.controls] - instance.states
+        self.curvature = structure.curvature[self.index] * instance.unit[self.controls] ** 2
+        self.curvature /= structure.scales.objective
+
+    def point(self, controls: Array) -> Point:
+        instance = self.instance
+        load = -(self.inputs @ controls + instance.equation_offset)
+        v = np.r_[self.solver.solve(load) / self.state_unit, controls]
+        return Point(v, instance.hessian @ v, instance.rows @ v + instance.row_offset)
+
+    def objective(self, point: Point) -> float:
+        return float(point.v @ (point.curved / 2 + self.instance.cost))
+
+    def gradient(self, point: Point | None, weights: Array) -> Array:
+        """Of the Lagrangian by the controls; without a point, of its constraint part alone."""
+        instance = self.instance
+        full = -(instance.rows.T @ weights)
+        if point is not None:
+            full += point.curved + instance.cost
+        adjoint, _ = self.solver.solve_adjoint(full[: instance.states] / self.state_unit)
+        return full[self.controls] - self.inputs.T @ adjoint
+
+    def descent_left(self, point: Point, gradient: Array) -> float:
+        """The most by which the Lagrangian can still fall, as far as a bound can tell."""
+        q, flat = point.v[self.controls], self.unlimited
+        step = minimiser(self.curvature, gradient, self.lower - q, self.upper - q)
+        step[flat] = -np.sign(gradient[flat]) * np.maximum(np.abs(q[flat]), 1)
+        return -float(step @ (gradient + self.curvature * step / 2))
+
+    @cached_property
+    def unlimited(self) -> Array:
+        return np.flatnonzero((self.curvature == 0) & np.isinf(self.upper - self.lower))
+
+    @cached_property
+    def epigraphs(self) -> Array:
+        return np.flatnonzero(np.isin(self.index, self.instance.structure.epigraphs))
+
+    def raised(self, point: Point) -> Point:
+        """The point with its epigraph variables well above what they bound."""
+        step = np.zeros_like(point.v)
+        places = self.instance.states + self.epigraphs
+        step[places] = np.sign(self.instance.cost[places])
+        return Point(point.v + step, point.curved, point.slack + self.instance.rows @ step)
