@@ -1,5 +1,6 @@
 """The entry point."""
 
+import sys
 from contextlib import ExitStack
 from dataclasses import fields
 from pathlib import Path
@@ -39,6 +40,8 @@ def solve(
         else:
             run = Run(problem, settings, Monitor(settings, listeners))
         result = run.execute()
+    if publish := getattr(problem, "publish", None):
+        publish(result)
     if folder is not None:
         write_result(result, folder)
     if verbose:
@@ -49,7 +52,13 @@ def solve(
 def as_problem(problem: Any) -> Problem:
     if isinstance(problem, Problem):
         return problem
-    raise InputError(f"expected a Model, not {type(problem).__name__}")
+    if "cvxpy" in sys.modules and isinstance(problem, sys.modules["cvxpy"].Problem):
+        from banach_gbd.finite.from_cvxpy import CvxpyLevel
+
+        return CvxpyLevel(problem)
+    raise InputError(
+        f"expected a Model, a cvxpy.Problem or a DesignList, not {type(problem).__name__}"
+    )
 
 
 def _checked(options: dict[str, Any]) -> Options:

@@ -67,7 +67,7 @@ class Run:
             self.options.gap,
             self.monitor,
             inherited,
-            coarser and coarser.coarsest,
+            coarser.coarsest if coarser else None,
             self._on_change,
         )
         try:
@@ -125,4 +125,8 @@ class Run:
         if reported is None or reported.best is None:
             return result
         level, best = reported.level, reported.best
-        return replace(result, fields=level.fields(best), multipliers=level.multipliers(best))
+        multipliers = {}
+        if best.multiplier is not None:
+            weights = level.subproblem.fixed(best.design)[0].weights(best)
+            multipliers = level.name_weights(weights, best.design)
+        return replace(result, fields=level.fields(best), multipliers=multipliers)

@@ -11,9 +11,10 @@ from banach_gbd.designs import key
 from banach_gbd.monitor import Monitor
 from banach_gbd.outcome import Goal, Outcome
 from banach_gbd.protocols import Cut, Level, Subproblem
-from banach_gbd.status import Status
+from banach_gbd.status import Status, Stop
 
 _LIFTS_BEFORE_SOLVING = 3
+_FARTHEST = 1e9  # beyond this, integers lose their meaning in the master
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,7 @@ class Ledger:
         self.solves = 0
         self.lifts = 0
         self.solvers: dict[str, int] = {}
+        self._reach = 2.0
         self._inherited = tuple(pending)
         self._on_change = on_change
 
@@ -92,8 +94,22 @@ class Ledger:
             self.lift(entry)
         if not self._settled(design):
             self._scout(design)
-        if not self._settled(design):
-            self.solve(design)
+        while not self._settled(design):
+            self.solve(self.within_reach(design))
+
+    def within_reach(self, design: Array) -> Array:
+        """Free integers let a flat cut send the master far away, so go there in growing steps."""
+        if self.designs.bounded:
+            return design
+        anchor = np.round(self.cuts[0].multiplier.design) if self.cuts else np.zeros_like(design)
+        anchor = np.clip(anchor, self.designs.lower, self.designs.upper)
+        distance = np.abs(design - anchor).max()
+        if distance <= self._reach:
+            return design
+        if self._reach > _FARTHEST:
+            raise Stop(Status.STALLED)
+        share, self._reach = self._reach / distance, 4 * self._reach
+        return np.round(anchor + share * (design - anchor))
 
     def promising(self, design: Array) -> list[Entry]:
         return sorted(self.pending, key=lambda entry: -entry.cut.bound(design))
@@ -102,10 +118,8 @@ class Ledger:
         """Make a coarser multiplier's cut valid here; failing that, solve its design again."""
         self.monitor.poll()
         self.pending.remove(entry)
-        cut = self.level.subproblem.cut(self.level.lift(entry.multiplier))
-        if cut is not None:
+        if self.adopt(entry.multiplier):
             self.lifts += 1
-            self.cuts.append(Entry(entry.multiplier, cut))
         elif key(entry.multiplier.design) not in self.solved:
             self.solve(entry.multiplier.design)
 
@@ -124,12 +138,17 @@ class Ledger:
         self._on_change(self, outcome)
         return outcome
 
+    def adopt(self, multiplier: Multiplier | None) -> bool:
+        """Add the cut of a multiplier from this level or a coarser one, if it gives a cut."""
+        cut = multiplier and self.level.subproblem.cut(self.level.lift(multiplier))
+        if multiplier and cut:
+            self.cuts.append(Entry(multiplier, cut))
+        return bool(cut)
+
     def record(self, outcome: Outcome) -> None:
         self.solves += 1
         self.solvers[outcome.solver] = self.solvers.get(outcome.solver, 0) + 1
-        cut = outcome.multiplier and self.level.subproblem.cut(outcome.multiplier)
-        if outcome.multiplier and cut:
-            self.cuts.append(Entry(outcome.multiplier, cut))
+        self.adopt(outcome.multiplier)
         design = outcome.design
         if np.array_equal(design, np.round(design)) and self.designs.contains(design):
             if outcome.point is not None and not self.ranking:
@@ -163,14 +182,11 @@ class Ledger:
         return [Entry(entry.multiplier, entry.cut.forecast()) for entry in self.cuts] + self.pending
 
     def _scout(self, design: Array) -> None:
-        """A new design's coarsest multiplier costs little, and is a good start if it is no proof."""
+        """A new design's coarsest multiplier costs little, and may prove all that is needed."""
         known = (np.array_equal(e.multiplier.design, design) for e in self.cuts + self.pending)
         if self.index >= 2 and not any(known):
             goal = Goal(self.gap, poll=self.monitor.poll)
-            multiplier = self.coarsest.solve(design, goal).multiplier
-            if multiplier and (cut := self.level.subproblem.cut(self.level.lift(multiplier))):
-                self.lifts += 1
-                self.cuts.append(Entry(multiplier, cut))
+            self.lifts += self.adopt(self.coarsest.solve(design, goal).multiplier)
 
     def _settled(self, design: Array) -> bool:
         return key(design) in self.solved or self.lower(design) >= self.cutoff

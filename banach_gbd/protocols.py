@@ -10,6 +10,7 @@ from banach_gbd.designs import DesignSet
 from banach_gbd.outcome import Goal, Outcome
 
 if TYPE_CHECKING:
+    from banach_gbd.conic.subproblem import ConicSubproblem
     from banach_gbd.ledger import Ledger
 
 
@@ -36,6 +37,12 @@ class Subproblem(Protocol):
 
     def curvature(self) -> QuadraticCut | None:
         """The value of the feasible designs, where that is a quadratic in y."""
+
+    def relaxation(self, goal: Goal) -> Multiplier | None:
+        """The multiplier of the problem without integrality, where that is worth solving."""
+
+    def fixed(self, design: Array) -> tuple["ConicSubproblem", Array]:
+        """The conic program that holds P(design), and the design as that program takes it."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +75,11 @@ class Level(Protocol):
 
     def fields(self, outcome: Outcome) -> Mapping[str, Any]: ...
 
-    def multipliers(self, outcome: Outcome) -> Mapping[str, Any]: ...
+    def encode(self, design: Mapping[str, Any]) -> Array:
+        """The inverse of `describe`."""
+
+    def name_weights(self, weights: Array, design: Array, unnamed: bool = False) -> dict[Any, Any]:
+        """The weights of the program's rows as the multipliers of the user's constraints."""
 
 
 @runtime_checkable

@@ -39,7 +39,7 @@ class Result:
     sense: str
     seconds: float
     fields: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    multipliers: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    multipliers: Mapping[Any, Any] = field(default_factory=dict, repr=False)
 
     @property
     def objective(self) -> float | None:

@@ -69,7 +69,12 @@ def check_cuts(problem: Any, *, max_designs: int = 2000, **options: Any) -> CutC
         coarser = ledger
         inherited = coarser.legacy() if coarser else []
         ledger = Ledger(
-            level, index, settings.gap, Monitor(settings), inherited, coarser and coarser.coarsest
+            level,
+            index,
+            settings.gap,
+            Monitor(settings),
+            inherited,
+            coarser.coarsest if coarser else None,
         )
         if coarser and coarser.best:
             ledger.settle(coarser.best.design)

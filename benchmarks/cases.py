@@ -30,6 +30,13 @@ def optimisation(name, parameters, levels, **options):
     }
 
 
+def cbf(path, **options):
+    result = banach_gbd.solve(banach_gbd.read_cbf(path), **options)
+    return {
+        name: getattr(result, name) for name in ("seconds", "status", "objective", "bound", "gap")
+    }
+
+
 def simulation(n, wind=0.0):
     """Create the mesh, assemble the operator, factor it with MUMPS's defaults, and solve once."""
     import ufl

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from banach_gbd.conic.instance import Instance
-from banach_gbd.conic.reference import StandardForm, run_clarabel
+from banach_gbd.conic.reference import Attempt, StandardForm, run_clarabel
 
 GAP = 1e-4
 
@@ -17,7 +17,7 @@ def clarabel(level, ones):
     form = StandardForm.of(instance)
 
     def run():
-        claim, solved = run_clarabel(form, lambda: None, tolerance=1e-8)
+        claim, solved = run_clarabel(form, lambda: None, Attempt(tolerance=1e-8))
         value = instance.structure.program.objective(instance.expand(claim.point))[0]
         return {"status": "optimal" if solved else "failed", "objective": value}
 

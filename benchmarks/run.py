@@ -108,6 +108,15 @@ def huge_design_set():
     row("`heaters`, n=32 m=16 budget=16", run)
 
 
+def hard_cbf():
+    folder = Path(__file__).parents[2] / "shared" / "cases" / "cbf"
+    for name, published in (("tls2", 5.3), ("sssd-strong-15-4", 327997.917)):
+        if (path := folder / f"{name}.cbf.gz").exists():
+            run = measure("cbf", path=str(path), time_limit=60)
+            bounds = f"between {run['bound']:.7g} and {run['objective']:.7g}"
+            row(f"`{name}`", run, f"published: {published:.7g}", bounds, "true bounds")
+
+
 def plot(path):
     from matplotlib.figure import Figure
 
@@ -125,7 +134,7 @@ def plot(path):
 
 
 ROWS = [heaters, growth, many_heaters, coolers, membrane, sources]
-ROWS += [general_solvers, hotspot, huge_design_set]
+ROWS += [general_solvers, hotspot, huge_design_set, hard_cbf]
 
 if __name__ == "__main__":
     by_name = {function.__name__: function for function in ROWS}

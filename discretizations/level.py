@@ -1,7 +1,6 @@
 """One mesh of a finite-element model, as the method sees it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from dolfinx import fem
 from banach_gbd.arrays import Array
 from banach_gbd.cones import Semidefinite
 from banach_gbd.conic.designwise import DesignwiseSubproblem
-from banach_gbd.conic.lagrangian import full_weights
 from banach_gbd.conic.structure import Structure
 from banach_gbd.conic.subproblem import ConicSubproblem
 from banach_gbd.cuts import Multiplier
@@ -81,21 +79,15 @@ class MeshLevel:
             functions[field.name].x.array[:] = values
         return functions | self._outputs(outcome, in_design=False)
 
-    def multipliers(self, outcome: Outcome) -> Mapping[str, Any]:
-        if outcome.multiplier is None:
-            return {}
-        multiplier, subproblem = self.lift(outcome.multiplier), self.subproblem
-        if isinstance(subproblem, DesignwiseSubproblem):
-            subproblem = subproblem.at(outcome.design)
-            multiplier = replace(multiplier, design=_NO_DESIGN)
-        return self.by_name(full_weights(subproblem.structure, multiplier))
+    def encode(self, design: Mapping[str, Any]) -> Array:
+        return self.formulation.encode(design)
 
-    def by_name(self, weights: Array) -> dict[str, Any]:
+    def name_weights(self, weights: Array, design: Array, unnamed: bool = False) -> dict[str, Any]:
         """Measures for the named pointwise constraints, and arrays for the other named ones."""
         parts: dict[str, list[tuple[Array | None, Array]]] = {}
         constraints = self.formulation.statements.constraints
         for constraint, masses in zip(constraints, self.transfer.split(weights), strict=True):
-            if constraint.named:
+            if constraint.named or unnamed:
                 cone, sampling = constraint.cone, constraint.sampling
                 masses = cone.unpack(masses) if isinstance(cone, Semidefinite) else masses
                 points = self.layout.points(sampling).locations if sampling.region else None

@@ -82,7 +82,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     command.set_defaults(command=_solve, **vars(Options()))
     add = command.add_argument
-    add("problem", metavar="PROBLEM", help="a Python file with problem(), or an example's name")
+    add(
+        "problem", metavar="PROBLEM", help="a Python file with problem(), a CBF file, or an example"
+    )
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter of problem()")
     add("--levels", type=int, metavar="L", help="meshes, the coarsest included (default 1)")
     add("--gap", type=float, metavar="G", help="relative gap to close (default 1e-4)")

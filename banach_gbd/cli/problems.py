@@ -10,6 +10,7 @@ from typing import Any
 from banach_gbd.cli.examples import shipped
 from banach_gbd.cli.parameters import parse_settings
 from banach_gbd.errors import FENICSX_MISSING, InputError
+from banach_gbd.finite.cbf import read_cbf
 
 _FENICSX = {"dolfinx", "ufl", "basix", "ffcx", "mpi4py", "petsc4py"}
 
@@ -26,6 +27,10 @@ def locate(name: str) -> Path:
 
 def build(path: Path, settings: Sequence[str]) -> tuple[Any, dict[str, Any]]:
     """The problem and the parameters that were set. Any fault in the file is bad input."""
+    if path.name.lower().endswith((".cbf", ".cbf.gz")):
+        if settings:
+            raise InputError("a CBF file has no parameters to --set")
+        return read_cbf(path), {}
     try:
         function = getattr(_run(path), "problem", None)
         if not callable(function):

@@ -46,6 +46,12 @@ class DesignwiseSubproblem:
     def curvature(self) -> None:
         return None
 
+    def relaxation(self, goal: Goal) -> None:
+        return None
+
+    def fixed(self, design: Array) -> tuple[ConicSubproblem, Array]:
+        return self.at(design), _NO_DESIGN
+
 
 @dataclass(frozen=True)
 class DesignwiseCut:

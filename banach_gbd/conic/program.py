@@ -64,6 +64,9 @@ class Cones:
     def project_dual(self, rows: Array) -> Array:
         return join([cone.dual.project(points) for cone, points in self.split(rows)])
 
+    def followed_by(self, cone: Cone, count: int) -> "Cones":
+        return Cones([*self.blocks, Block("", cone, count)]) if count else self
+
     def select(self, points: Array) -> tuple["Cones", Array]:
         """The product over the points of a mask, and the indices of their rows."""
         ends = np.cumsum([0, *(block.count for block in self.blocks)])

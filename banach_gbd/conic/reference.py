@@ -13,8 +13,38 @@ from banach_gbd.conic.instance import Candidate, Instance, Progress
 from banach_gbd.conic.program import Cones
 from banach_gbd.cuts import Multiplier
 
-# Tried in turn: a factor on the objective, Clarabel's own equilibration, its regularisation.
-_ATTEMPTS = ((1.0, True, 1e-8), (1e3, True, 1e-10), (1e-2, False, 1e-10), (1e6, False, 1e-12))
+
+@dataclass(frozen=True)
+class Attempt:
+    """`factor` scales the objective. Short steps help the exponential and power cones."""
+
+    factor: float = 1.0
+    equilibrate: bool = True
+    regularisation: float = 1e-8
+    step: float = 0.99
+    tolerance: float = 1e-10
+
+    def settings(self) -> Any:
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.max_threads = 1
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = self.tolerance
+        settings.equilibrate_enable = self.equilibrate
+        settings.static_regularization_constant = self.regularisation
+        settings.max_step_fraction = self.step
+        if self.step < 0.99:
+            settings.min_switch_step_length, settings.max_iter = 1e-3, 400
+        settings.chordal_decomposition_enable = False  # its multipliers are less accurate
+        return settings
+
+
+_ATTEMPTS = (
+    Attempt(),
+    Attempt(1e3, regularisation=1e-10, step=0.9, tolerance=1e-12),
+    Attempt(step=0.7, tolerance=1e-12),
+    Attempt(1e-2, equilibrate=False, regularisation=1e-10, step=0.9, tolerance=1e-12),
+    Attempt(1e6, equilibrate=False, regularisation=1e-12, tolerance=1e-13),
+)
 
 
 @dataclass(frozen=True)
@@ -58,12 +88,12 @@ class Clarabel:
     ) -> Iterator[Candidate]:
         form, poll = StandardForm.of(instance), progress.goal.poll
         for attempt in _ATTEMPTS:
-            claim, solved = run_clarabel(form, poll, *attempt)
+            claim, solved = run_clarabel(form, poll, attempt)
             if solved:
                 yield claim
             if not solved or progress.outcome.point is None:
                 # The deepest ray makes a far better cut than the first one that Clarabel meets.
-                least, _ = run_clarabel(form.least_violation(), poll, *attempt)
+                least, _ = run_clarabel(form.least_violation(), poll, attempt)
                 yield Candidate(least.point[:-1], least.weights, ray=True)
                 yield claim
 
@@ -71,14 +101,11 @@ class Clarabel:
 def run_clarabel(
     form: StandardForm,
     poll: Callable[[], None],
-    factor: float = 1.0,
-    equilibrate: bool = True,
-    regularisation: float = 1e-8,
-    tolerance: float = 1e-10,
+    attempt: Attempt,
 ) -> tuple[Candidate, bool]:
     """Clarabel's answer, and whether it calls that a solution."""
     size = len(form.cost)
-    factor *= np.sqrt(max(size, 1))  # else each entry's cost falls with the mesh size
+    factor = attempt.factor * np.sqrt(max(size, 1))  # else costs fall with the mesh size
     below, above = np.isfinite(form.lower), np.isfinite(form.upper)
     identity = sparse.eye_array(size, format="csr")
     to_clarabel = change_of_cones(form.cones)
@@ -103,7 +130,7 @@ def run_clarabel(
         sparse.csc_array(-matrix),
         offset,
         cones,
-        _settings(equilibrate, regularisation, tolerance),
+        attempt.settings(),
     )
     solution = _solve_polling(solver, poll)
     status = str(solution.status)
@@ -111,17 +138,6 @@ def run_clarabel(
     ray, descent = "PrimalInfeasible" in status, "DualInfeasible" in status
     point = np.zeros(size) if ray else np.array(solution.x)
     return Candidate(point, weights, ray, descent), status.endswith("Solved")
-
-
-def _settings(equilibrate: bool, regularisation: float, tolerance: float) -> Any:
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.max_threads = 1
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-    settings.equilibrate_enable = equilibrate
-    settings.static_regularization_constant = regularisation
-    settings.chordal_decomposition_enable = False  # its completed multipliers are less accurate
-    return settings
 
 
 def _solve_polling(solver: Any, poll: Callable[[], None]) -> Any:

@@ -57,7 +57,8 @@ class Structure:
     def epigraphs(self) -> Array:
         """For each dualised row, the control that only bounds its point from above, or −1.
 
-        Such a control has a linear cost, no bound on its costly side, and its points to itself.
+        Such a control has a linear cost, no bound on its costly side, and its points to itself;
+        moving it that way only loosens them.
         """
         program, g, box = self.program, self.dualised, self.box
         start = program.states
@@ -73,7 +74,9 @@ class Structure:
             point, control = point_of_row[touched.row], np.flatnonzero(loose)[touched.col]
             owner[point] = control
             shared = np.isin(point, point[owner[point] != control])
-            owner[~np.isin(owner, np.setdiff1d(candidates, control[shared]))] = -1
+            rise = g.rows[:, self.controls] @ (np.sign(cost) * loose)
+            tightens = g.cones.margins(rise) < -1e-9 * g.cones.largest(np.abs(rise))
+            owner[~np.isin(owner, np.setdiff1d(candidates, control[shared | tightens[point]]))] = -1
         return owner[point_of_row]
 
     def with_states(self, z: Array) -> Array:

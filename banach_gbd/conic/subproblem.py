@@ -9,7 +9,7 @@ import numpy as np
 from banach_gbd.arrays import Array
 from banach_gbd.conic.curvature import value_quadratic
 from banach_gbd.conic.instance import Instance, Solver
-from banach_gbd.conic.lagrangian import cut_from
+from banach_gbd.conic.lagrangian import cut_from, full_weights
 from banach_gbd.conic.referee import Referee, shortfalls
 from banach_gbd.conic.reference import Clarabel
 from banach_gbd.conic.structure import Structure
@@ -47,6 +47,22 @@ class ConicSubproblem:
 
     def curvature(self) -> QuadraticCut | None:
         return value_quadratic(self.structure)
+
+    def relaxation(self, goal: Goal) -> Multiplier | None:
+        return None
+
+    def fixed(self, design: Array) -> tuple["ConicSubproblem", Array]:
+        return self, design
+
+    def weights(self, outcome: Outcome) -> Array:
+        """The outcome's multiplier on every row of the program."""
+        assert outcome.multiplier is not None
+        multiplier = replace(
+            outcome.multiplier, design=outcome.design[: self.structure.designs.size]
+        )
+        if multiplier.weights[self.structure.box.absorbed].any():
+            return multiplier.weights
+        return full_weights(self.structure, multiplier)
 
     def _clashing_bounds(self, design: Array) -> Multiplier | None:
         """A ray on the two bounds of a control that this design leaves no room for."""

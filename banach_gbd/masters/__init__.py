@@ -1,18 +1,26 @@
 """Searches of the design set. Each is a function of a `Ledger`."""
 
+import numpy as np
+
 from banach_gbd.ledger import Ledger
 from banach_gbd.masters.enumeration import best_first
 from banach_gbd.masters.quadratic import search_quadratic
 from banach_gbd.masters.root import stabilised_root
 from banach_gbd.masters.tree import single_tree
+from banach_gbd.outcome import Goal
 
 
 def search(ledger: Ledger, method: str) -> None:
     """Run the master that suits the method and the kind of cuts."""
     subproblem = ledger.level.subproblem
+    if np.any(ledger.designs.lower > ledger.designs.upper):
+        ledger.advance(np.inf)
+        return
     if ledger.designs.size == 0:
         best_first(ledger)
-    elif method == "algorithm1":
+        return
+    ledger.adopt(subproblem.relaxation(Goal(ledger.gap / 10, poll=ledger.monitor.poll)))
+    if method == "algorithm1":
         from banach_gbd.masters.algorithm1 import algorithm1  # cvxpy is slow to import
 
         algorithm1(ledger)

@@ -47,7 +47,7 @@ def rounds(ledger: Ledger) -> Iterator[Round]:
             yield Round(design, eta, None, ledger.value)
             return
         # Step 3: solve P(y). Its multiplier joins T (case a), or its ray joins S (case b).
-        outcome = ledger.solve(design)
+        outcome = ledger.solve(ledger.within_reach(design))
         yield Round(design, eta, outcome, ledger.value)
         if eta >= ledger.cutoff:
             return

@@ -13,6 +13,7 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
 
 from banach_gbd.arrays import Array
 from banach_gbd.cuts import AffineCut
+from banach_gbd.designs import key
 from banach_gbd.ledger import Entry, Ledger
 from banach_gbd.masters.linear_model import FLOOR, cut_row, eta_unit, proven
 from banach_gbd.status import Status, Stop
@@ -21,7 +22,6 @@ _TOLERANCE = 1e-7
 _STEEP = 1e5
 _RESCALE = 30.0  # a new tree is grown when the values have changed size by this factor
 _WORTH_LIFTING = 0.25  # the share of a node's distance to the cutoff that a forecast must close
-_LARGEST_INTEGER = 1e9
 
 
 def single_tree(ledger: Ledger) -> None:
@@ -125,8 +125,6 @@ class _Tree(pyscipopt.Conshdlr):
     def _enforce(self) -> Any:
         ledger, point = self.ledger, self._point()
         design = np.round(point[:-1])
-        if np.abs(design).max() > _LARGEST_INTEGER:
-            raise Stop(Status.STALLED)
         if ledger.designs.contains(design):
             ledger.settle(design)
         ratio = eta_unit(ledger) / self.unit
@@ -146,8 +144,15 @@ class _Tree(pyscipopt.Conshdlr):
         return SCIP_RESULT.CUTOFF
 
     def _separate(self) -> Any:
-        """Lift the coarser multiplier that promises most at a fractional point."""
+        """At a fractional point: rein in free integers, and lift what promises most."""
         ledger = self.ledger
+        if not ledger.designs.bounded:
+            point = self._point()
+            nearer = ledger.within_reach(point[:-1])
+            if not np.array_equal(nearer, point[:-1]) and key(nearer) not in ledger.solved:
+                ledger.solve(nearer)
+                if self._catch_up(point):
+                    return SCIP_RESULT.CONSADDED
         if not ledger.pending:
             return SCIP_RESULT.DIDNOTRUN
         point = self._point()

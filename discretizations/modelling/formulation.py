@@ -1,6 +1,6 @@
 """A finished model: which fields are states, what the design set is, and which cuts are valid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import ufl
 
+from banach_gbd.arrays import Array
 from banach_gbd.designs import DesignSet
-from banach_gbd.errors import ModelError
+from banach_gbd.errors import InputError, ModelError
 from discretizations.modelling.atoms import Integral, Product, Variable
 from discretizations.modelling.degree import degree, quote, symbols_in, terms
 from discretizations.modelling.epigraphs import squares
@@ -63,15 +64,46 @@ class Formulation:
     @cached_property
     def designs(self) -> DesignSet:
         bounds, conditions = self.statements.design_bounds, self.statements.design_rows
-        rows = np.zeros((len(conditions), len(bounds)))
-        for row, (slack, _) in zip(rows, conditions, strict=True):
-            for atom, factor in slack.terms.items():
-                assert isinstance(atom, Variable)
-                row[atom.index] = factor
+        rows = self._rows([slack for slack, _ in conditions])
         lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T
         offsets = np.array([slack.constant for slack, _ in conditions])
         equality = np.array([flag for _, flag in conditions], dtype=bool)
         return DesignSet.of(lower, upper, rows, offsets, equality)
+
+    def encode(self, design: Mapping[str, Any]) -> Array:
+        """The y behind named values. Choices and candidates make that a small integer problem."""
+        from scipy.optimize import Bounds, LinearConstraint, milp
+
+        outputs = {
+            n: o for n, o in self.statements.outputs.items() if not o.scalars[0].degree(False)
+        }
+        sizes = {name: len(output.scalars) for name, output in outputs.items()}
+        if any(np.size(design.get(name, [])) != size for name, size in sizes.items()):
+            raise InputError(f"the design needs these names, with so many values each: {sizes}")
+        if not outputs:
+            return np.zeros(0)
+        scalars = [scalar for output in outputs.values() for scalar in output.scalars]
+        values = np.concatenate([np.ravel(design[name]) for name in outputs])
+        designs, equal = self.designs, self.designs.row_lower == self.designs.row_upper
+        rows = np.vstack([self._rows(scalars), designs.rows[equal]])
+        values = np.r_[values, designs.row_lower[equal]]
+        found = milp(
+            np.zeros(designs.size),
+            integrality=1,
+            bounds=Bounds(designs.lower, designs.upper),
+            constraints=LinearConstraint(rows, values, values),
+        )
+        if not found.success:
+            raise InputError(f"the design variables cannot take the values {dict(design)}")
+        return np.round(found.x)
+
+    def _rows(self, scalars: list[Scalar]) -> Array:
+        rows = np.zeros((len(scalars), len(self.statements.design_bounds)))
+        for row, scalar in zip(rows, scalars, strict=True):
+            for atom, factor in scalar.terms.items():
+                assert isinstance(atom, Variable)
+                row[atom.index] = factor
+        return rows
 
     @cached_property
     def plainly_convex(self) -> bool:

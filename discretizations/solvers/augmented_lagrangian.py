@@ -102,16 +102,24 @@ class _Descent:
         margin = min(_MARGIN_SHARE * self.allowance / mass, 1e-3) if mass > 0 else 1e-6
         self.shift = self.centre + self.penalty * margin * self.interior
 
-    def _merit(self, point: Point) -> tuple[float, Array]:
-        weights = self.cones.project_dual(self.shift - self.penalty * point.slack)
-        return self.reduced.objective(point) + float(weights @ weights) / (
-            2 * self.penalty
-        ), weights
+    def _balanced(self, pressure: Array) -> tuple[Array, Array]:
+        """The weights once each ceiling variable has its best value, and how far those move."""
+        moves = np.zeros(len(self.reduced.ceilings))
+        for k, (_, rows, slopes, cost) in enumerate(self.reduced.ceilings):
+            level = _water_level(pressure[rows], np.abs(slopes), abs(cost))
+            pressure[rows] -= level * np.abs(slopes)
+            moves[k] = np.sign(cost) * level / self.penalty
+        return self.cones.project_dual(pressure), moves
 
     def _arrive(self, point: Point) -> None:
-        self.point = point
-        self.merit, self.weights = self._merit(point)
-        self.gradient = self.reduced.gradient(point, self.weights)
+        reduced = self.reduced
+        self.weights, moves = self._balanced(self.shift - self.penalty * point.slack)
+        ceilings = [control for control, *_ in reduced.ceilings]
+        self.point = reduced.moved(point, ceilings, moves) if ceilings else point
+        penalty_term = float(self.weights @ self.weights) / (2 * self.penalty)
+        self.merit = reduced.objective(self.point) + penalty_term
+        self.gradient = reduced.gradient(self.point, self.weights)
+        self.gradient[ceilings] = 0
 
     def _descend(self) -> bool:
         reduced, here, gradient = self.reduced, self.point, self.gradient
@@ -136,7 +144,7 @@ class _Descent:
         base = self.shift - self.penalty * here.slack
 
         def derivative(length: float) -> float:
-            weights = self.cones.project_dual(base - (self.penalty * length) * rate)
+            weights, _ = self._balanced(base - (self.penalty * length) * rate)
             return start + length * curvature - float(weights @ rate)
 
         low, high, at_low, at_high = 0.0, 1.0, slope, derivative(1.0)
@@ -153,3 +161,16 @@ class _Descent:
             else:
                 high, at_high = length, value
         return float(length)
+
+
+def _water_level(heights: Array, slopes: Array, volume: float) -> float:
+    """The t with Σ slopes·max(heights − t·slopes, 0) = volume, approached from below."""
+    level = float(np.max((heights - volume / slopes) / slopes))
+    while True:
+        above = heights > level * slopes
+        heights, slopes = heights[above], slopes[above]
+        if not len(heights):
+            return level
+        level = float(slopes @ heights - volume) / float(slopes @ slopes)
+        if above.all():
+            return level

@@ -7,8 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from banach_gbd.arrays import Array
+from banach_gbd.cones import Nonnegative
 from banach_gbd.conic.instance import Instance
 from banach_gbd.conic.lagrangian import minimiser
+
+_MOST_CEILINGS = 4
 
 
 @dataclass(frozen=True)
@@ -70,9 +73,25 @@ class Reduced:
     def epigraphs(self) -> Array:
         return np.flatnonzero(np.isin(self.index, self.instance.structure.epigraphs))
 
+    @cached_property
+    def ceilings(self) -> list[tuple[int, Array, Array, float]]:
+        """The few epigraph variables over inequalities: control, rows, coefficients and cost."""
+        instance, found = self.instance, []
+        linear = instance.cones.rows_in(Nonnegative)
+        for control in np.intersect1d(self.epigraphs, self.unlimited)[:_MOST_CEILINGS]:
+            column = sparse.csc_array(instance.rows[:, [instance.states + control]])
+            cost = float(instance.cost[instance.states + control])
+            if column.nnz and linear[column.indices].all() and np.all(column.data * cost > 0):
+                found.append((int(control), column.indices, column.data, cost))
+        return found
+
+    def moved(self, point: Point, controls: Array | list[int], amounts: Array) -> Point:
+        """The point with other values of epigraph variables, which the states do not feel."""
+        step = np.zeros_like(point.v)
+        step[self.controls][controls] = amounts
+        return Point(point.v + step, point.curved, point.slack + self.instance.rows @ step)
+
     def raised(self, point: Point) -> Point:
         """The point with its epigraph variables well above what they bound."""
-        step = np.zeros_like(point.v)
-        places = self.instance.states + self.epigraphs
-        step[places] = np.sign(self.instance.cost[places])
-        return Point(point.v + step, point.curved, point.slack + self.instance.rows @ step)
+        signs = np.sign(self.instance.cost[self.controls][self.epigraphs])
+        return self.moved(point, self.epigraphs, signs)

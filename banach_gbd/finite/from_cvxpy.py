@@ -1,0 +1,158 @@
+"""cvxpy problems. cvxpy makes the conic form, and later maps our answer back."""
+
+from collections.abc import Mapping
+from itertools import groupby
+from types import SimpleNamespace
+from typing import Any
+
+import cvxpy
+import numpy as np
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
+from scipy import sparse
+
+from banach_gbd import cones
+from banach_gbd.arrays import Array
+from banach_gbd.conic.program import Block, Cones
+from banach_gbd.errors import InputError, ModelError
+from banach_gbd.finite.level import ProgramLevel
+from banach_gbd.finite.mixed_integer import MixedIntegerProgram
+from banach_gbd.outcome import Outcome
+from banach_gbd.result import Result
+from banach_gbd.status import Status
+
+
+class _ConicForm(CLARABEL):
+    """Asks cvxpy for Clarabel's form of a problem that has integers."""
+
+    MIP_CAPABLE = True
+    MI_SUPPORTED_CONSTRAINTS = CLARABEL.SUPPORTED_CONSTRAINTS
+
+    def name(self) -> str:
+        return "BANACH_GBD"
+
+
+class CvxpyLevel(ProgramLevel):
+    """Variables go by their cvxpy names, and constraints by their place in the list."""
+
+    def __init__(self, problem: Any) -> None:
+        self.problem = problem
+        if not problem.is_dcp():
+            parts = [problem.objective, *problem.constraints]
+            culprit = next(part for part in parts if not part.is_dcp())
+            raise ModelError(f"'{culprit}' is not convex by cvxpy's rules (DCP)")
+        if not problem.variables():
+            raise ModelError("the cvxpy problem has no variable")
+        try:
+            data, self._chain, self._inverse = problem.get_problem_data(
+                _ConicForm(), solver_opts={}
+            )
+        except (cvxpy.SolverError, cvxpy.error.ParameterError, ValueError) as error:
+            raise ModelError(f"cvxpy cannot bring the problem into conic form: {error}") from error
+        sense = 1 if isinstance(problem.objective, cvxpy.Minimize) else -1
+        super().__init__(_program(data, float(self._inverse[-1]["offset"])), sense)
+
+    def describe(self, outcome: Outcome) -> dict[str, Any]:
+        values = self._values(self.program.variables(outcome))
+        return {
+            name: np.round(value).astype(int) if self._is_whole(name) else value
+            for name, value in values.items()
+            if self._is_design(name)
+        }
+
+    def fields(self, outcome: Outcome) -> Mapping[str, Any]:
+        values = self._values(self.program.variables(outcome))
+        return {name: value for name, value in values.items() if not self._is_design(name)}
+
+    def encode(self, design: Mapping[str, Any]) -> Array:
+        """cvxpy's map from v to the variables only moves entries, so numbering them inverts it."""
+        places = self._values(np.arange(1.0, len(self.program.cost) + 1))
+        v = np.zeros(len(self.program.cost) + 1)
+        for name in filter(self._is_design, places):
+            if name not in design or np.size(design[name]) != places[name].size:
+                raise InputError(f"the design needs {places[name].size} value(s) for {name!r}")
+            v[np.round(places[name]).astype(int).ravel()] = np.ravel(design[name])
+        return v[1:][self.program.integers]
+
+    def name_weights(self, weights: Array, design: Array, unnamed: bool = False) -> dict[Any, Any]:
+        duals = self._inverted(np.zeros(len(self.program.cost)), self.program.all_weights(weights))
+        constraints = enumerate(self.problem.constraints)
+        return {k: duals.dual_vars[c.id] for k, c in constraints if c.id in duals.dual_vars}
+
+    def publish(self, result: Result) -> None:
+        """Fill the problem's status, its value and its variables, as cvxpy's own solvers do."""
+        named = {Status.INFEASIBLE: cvxpy.INFEASIBLE, Status.UNBOUNDED: cvxpy.UNBOUNDED}
+        solution = cvxpy.reductions.solution.Solution
+        if result.status in named:
+            value = self.sense * (np.inf if result.status == Status.INFEASIBLE else -np.inf)
+            self.problem.unpack(solution(named[result.status], value, {}, {}, {}))
+        elif result.design is not None:
+            status = cvxpy.OPTIMAL if result.status == Status.OPTIMAL else cvxpy.USER_LIMIT
+            found = {**result.design, **result.fields}
+            values = {v.id: np.asarray(found[name], dtype=float) for name, v in self._named.items()}
+            duals = {self.problem.constraints[k].id: dual for k, dual in result.multipliers.items()}
+            self.problem.unpack(solution(status, result.objective, values, duals, {}))
+
+    @property
+    def _named(self) -> dict[str, Any]:
+        named: dict[str, Any] = {}
+        for k, variable in enumerate(self.problem.variables()):
+            # cvxpy's own names count all variables ever made, so they differ from run to run.
+            name = f"var{k}" if variable.name() == f"var{variable.id}" else variable.name()
+            named[name if name not in named else f"{name}#{k}"] = variable
+        return named
+
+    def _is_design(self, name: str) -> bool:
+        attributes = self._named[name].attributes
+        return bool(attributes["boolean"] or attributes["integer"])
+
+    def _is_whole(self, name: str) -> bool:
+        attributes = self._named[name].attributes
+        return attributes["boolean"] is True or attributes["integer"] is True
+
+    def _values(self, v: Array) -> dict[str, Any]:
+        primal = self._inverted(v, None).primal_vars
+        values = {name: primal[variable.id] for name, variable in self._named.items()}
+        return {
+            name: np.reshape(v.toarray() if sparse.issparse(v) else v, self._named[name].shape)
+            for name, v in values.items()
+        }
+
+    def _inverted(self, v: Array, weights: Array | None) -> Any:
+        answer = SimpleNamespace(
+            status="Solved", x=v, z=weights, obj_val=0, solve_time=0, iterations=0
+        )
+        return self._chain.invert(answer, self._inverse)
+
+
+def _program(data: dict[str, Any], constant: float) -> MixedIntegerProgram:
+    dims, variable, size = data["dims"], data["param_prob"].x, len(data["c"])
+    curved: list[cones.Cone] = [
+        *map(cones.Lorentz, dims.soc),
+        *map(cones.Semidefinite, dims.psd),
+        *[cones.Exponential()] * dims.exp,
+        *(cones.Power((float(a), 1 - float(a))) for a in dims.p3d),
+        *(cones.Power(tuple(map(float, a))) for a in dims.pnd),
+    ]
+    counts = [(cones.Zero(), dims.zero), (cones.Nonnegative(), dims.nonneg)]
+    counts += [(cone, len(list(run))) for cone, run in groupby(curved)]
+    booleans, others = (
+        np.array(index, dtype=int).ravel() for index in (variable.boolean_idx, variable.integer_idx)
+    )
+    integers = np.union1d(booleans, others)
+    binary = np.isin(integers, booleans)
+    rows, offset = -sparse.csr_array(data["A"]), np.array(data["b"], dtype=float)
+    vacuous = (offset == np.inf) & (np.arange(len(offset)) >= dims.zero)
+    vacuous[dims.zero + dims.nonneg :] = False
+    if vacuous.any():  # a bound of infinity
+        rows, offset[vacuous] = sparse.csr_array(sparse.diags_array(1.0 - vacuous) @ rows), 1.0
+    return MixedIntegerProgram(
+        sparse.csr_array(data.get("P", (size, size))),
+        np.array(data["c"], dtype=float),
+        constant,
+        rows,
+        offset,
+        Cones([Block(type(cone).__name__, cone, count) for cone, count in counts if count]),
+        integers,
+        np.where(binary, 0.0, -np.inf),
+        np.where(binary, 1.0, np.inf),
+    )
