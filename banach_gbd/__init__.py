@@ -6,9 +6,11 @@ from banach_gbd.errors import InputError, ModelError
 from banach_gbd.finite.cbf import read_cbf
 from banach_gbd.finite.design_list import DesignList
 from banach_gbd.finite.registration import register_with_cvxpy
+from banach_gbd.measure import Measure
 from banach_gbd.monitor import Progress
 from banach_gbd.options import Options
 from banach_gbd.result import LevelResult, Result
+from banach_gbd.result_file import load
 from banach_gbd.status import Status
 from banach_gbd.verification import check_cuts
 
@@ -19,12 +21,14 @@ __all__ = [
     "Duality",
     "InputError",
     "LevelResult",
+    "Measure",
     "ModelError",
     "Options",
     "Progress",
     "Result",
     "Status",
     "check_cuts",
+    "load",
     "read_cbf",
     "solve",
 ]

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from banach_gbd.errors import InputError
+from banach_gbd.folder import Folder
 from banach_gbd.hierarchy import Run
 from banach_gbd.monitor import Callback, Monitor
 from banach_gbd.options import Options
 from banach_gbd.protocols import Problem
 from banach_gbd.result import Result
-from banach_gbd.result_file import prepare_folder, write_result
 
 
 def solve(
@@ -26,10 +26,10 @@ def solve(
     """Find the best design on each mesh of a hierarchy, and prove it.
 
     `options` are the fields of `Options`, such as `levels` and `gap`. `out` is a folder for
-    result.json. `callback` gets each `Progress`, and stops the run by returning True.
+    the result and its report. `callback` gets each `Progress`, and stops the run by returning True.
     """
     settings, problem = _checked(options), as_problem(problem)
-    folder = prepare_folder(Path(out)) if out is not None else None
+    folder = Folder(Path(out)) if out is not None else None
     listeners = [callback] if callback else []
     with ExitStack() as stack:
         if verbose:
@@ -42,10 +42,12 @@ def solve(
         result = run.execute()
     if publish := getattr(problem, "publish", None):
         publish(result)
-    if folder is not None:
-        write_result(result, folder)
     if verbose:
         log.conclude(result)
+    if folder is not None:
+        report = folder.store(result)
+        if verbose:
+            print(f"report     {report}")
     return result
 
 

@@ -29,7 +29,7 @@ class Ledger:
     `cuts` are valid on this level. `pending` ones come from coarser levels and prove nothing:
     they only forecast which multipliers are worth lifting. `frontier` is a lower bound on every
     design that has not been solved, and the master keeps it up to date. A design whose bound
-    reaches `cutoff` needs no further look.
+    reaches `cutoff` cannot be among the `keep` best.
     """
 
     def __init__(
@@ -41,11 +41,14 @@ class Ledger:
         pending: Sequence[Entry] = (),
         coarsest: Subproblem | None = None,
         on_change: Callable[["Ledger", Outcome | None], None] = lambda ledger, outcome: None,
+        keep: int = 1,
     ) -> None:
         self.level = level
         self.designs = level.designs
         self.index = index
         self.gap = gap
+        self.keep = keep
+        self._tried: set[bytes] = set()
         self.monitor = monitor
         self.coarsest = coarsest or level.subproblem
         self.cuts: list[Entry] = []
@@ -72,7 +75,7 @@ class Ledger:
     @property
     def bound(self) -> float:
         """No design on this level has a lower value."""
-        return min(self.frontier, self.value, *(outcome.bound for outcome in self.solved.values()))
+        return min(self.value, self.bound_without([]))
 
     def lower(self, design: Array) -> float:
         return max((entry.cut.bound(design) for entry in self.cuts), default=-np.inf)
@@ -120,7 +123,7 @@ class Ledger:
         self.pending.remove(entry)
         if self.adopt(entry.multiplier):
             self.lifts += 1
-        elif key(entry.multiplier.design) not in self.solved:
+        elif not self.done(entry.multiplier.design):
             self.solve(entry.multiplier.design)
 
     def solve(self, design: Array) -> Outcome:
@@ -134,6 +137,7 @@ class Ledger:
         outcome = self.level.subproblem.solve(design, goal, start)
         if outcome.multiplier is not None:
             outcome = replace(outcome, multiplier=replace(outcome.multiplier, level=self.index))
+        self._tried.add(key(design))
         self.record(outcome)
         self._on_change(self, outcome)
         return outcome
@@ -153,11 +157,29 @@ class Ledger:
         if np.array_equal(design, np.round(design)) and self.designs.contains(design):
             if outcome.point is not None and not self.ranking:
                 self._correct_forecasts(outcome)
-            self.solved[key(design)] = outcome
+            self.solved[key(design)] = _merged(self.solved.get(key(design), outcome), outcome)
             feasible = (known for known in self.solved.values() if known.point is not None)
             self.ranking = sorted(feasible, key=lambda known: known.value)
-            if self.best:
-                self.cutoff = min(self.cutoff, self.best.cutoff(self.gap))
+            self.cutoff = min(self.cutoff, self._wanted_cutoff())
+
+    def tighten(self, gap: float) -> None:
+        """Reopen the search with a smaller gap. All that has been proved still holds."""
+        self.gap = gap
+        self._tried.clear()
+        self.cutoff = self._wanted_cutoff()
+
+    def done(self, design: Array) -> bool:
+        """Whether solving the design again could tell nothing that is needed."""
+        known = self.solved.get(key(design))
+        return bool(
+            known and (key(design) in self._tried or known.meets(Goal(self.gap, self.cutoff)))
+        )
+
+    def bound_without(self, outcomes: Sequence[Outcome]) -> float:
+        """A bound on all designs but those of `outcomes`."""
+        left_out = {key(outcome.design) for outcome in outcomes}
+        others = (known.bound for name, known in self.solved.items() if name not in left_out)
+        return min(self.frontier, min(others, default=np.inf))
 
     def conclude(self) -> Status:
         """The status once the master has run out of designs."""
@@ -188,8 +210,14 @@ class Ledger:
             goal = Goal(self.gap, poll=self.monitor.poll)
             self.lifts += self.adopt(self.coarsest.solve(design, goal).multiplier)
 
+    def _wanted_cutoff(self) -> float:
+        if self.value == -np.inf:
+            return -np.inf
+        full = len(self.ranking) >= self.keep
+        return self.ranking[self.keep - 1].cutoff(self.gap) if full else np.inf
+
     def _settled(self, design: Array) -> bool:
-        return key(design) in self.solved or self.lower(design) >= self.cutoff
+        return self.done(design) or self.lower(design) >= self.cutoff
 
     def _correct_forecasts(self, first: Outcome) -> None:
         """Refinement moves all values by much the same amount, which the first design shows."""
@@ -197,6 +225,13 @@ class Ledger:
         drift = first.value - max(forecasts, default=np.inf)
         if np.isfinite(drift):
             self.pending = [_shifted(entry, drift) for entry in self.pending]
+
+
+def _merged(old: Outcome, new: Outcome) -> Outcome:
+    primal, dual = min(new, old, key=lambda o: o.value), max(new, old, key=lambda o: o.bound)
+    if new.bound == np.inf or new.value == -np.inf:
+        return new
+    return replace(primal, bound=dual.bound, multiplier=dual.multiplier)
 
 
 def _fit_as_start(entry: Entry, design: Array) -> tuple[bool, bool, float]:

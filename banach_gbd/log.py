@@ -6,7 +6,6 @@ import time
 from types import TracebackType
 from typing import Any
 
-import numpy as np
 from rich.console import Console, Group
 from rich.live import Live
 from rich.progress_bar import ProgressBar
@@ -15,15 +14,15 @@ from rich.text import Text
 from banach_gbd.monitor import Progress
 from banach_gbd.options import Options
 from banach_gbd.result import LevelResult, Result
+from banach_gbd.wording import describe_design, describe_values, number
 
 _ROW = "{:>5} {:>9} {:>14} {:>14} {:>8} {:>6} {:>7}  {}"
 _QUIET_SECONDS = 10.0  # a piped run says something at least this often
-_LONGEST_LIST = 24
 
 
 class Log:
     def __init__(self, options: Options) -> None:
-        self._gap = options.gap
+        self._gap, self._studying = options.gap, options.studying
         self._console = Console(highlight=False, markup=False, soft_wrap=True)
         self._progress = Progress(0, "starting")
         self._finished = 0
@@ -59,6 +58,15 @@ class Log:
             self._say("no feasible design has been found")
         for name, values in (result.design or {}).items():
             self._say(f"design     {name}{describe_values(values)}")
+        ranking = result.levels[result.level].ranking if result.level is not None else []
+        for place, entry in enumerate(ranking if len(ranking) > 1 else [], start=1):
+            self._say(
+                f"rank {place:<5} {entry['objective']:.9g}  {describe_design(entry['design'])}"
+            )
+        if len(ranking) > 1 and (margin := result.levels[result.level or 0].margin) is not None:
+            self._say(f"margin     all designs not ranked are worse by at least {margin:.3g}")
+        if self._studying or result.study.order is not None:
+            self._say(f"study      {result.study.remark}")
 
     def _current_row(self) -> str:
         now, seconds = self._progress, time.monotonic() - self._level_started
@@ -83,15 +91,3 @@ def _row(index: int, dofs: str, state: LevelResult | Progress, seconds: float, n
     objective, bound = (number(value, ".8g") for value in (state.objective, state.bound))
     gap, solves = number(state.gap, ".1e"), state.subproblem_solves
     return _ROW.format(index, dofs, objective, bound, gap, solves, f"{seconds:.1f}s", note)
-
-
-def number(value: float | None, style: str) -> str:
-    return "-" if value is None else format(value, style)
-
-
-def describe_values(values: Any) -> str:
-    """A long binary vector reads best as the places of its ones."""
-    array = np.asarray(values)
-    if array.dtype.kind == "i" and array.size > 8 and np.isin(array, (0, 1)).all():
-        return " = 1 at " + (" ".join(map(str, np.flatnonzero(array))) or "no index")
-    return " = " + np.array2string(array, threshold=_LONGEST_LIST, max_line_width=10**6)

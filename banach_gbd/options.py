@@ -8,29 +8,62 @@ from banach_gbd.errors import InputError
 
 METHODS = ("tree", "algorithm1")
 SOLVERS = ("auto", "structured", "reference")
+_OPEN_ENDED = 50
 
 
 @dataclass(frozen=True)
 class Options:
     """Each is also a keyword of `solve`.
 
-    levels: the number of meshes, the coarsest included.
+    levels: the number of meshes, the coarsest included. It is 1 by default, and open-ended if
+        `tolerance`, `max_dofs` or `until_settled` can end the run.
     gap: the relative gap at which a level counts as solved.
     method: "tree" (one search tree), or "algorithm1" (the paper's rounds).
     solver: "auto" (by structure and size), "structured" (at any size), "reference" (Clarabel).
     time_limit: seconds for the whole run.
     iteration_limit: subproblem solves for the whole run.
+    best: how many designs to rank, with the proven margin to the rest.
+    study: tighten each gap below the change between levels, and find the winner's lead.
+    until_settled: a study that ends once the lead exceeds the estimated error.
+    adaptive: refine where the error indicator is large, not everywhere.
+    tolerance: end once the relative error estimate, or the adaptive indicator, is this small.
+    max_dofs: solve no mesh with more unknowns than this.
     """
 
-    levels: int = 1
+    levels: int | None = None
     gap: float = 1e-4
     method: str = "tree"
     solver: str = "auto"
     time_limit: float | None = None
     iteration_limit: int | None = None
+    best: int | None = None
+    study: bool = False
+    until_settled: bool = False
+    adaptive: bool = False
+    tolerance: float | None = None
+    max_dofs: int | None = None
+
+    @property
+    def most_levels(self) -> int:
+        open_ended = self.tolerance or self.max_dofs or self.until_settled
+        return self.levels or (_OPEN_ENDED if open_ended else 1)
+
+    @property
+    def studying(self) -> bool:
+        return self.study or self.until_settled or bool(self.tolerance and not self.adaptive)
+
+    @property
+    def keep(self) -> int:
+        """A margin is only proved by finding one design more than is ranked."""
+        return 1 + (self.best or int(self.studying and self.method == "tree"))
 
     def __post_init__(self) -> None:
-        self._require("levels", _whole(self.levels, 1), "a whole number, 1 or more")
+        for name in ("levels", "best", "max_dofs"):
+            value = getattr(self, name)
+            self._require(name, value is None or _whole(value, 1), "a whole number, 1 or more")
+        self._require("tolerance", self.tolerance is None or _positive(self.tolerance), "positive")
+        ranks = self.best or self.until_settled
+        self._require("method", self.method == "tree" or not ranks, "tree, to rank designs")
         self._require("gap", isinstance(self.gap, Real) and 0 <= self.gap < 1, "in [0, 1)")
         self._require("method", self.method in METHODS, " or ".join(METHODS))
         self._require("solver", self.solver in SOLVERS, " or ".join(SOLVERS))

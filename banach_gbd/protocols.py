@@ -8,6 +8,7 @@ from banach_gbd.arrays import Array
 from banach_gbd.cuts import Multiplier, QuadraticCut
 from banach_gbd.designs import DesignSet
 from banach_gbd.outcome import Goal, Outcome
+from banach_gbd.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from banach_gbd.conic.subproblem import ConicSubproblem
@@ -50,6 +51,15 @@ class Size:
     cells: int | None
     dofs: int
     h: float | None
+    dimension: int | None = None
+
+
+@dataclass(frozen=True)
+class Marks:
+    """The sum of the error indicators, and the cells that hold the bulk of it."""
+
+    total: float
+    cells: Array
 
 
 class Level(Protocol):
@@ -64,8 +74,16 @@ class Level(Protocol):
     @property
     def size(self) -> Size: ...
 
-    def refine(self) -> "Level | None":
-        """The next finer level, or None if the problem has no mesh."""
+    def mark(self, outcome: Outcome) -> Marks | None:
+        """Where a finer mesh would change the outcome's value most."""
+
+    def refine(self, marks: Marks | None = None) -> "Level | None":
+        """The next finer level, uniform without marks; None if the problem has no mesh."""
+
+    def observe(self, outcome: Outcome, coarser: Outcome | None) -> dict[str, Any]:
+        """The `measures` and `field_distances` of a `LevelResult`."""
+
+    def snapshot(self, outcome: Outcome) -> Snapshot | None: ...
 
     def lift(self, multiplier: Multiplier) -> Multiplier:
         """Carry a multiplier of any coarser level to this one."""
@@ -90,6 +108,13 @@ class Problem(Protocol):
 
     def discretize(self, solver: str = "auto") -> Level:
         """The coarsest level. `solver` is the option of that name."""
+
+
+def named_multipliers(level: Level, outcome: Outcome) -> dict[Any, Any]:
+    if outcome.multiplier is None:
+        return {}
+    weights = level.subproblem.fixed(outcome.design)[0].weights(outcome)
+    return level.name_weights(weights, outcome.design)
 
 
 class Master(Protocol):

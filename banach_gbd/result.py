@@ -1,10 +1,12 @@
 """What a run returns. Values are in the user's own sense and units."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from banach_gbd.snapshot import Snapshot
 from banach_gbd.status import Status
+from banach_gbd.study import Study
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,13 @@ class LevelResult:
     lifted_cuts: int = 0
     solvers: dict[str, int] = field(default_factory=dict)
     history: list[tuple[float, float | None, float | None]] = field(default_factory=list)
+    ranking: list[dict[str, Any]] = field(default_factory=list)
+    margin: float | None = None
+    lead: float | None = None
+    unrivalled: bool = False
+    indicator: float | None = None
+    measures: dict[str, dict[str, Any]] = field(default_factory=dict)
+    field_distances: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -38,8 +47,25 @@ class Result:
     level: int | None
     sense: str
     seconds: float
+    dimension: int | None = None
     fields: Mapping[str, Any] = field(default_factory=dict, repr=False)
     multipliers: Mapping[Any, Any] = field(default_factory=dict, repr=False)
+    _snapshot: Callable[[], Snapshot | None] = field(default=lambda: None, repr=False)
+
+    @property
+    def study(self) -> Study:
+        return Study.of(self.levels, self.dimension)
+
+    def figures(self) -> dict[str, Any]:
+        """The report's plots as matplotlib figures, by name."""
+        from banach_gbd.report.figures import figures
+
+        return figures(self, self._snapshot())
+
+    def _repr_html_(self) -> str:
+        from banach_gbd.report.page import summary
+
+        return summary(self)
 
     @property
     def objective(self) -> float | None:

@@ -1,28 +1,30 @@
-"""result.json."""
+"""result.json, and the solution that is stored beside it."""
 
 import json
-import os
-from dataclasses import asdict
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from banach_gbd.archive import Damaged, read_archive, replacing, write_archive
 from banach_gbd.errors import InputError
-from banach_gbd.result import Result
+from banach_gbd.measure import Measure
+from banach_gbd.result import LevelResult, Result
+from banach_gbd.snapshot import Snapshot
+from banach_gbd.status import Status
 
 FORMAT_VERSION = 1
 
 
-def prepare_folder(folder: Path) -> Path:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from error
-    return folder
+def write_solution(result: Result, snapshot: Snapshot | None, path: Path) -> None:
+    drawn = snapshot.fields if snapshot else {}
+    numbers = {name: value for name, value in result.fields.items() if name not in drawn}
+    multipliers = dict(result.multipliers)
+    write_archive(path, {"snapshot": snapshot, "numbers": numbers, "multipliers": multipliers})
 
 
-def write_result(result: Result, folder: Path) -> None:
+def write_result(result: Result, folder: Path, solution: list[str]) -> None:
     document = {
         "format_version": FORMAT_VERSION,
         "status": result.status,
@@ -33,11 +35,70 @@ def write_result(result: Result, folder: Path) -> None:
         "design": result.design,
         "level": result.level,
         "seconds": result.seconds,
-        "levels": [asdict(level) for level in result.levels],
+        "dimension": result.dimension,
+        "study": asdict(result.study),
+        "solution": solution,
+        "levels": [vars(level) for level in result.levels],
     }
-    draft = folder / "result.json.tmp"
-    draft.write_text(json.dumps(document, indent=1, allow_nan=False, default=_plain) + "\n")
-    os.replace(draft, folder / "result.json")
+    with replacing(folder / "result.json") as file:
+        file.write(json.dumps(document, indent=1, allow_nan=False, default=_plain).encode() + b"\n")
+
+
+def load(folder: str | Path) -> Result:
+    """A stored result. Nothing is solved, and DOLFINx is not needed.
+
+    Its fields are `NodalField` records of points and values, not DOLFINx functions.
+    """
+    path = Path(folder) / "result.json"
+    try:
+        document = json.loads(path.read_bytes())
+        if document["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path} was written by a newer banach-gbd")
+        result = Result(
+            Status(document["status"]),
+            [level_from(level) for level in document["levels"]],
+            *(document[name] for name in ("level", "sense", "seconds", "dimension")),
+        )
+        pieces = [read_archive(path.with_name(Path(name).name)) for name in document["solution"]]
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, Damaged) as error:
+        raise InputError(f"cannot read the result in {folder}: {error}") from error
+    if not pieces:
+        return result
+    snapshot = pieces[0]["snapshot"] and Snapshot.joined([piece["snapshot"] for piece in pieces])
+    multipliers = {
+        name: _joined([piece["multipliers"][name] for piece in pieces])
+        for name in pieces[0]["multipliers"]
+    }
+    stored = (snapshot.fields if snapshot else {}) | pieces[0]["numbers"]
+    return replace(result, fields=stored, multipliers=multipliers, _snapshot=lambda: snapshot)
+
+
+def level_from(record: dict[str, Any]) -> LevelResult:
+    level = LevelResult(**{f.name: record[f.name] for f in fields(LevelResult) if f.name in record})
+    return replace(
+        level,
+        status=Status(level.status),
+        design=_arrays(level.design),
+        ranking=[entry | {"design": _arrays(entry["design"])} for entry in level.ranking],
+    )
+
+
+def _arrays(design: dict[str, Any] | None) -> dict[str, Any] | None:
+    def as_array(value: Any) -> Any:
+        numeric = isinstance(value, list) and np.array(value, dtype=object).size
+        flat = np.array(value, dtype=object).ravel() if numeric else [None]
+        return np.array(value) if all(isinstance(x, int | float) for x in flat) else value
+
+    return design and {name: as_array(value) for name, value in design.items()}
+
+
+def _joined(parts: list[Any]) -> Any:
+    if not isinstance(parts[0], Measure):
+        return parts[0]
+    points = np.concatenate([part.points for part in parts])
+    return Measure(points, np.concatenate([part.weights for part in parts]))
 
 
 def _plain(value: Any) -> Any:

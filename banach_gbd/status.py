@@ -17,6 +17,11 @@ class Status(StrEnum):
     def proven(self) -> bool:
         return self in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
+    @property
+    def stops(self) -> bool:
+        """Whether it ends the run, and not just the level."""
+        return self in (Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED)
+
 
 class Stop(BaseException):
     """Unwinds a search. No `except Exception` around a solver may swallow it."""

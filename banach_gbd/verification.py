@@ -59,7 +59,7 @@ def check_cuts(problem: Any, *, max_designs: int = 2000, **options: Any) -> CutC
     reference: Level | None = problem.discretize("reference")
     ledger: Ledger | None = None
     checks = []
-    for index in range(settings.levels):
+    for index in range(settings.most_levels):
         if index and level and reference:
             level, reference = level.refine(), reference.refine()
         if level is None or reference is None:

@@ -10,18 +10,28 @@ if importlib.util.find_spec("dolfinx") is None:
 if importlib.util.find_spec("dolfinx_solver") is not None:
     importlib.import_module("dolfinx_solver")  # the PyPI build has to load its MPI first
 
-from discretizations.measure import Measure
-from discretizations.meshes.shapes import blocks, box, unit_cube, unit_interval, unit_square
+from discretizations.meshes.files import read_mesh
+from discretizations.meshes.shapes import (
+    blocks,
+    box,
+    sphere,
+    unit_cube,
+    unit_disc,
+    unit_interval,
+    unit_square,
+)
 from discretizations.modelling import cones
 from discretizations.modelling.model import Model
 
 __all__ = [
-    "Measure",
     "Model",
     "blocks",
     "box",
     "cones",
+    "read_mesh",
+    "sphere",
     "unit_cube",
+    "unit_disc",
     "unit_interval",
     "unit_square",
 ]

@@ -13,15 +13,18 @@ from banach_gbd.conic.structure import Structure
 from banach_gbd.conic.subproblem import ConicSubproblem
 from banach_gbd.cuts import Multiplier
 from banach_gbd.designs import DesignSet
-from banach_gbd.errors import ModelError
+from banach_gbd.errors import InputError, ModelError
 from banach_gbd.masters.enumeration import list_designs
+from banach_gbd.measure import Measure
 from banach_gbd.outcome import Outcome
-from banach_gbd.protocols import Size
+from banach_gbd.protocols import Marks, Size
+from banach_gbd.snapshot import Snapshot
+from discretizations import observation
 from discretizations.assembly.evaluation import Workspace
 from discretizations.assembly.layout import Layout
 from discretizations.assembly.program import NotJointlyConvex, assemble
 from discretizations.assembly.transfer import Transfer
-from discretizations.measure import Measure
+from discretizations.indicator import bulk, cell_indicators
 from discretizations.meshes.grid import Grid
 from discretizations.modelling.formulation import Formulation
 from discretizations.modelling.statements import Statements
@@ -60,10 +63,23 @@ class MeshLevel:
     @property
     def size(self) -> Size:
         dofs = sum(self.layout.dof_count(field.element) for field in self.formulation.fields)
-        return Size(self.grid.cells, dofs, self.grid.h)
+        return Size(self.grid.cells, dofs, self.grid.h, self.grid.cell.dimension)
 
-    def refine(self) -> "MeshLevel":
-        return MeshLevel(self.formulation, self.grid.refine(), self.solver, self.transfer)
+    def mark(self, outcome: Outcome) -> Marks:
+        if not self.grid.cell.simplex:
+            raise InputError("adaptive refinement needs intervals, triangles or tetrahedra")
+        indicators = cell_indicators(self, self.refine(), outcome)
+        return Marks(float(indicators.sum()), bulk(indicators))
+
+    def refine(self, marks: Marks | None = None) -> "MeshLevel":
+        grid = self.grid.refine(marks.cells if marks else None)
+        return MeshLevel(self.formulation, grid, self.solver, self.transfer)
+
+    def observe(self, outcome: Outcome, coarser: Outcome | None) -> dict[str, Any]:
+        return observation.observe(self, outcome, coarser)
+
+    def snapshot(self, outcome: Outcome) -> Snapshot:
+        return observation.snapshot(self, outcome)
 
     def lift(self, multiplier: Multiplier) -> Multiplier:
         return self.transfer.lift(multiplier)
@@ -137,5 +153,5 @@ def _joined(pieces: list[tuple[Array | None, Array]]) -> Any:
         weights = [np.pad(masses, ((0, 0), (0, width - masses.shape[1]))) for masses in flat]
     located = [points for points, _ in pieces if points is not None]
     if located:
-        return Measure(np.concatenate(located), np.concatenate(weights))
+        return Measure(np.concatenate(located), np.concatenate(weights), observation.evaluate)
     return np.concatenate(weights) if len(pieces) > 1 else weights[0][0]

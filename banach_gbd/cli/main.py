@@ -12,6 +12,7 @@ from banach_gbd.api import solve
 from banach_gbd.cli import examples, problems
 from banach_gbd.errors import InputError
 from banach_gbd.options import METHODS, SOLVERS, Options
+from banach_gbd.result_file import load
 from banach_gbd.status import Status
 
 EXIT_FAULT, EXIT_BAD_INPUT = 1, 2
@@ -61,6 +62,13 @@ def _solve(given: argparse.Namespace) -> int:
     return EXIT_STATUS.get(result.status, 0)
 
 
+def _report(given: argparse.Namespace) -> int:
+    from banach_gbd.report import write_report
+
+    print(f"report     {write_report(load(given.folder), given.folder)}")
+    return 0
+
+
 def _examples(given: argparse.Namespace) -> int:
     if given.name is None:
         print(examples.listing())
@@ -96,9 +104,19 @@ def _parser() -> argparse.ArgumentParser:
         choices=SOLVERS,
         help="by structure and size (default), at any size, Clarabel alone",
     )
+    add("--best", type=int, metavar="K", help="rank the K best designs")
+    add("--study", action="store_true", help="tighten the gaps, and estimate the error")
+    add("--until-settled", action="store_true", help="refine until the winner's lead exceeds it")
+    add("--adaptive", action="store_true", help="refine where the error indicator is large")
+    add("--tolerance", type=float, metavar="T", help="refine until the relative error is about T")
+    add("--max-dofs", type=int, metavar="N", help="solve no mesh with more unknowns")
     add("--out", type=Path, metavar="DIR", help="folder for the results")
     add("--quiet", action="store_true", help="print nothing but errors")
     add("--traceback", action="store_true", help="show where an error came from")
+
+    command = commands.add_parser("report", help="rebuild the report from stored results")
+    command.set_defaults(command=_report)
+    command.add_argument("folder", type=Path, metavar="DIR")
 
     command = commands.add_parser("examples", help="list the examples, or copy one out")
     command.set_defaults(command=_examples)

@@ -29,6 +29,7 @@ class Linearisation:
     curvature: Array
     weights: Array
     size: float
+    adjoint: Array
 
 
 def cut_from(structure: Structure, multiplier: Multiplier) -> AffineCut | None:
@@ -70,6 +71,7 @@ def linearise(structure: Structure, multiplier: Multiplier) -> Linearisation:
     gradient -= g.rows.T @ weights
     constant -= float(weights @ g.offset)
     size += float(np.abs(weights) @ np.abs(g.offset))
+    adjoint = np.zeros(program.states)
     if structure.state_solver is not None and gradient[: program.states].any():
         adjoint, error = structure.state_solver.solve_adjoint(gradient[: program.states])
         gradient -= program.equations.T @ adjoint
@@ -78,7 +80,7 @@ def linearise(structure: Structure, multiplier: Multiplier) -> Linearisation:
         size += float(np.abs(adjoint) @ np.abs(program.equation_offset))
     slope = gradient[program.unknowns :]
     size += float(np.abs(slope) @ np.abs(multiplier.design))
-    return Linearisation(constant, slope, gradient[controls], curvature, weights, size)
+    return Linearisation(constant, slope, gradient[controls], curvature, weights, size, adjoint)
 
 
 def minimiser(curvature: Array, reduced: Array, lower: Array, upper: Array) -> Array:

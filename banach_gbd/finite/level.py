@@ -30,7 +30,16 @@ class WithoutMesh:
     def discretize(self, solver: str = "auto") -> Any:
         return self
 
-    def refine(self) -> None:
+    def mark(self, outcome: Outcome) -> None:
+        return None
+
+    def refine(self, marks: Any = None) -> None:
+        return None
+
+    def observe(self, outcome: Outcome, coarser: Outcome | None) -> dict[str, Any]:
+        return {}
+
+    def snapshot(self, outcome: Outcome) -> None:
         return None
 
     def lift(self, multiplier: Multiplier) -> Multiplier:

@@ -7,7 +7,6 @@ import cvxpy
 import numpy as np
 
 from banach_gbd.arrays import Array
-from banach_gbd.designs import key
 from banach_gbd.ledger import Ledger
 from banach_gbd.masters.enumeration import list_designs
 from banach_gbd.masters.linear_model import FLOOR, cut_row, eta_unit, proven
@@ -43,7 +42,7 @@ def rounds(ledger: Ledger) -> Iterator[Round]:
         design, eta = relaxed_master_problem(ledger)
         ledger.advance(eta)
         # A design that comes back has no better cut to give, so the gap is as small as it gets.
-        if design is None or eta >= ledger.cutoff or key(design) in ledger.solved:
+        if design is None or eta >= ledger.cutoff or ledger.done(design):
             yield Round(design, eta, None, ledger.value)
             return
         # Step 3: solve P(y). Its multiplier joins T (case a), or its ray joins S (case b).

@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 
 from banach_gbd.arrays import Array
-from banach_gbd.designs import DesignSet, key
+from banach_gbd.designs import DesignSet
 from banach_gbd.ledger import Ledger
 
 DESIGN_LIMIT = 50_000
@@ -25,7 +25,7 @@ def best_first(ledger: Ledger) -> None:
         ledger.monitor.poll()
         bound, row = heapq.heappop(queue)
         design = designs[row]
-        if key(design) in ledger.solved:
+        if ledger.done(design):
             continue
         if seen[row] < len(ledger.cuts) or ledger.pending:
             bound = max(bound, _raised(ledger, design, int(seen[row])))

@@ -8,7 +8,6 @@ import numpy as np
 
 from banach_gbd.arrays import Array
 from banach_gbd.cuts import QuadraticCut
-from banach_gbd.designs import key
 from banach_gbd.ledger import Ledger
 from banach_gbd.masters.linear_model import cut_row, solve_lp
 
@@ -49,7 +48,7 @@ def search_quadratic(ledger: Ledger, value: QuadraticCut) -> None:
 
 
 def _visit(ledger: Ledger, value: QuadraticCut, design: Array) -> None:
-    fresh = key(design) not in ledger.solved and ledger.designs.contains(design)
+    fresh = not ledger.done(design) and ledger.designs.contains(design)
     if fresh and value.bound(design) < ledger.cutoff:
         ledger.settle(design)
 

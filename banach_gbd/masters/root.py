@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from banach_gbd.designs import key
 from banach_gbd.ledger import Ledger
 from banach_gbd.masters.linear_model import centre, eta_unit, proven, relaxed_master
 
@@ -16,7 +15,7 @@ def stabilised_root(ledger: Ledger) -> None:
     core = centre(designs)
     # A small design set is searched sooner than its relaxation is described.
     for _ in range(min(_MOST_CUTS, designs.size) - ledger.solves):
-        if core is None or key(core) in ledger.solved:
+        if core is None or ledger.done(core):
             return
         outcome = ledger.solve(core)
         unit = eta_unit(ledger)

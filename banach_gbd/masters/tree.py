@@ -13,7 +13,6 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
 
 from banach_gbd.arrays import Array
 from banach_gbd.cuts import AffineCut
-from banach_gbd.designs import key
 from banach_gbd.ledger import Entry, Ledger
 from banach_gbd.masters.linear_model import FLOOR, cut_row, eta_unit, proven
 from banach_gbd.status import Status, Stop
@@ -149,7 +148,7 @@ class _Tree(pyscipopt.Conshdlr):
         if not ledger.designs.bounded:
             point = self._point()
             nearer = ledger.within_reach(point[:-1])
-            if not np.array_equal(nearer, point[:-1]) and key(nearer) not in ledger.solved:
+            if not np.array_equal(nearer, point[:-1]) and not ledger.done(nearer):
                 ledger.solve(nearer)
                 if self._catch_up(point):
                     return SCIP_RESULT.CONSADDED
@@ -157,7 +156,7 @@ class _Tree(pyscipopt.Conshdlr):
             return SCIP_RESULT.DIDNOTRUN
         point = self._point()
         eta = point[-1] * self.unit
-        needed = eta + _WORTH_LIFTING * (ledger.cutoff - eta) if ledger.best else eta
+        needed = eta + _WORTH_LIFTING * (ledger.cutoff - eta) if ledger.cutoff < np.inf else eta
         while ledger.pending:
             entries, constants, slopes = self._forecasts()
             forecast = constants + slopes @ point[:-1]

@@ -19,6 +19,7 @@ class Transfer:
         self.workspace, self.layout, self.coarser = workspace, workspace.layout, coarser
         self.index: int = coarser.index + 1 if coarser else 0
         self._common = Evaluation(workspace, np.zeros(0))
+        self.moments: dict[str, Array] = {}  # of the solution's measures, for the next level
         self._masses: dict[Any, Sparse] = {}
 
     def evaluation(self, design: Array) -> Evaluation:
@@ -50,6 +51,16 @@ class Transfer:
             self._weights(self.coarser, multiplier),
         )
         return replace(multiplier, point=point, weights=weights, level=self.index)
+
+    def lift_states(self, values: Array) -> Array:
+        """Prolong a vector that is laid out like the states and is zero on Dirichlet boundaries."""
+        assert self.coarser is not None
+        old, parts = self.coarser.layout, []
+        for state in old.formulation.statements.tests:
+            dofs = np.zeros(old.dof_count(state.element))
+            dofs[old.free[state]] = values[old.columns[state]]
+            parts.append(self.layout.grid.prolong(state.element, dofs)[self.layout.free[state]])
+        return join(parts)
 
     def _point(self, coarser: "Transfer", multiplier: Multiplier) -> Array:
         layout, old = self.layout, coarser.layout

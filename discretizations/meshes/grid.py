@@ -9,6 +9,7 @@ from dolfinx import mesh as dolfinx_mesh
 from scipy import sparse
 
 from banach_gbd.arrays import Array, Sparse
+from banach_gbd.errors import ModelError
 from discretizations.meshes.regions import Domain, Region
 
 _ROUNDING = 1e-9  # in reference coordinates
@@ -27,6 +28,7 @@ class Grid:
         self.cell = domain.cell
         self.cells = self.mesh.topology.index_map(self.cell.dimension).size_local
         self._coarser = coarser
+        self._nested = self.mesh.geometry.x
         self.parent = np.arange(self.cells) if parent is None else parent
         self._spaces: dict[Any, Any] = {}
         self._prolongations: dict[Any, Sparse] = {}
@@ -46,26 +48,57 @@ class Grid:
         """The cell of the coarsest mesh that each cell comes from."""
         return self.parent if self.coarsest else self.coarser.ancestor[self.parent]
 
-    def refine(self) -> "Grid":
-        dimension = self.cell.dimension
+    def refine(self, marked: Array | None = None) -> "Grid":
+        """Split every cell, or the `marked` ones and as many more as conformity needs."""
+        dimension, topology = self.cell.dimension, self.mesh.topology
         for lower in range(1, dimension):
-            self.mesh.topology.create_entities(lower)
-        if dimension == 1:
-            fine, parent, _ = dolfinx_mesh.refine(self.mesh)
-        else:
+            topology.create_entities(lower)
+        if marked is None and dimension > 1:
             fine = _with_own_dimension(dolfinx_mesh.uniform_refine(self.mesh))
-            # The children of a cell are made one after the other.
-            parent = fine.topology.original_cell_index // 2**dimension
-        return Grid(self.domain, fine, self, parent.astype(np.int32))
+            parents = np.repeat(np.arange(self.cells), 2**dimension)
+        else:
+            topology.create_connectivity(dimension, 1)
+            cells = np.arange(self.cells) if marked is None else np.flatnonzero(marked)
+            edges = dolfinx_mesh.compute_incident_entities(
+                topology, cells.astype(np.int32), dimension, 1
+            )
+            fine, parents, _ = dolfinx_mesh.refine(self.mesh, edges, partitioner=None)
+        # The parents are listed in the order in which the children were made.
+        made = fine.topology.original_cell_index
+        grid = Grid(
+            self.domain, fine, self, parents[made - made.min(initial=2**62)].astype(np.int32)
+        )
+        grid._follow_shapes()
+        return grid
 
-    def corners(self, cells: Array | slice) -> Array:
-        geometry = self.mesh.geometry
-        return geometry.x[:, : self.cell.dimension][geometry.dofmaps[0][: self.cells][cells]]
+    def _follow_shapes(self) -> None:
+        if not self.domain.shapes:
+            return
+        x, dofmap = self.mesh.geometry.x, self.mesh.geometry.dofmaps[0]
+        self._nested, before = x.copy(), self._orientations()
+        for region, projection in self.domain.shapes:
+            pairs = self.entities(region)
+            nodes = np.unique(dofmap[pairs[:, :1], self.cell.facets[pairs[:, 1]]])
+            moved = np.asarray(projection(x[nodes].T), dtype=float)[: self.cell.dimension].T
+            if moved.shape != (len(nodes), self.cell.dimension):
+                raise ModelError(f"the projection for {region.name} must return points like its x")
+            x[nodes, : self.cell.dimension] = moved
+        if not np.all(before * self._orientations() > 0):
+            raise ModelError("a boundary's projection turns cells inside out: is the shape right?")
 
-    def locations(self, cells: Array, points: Array, slots: Array) -> Array:
+    def _orientations(self) -> Array:
+        middle = np.tile(self.cell.vertices.mean(axis=0), (self.cells, 1))
+        return np.linalg.det(self.cell.jacobians(self.corners(slice(None)), middle))
+
+    def corners(self, cells: Array | slice, nested: bool = False) -> Array:
+        """With `nested`, as they were before the boundary was curved."""
+        x = self._nested if nested else self.mesh.geometry.x
+        return x[:, : self.cell.dimension][self.mesh.geometry.dofmaps[0][: self.cells][cells]]
+
+    def locations(self, cells: Array, points: Array, slots: Array, nested: bool = False) -> Array:
         """Where the reference point points[slots[i]] of cells[i] lies."""
         shapes = self.cell.shape_functions(points)[slots]
-        return np.einsum("cv,cvg->cg", shapes, self.corners(cells))
+        return np.einsum("cv,cvg->cg", shapes, self.corners(cells, nested))
 
     @cached_property
     def h(self) -> float:
@@ -99,7 +132,7 @@ class Grid:
     def in_parent(self, cells: Array, points: Array, slots: Array) -> Array:
         """The same points as `locations`, in the reference coordinates of the cells' parents."""
         corners = self.coarser.corners(self.parent[cells])
-        return self.cell.pull_back(corners, self.locations(cells, points, slots))
+        return self.cell.pull_back(corners, self.locations(cells, points, slots, nested=True))
 
     def prolongation(self, element: Any) -> Sparse:
         """Interpolation from the coarser mesh; it acts on nodes, one component at a time."""

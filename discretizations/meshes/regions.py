@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -29,14 +28,36 @@ class Region:
         return self.entities.ndim == 2
 
 
+@dataclass(frozen=True)
+class Group:
+    """A physical group of cells or of facets. A group of inner facets has no entities."""
+
+    tag: int
+    name: str | None
+    region: Region
+
+
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """The coarsest mesh with its tags. `groups` gives the (dimension, tag) of each name."""
+    """The coarsest mesh, its groups, and the projections onto its curved boundaries."""
 
     mesh: Any
-    cell_tags: Any = None
-    facet_tags: Any = None
-    groups: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    groups: list[Group] = field(default_factory=list)
+    shapes: list[tuple[Region, Callable[[Array], Array]]] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, mesh: Any, *tags: Any) -> "Domain":
+        """From a domain, from a DOLFINx mesh, or from what DOLFINx's own Gmsh reader returns."""
+        names = {}
+        if hasattr(mesh, "physical_groups"):
+            names = {(group.dim, group.tag): name for name, group in mesh.physical_groups.items()}
+            mesh, tags = mesh.mesh, (mesh.cell_tags, mesh.facet_tags)
+        if isinstance(mesh, Domain):
+            return cls(mesh.mesh, list(mesh.groups), list(mesh.shapes))
+        domain = cls(mesh)
+        for given in (given for given in tags if given is not None):
+            domain.groups.extend(domain.groups_in(given, names))
+        return domain
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, dolfinx_mesh.Mesh):
@@ -69,7 +90,7 @@ class Domain:
         if isinstance(where, Region):
             return where
         if not callable(where):
-            return self.tagged(self.cell_tags, where, self.cell.dimension)
+            return self.tagged(where, on_boundary=False)
         name = _name_of(where)
         midpoints = self.corners.mean(axis=1, keepdims=True)
         inside = _probe(where, midpoints)[:, 0]
@@ -92,7 +113,7 @@ class Domain:
                 raise ModelError(f"region {where.name} is not a part of the boundary")
             return where
         if not callable(where):
-            return self.tagged(self.facet_tags, where, self.cell.dimension - 1)
+            return self.tagged(where, on_boundary=True)
         pairs = self.whole_boundary.entities
         corners = self.corners[pairs[:, :1], self.cell.facets[pairs[:, 1]]]
         midpoints = corners.mean(axis=1, keepdims=True)
@@ -101,25 +122,37 @@ class Domain:
 
     def part(self, where: Any) -> Region:
         """A region of either kind. A name is looked up among cells and facets alike."""
-        if isinstance(where, str) and self.groups.get(where, (0, 0))[0] == self.cell.dimension - 1:
-            return self.boundary(where)
-        return self.region(where)
+        if not isinstance(where, str):
+            return self.region(where)
+        kinds = [group.region.on_boundary for group in self.groups if group.name == where]
+        return self.tagged(where, on_boundary=bool(kinds) and all(kinds))
 
-    def tagged(self, tags: Any, label: Any, dimension: int) -> Region:
-        names = {name: tag for name, (dim, tag) in self.groups.items() if dim == dimension}
-        present = [] if tags is None else np.unique(tags.values).tolist()
-        tag = names.get(label) if isinstance(label, str) else label
-        kind = "cells" if dimension == self.cell.dimension else "facets"
-        if not isinstance(tag, Integral) or tag not in present:
-            called = {tag: f"{name!r} ({tag})" for name, tag in names.items()}
-            known = ", ".join(called.get(tag, str(tag)) for tag in present) or "none"
-            raise ModelError(f"the mesh has no group {label!r} of {kind}; it has: {known}")
-        entities = tags.find(tag)
-        if kind == "cells":
-            return Region(repr(label), entities[entities < len(self.corners)])
-        return self._nonempty(
-            Region(repr(label), self._pairs(np.intersect1d(entities, self._exterior)))
+    def tagged(self, label: Any, on_boundary: bool, tags: Any = None) -> Region:
+        groups = self.groups if tags is None else self.groups_in(tags, {})
+        for group in groups:
+            if group.region.on_boundary == on_boundary and label in (group.tag, group.name):
+                return self._nonempty(group.region)
+        kinds = ("cells", "facets")
+        known = ", ".join(
+            f"{group.name or group.tag!r} ({kinds[group.region.on_boundary]}, tag {group.tag})"
+            for group in groups
         )
+        raise ModelError(
+            f"the mesh has no group {label!r} of {kinds[on_boundary]}; it has: {known or 'none'}"
+        )
+
+    def groups_in(self, tags: Any, names: Mapping[tuple[int, int], str]) -> list[Group]:
+        if tags.dim < self.cell.dimension - 1:
+            raise ModelError("only tags of cells and of facets can be used")
+        groups = []
+        for tag in sorted(set().union(*self.mesh.comm.allgather(np.unique(tags.values).tolist()))):
+            entities, name = tags.find(tag), names.get((tags.dim, tag))
+            if tags.dim == self.cell.dimension:
+                entities = entities[entities < len(self.corners)]
+            else:
+                entities = self._pairs(np.intersect1d(entities, self._exterior))
+            groups.append(Group(tag, name, Region(repr(name or tag), entities)))
+        return groups
 
     @cached_property
     def _exterior(self) -> Array:

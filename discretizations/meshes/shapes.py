@@ -4,12 +4,15 @@ from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
 
+import basix.ufl
 import numpy as np
 from dolfinx import mesh
 from mpi4py import MPI
+from scipy.spatial import Delaunay
 
 from banach_gbd.arrays import Array
 from banach_gbd.errors import ModelError
+from discretizations.meshes.regions import Domain
 
 
 def unit_interval(n: int) -> Any:
@@ -31,6 +34,35 @@ def box(lower: Sequence[float], upper: Sequence[float], counts: Sequence[int]) -
         return mesh.create_interval(MPI.COMM_WORLD, divisions[0], (lower[0], upper[0]))
     create = mesh.create_rectangle if len(divisions) == 2 else mesh.create_box
     return create(MPI.COMM_WORLD, [lower, upper], divisions)
+
+
+def sphere(centre: Sequence[float], radius: float) -> Callable[[Array], Array]:
+    """The projection onto a sphere. With a centre in the plane, onto a circle or a cylinder."""
+
+    def project(x: Array) -> Array:
+        offset = x[: len(centre)].T - np.array(centre)
+        projected = centre + radius * offset / np.linalg.norm(offset, axis=1, keepdims=True)
+        return np.vstack([projected.T, x[len(centre) :]])
+
+    return project
+
+
+def unit_disc(n: int) -> Domain:
+    """n rings of triangles round a node at the centre. Refinement keeps to the circle."""
+    counts = 6 * np.arange(1, _count(n) + 1)
+    rings = [np.exp(2j * np.pi * np.arange(count) / count) * count / (6 * n) for count in counts]
+    nodes = np.concatenate([[0], *rings])
+    points = np.column_stack([nodes.real, nodes.imag])
+    domain = Domain(mesh_of(points, Delaunay(points).simplices, "triangle"))
+    domain.shapes.append((domain.whole_boundary, sphere((0, 0), 1)))
+    return domain
+
+
+def mesh_of(points: Array, cells: Array, kind: str) -> Any:
+    """From arrays that every rank has."""
+    element = basix.ufl.element("Lagrange", kind, 1, shape=(points.shape[1],))
+    own = slice(None) if MPI.COMM_WORLD.rank == 0 else slice(0)
+    return mesh.create_mesh(MPI.COMM_WORLD, cells[own].astype(np.int64), element, points[own])
 
 
 def blocks(

@@ -17,7 +17,7 @@ from discretizations.modelling.epigraphs import squares
 from discretizations.modelling.expansion import derivatives, expand
 from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Statements
-from discretizations.modelling.symbols import Epigraph, Field, Symbol, Test
+from discretizations.modelling.symbols import Combination, Epigraph, Field, Symbol, Test
 
 type Parts = list[tuple[tuple[Symbol, ...], Any]]
 
@@ -118,6 +118,16 @@ class Formulation:
             elif not (isinstance(atom, Product) and atom.first is atom.second and factor > 0):
                 return False
         return True
+
+    @cached_property
+    def design_functions(self) -> dict[str, Combination]:
+        """The functions on the domain through which the design acts."""
+        statements = self.statements
+        expressions = [i.expression for e in statements.equations for _, i in e.integrals]
+        expressions += [entry for c in statements.constraints for entry in c.entries]
+        found = dict.fromkeys(s for e in expressions for s in symbols_in(e))
+        acting = [s for s in found if isinstance(s, Combination) and s.degree(True)]
+        return {s.source + (f" ({k + 1})" if k else ""): s for k, s in enumerate(acting)}
 
     def is_unknown(self, symbol: Symbol) -> bool:
         return symbol.degree(not self.designwise) > 0

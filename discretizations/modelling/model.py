@@ -41,7 +41,7 @@ class Model(Variables):
     """A design problem on a coarsest mesh. It holds for every refinement of that mesh."""
 
     def __init__(self, mesh: Any, cell_tags: Any = None, facet_tags: Any = None) -> None:
-        self._domain = mesh if isinstance(mesh, Domain) else Domain(mesh, cell_tags, facet_tags)
+        self._domain = Domain.of(mesh, cell_tags, facet_tags)
         self._statements = Statements(self._domain)
         self.mesh = self._domain.mesh
         self.x = ufl.SpatialCoordinate(self.mesh)
@@ -54,6 +54,10 @@ class Model(Variables):
     def boundary(self, where: Any = None) -> Region:
         """Boundary facets, given like a region; by default all of them."""
         return self._domain.boundary(where)
+
+    def curve(self, where: Any, projection: Callable[..., Any]) -> None:
+        """Refinement moves this boundary's new nodes x, of shape (3, n), to projection(x)."""
+        self._domain.shapes.append((self.boundary(where), projection))
 
     def dx(self, where: Any = None, **options: Any) -> Any:
         region = self._domain.everywhere if where is None else self.region(where)

@@ -208,8 +208,7 @@ def _region_of(domain: Domain, integral: Any) -> Region | None:
     cells = kind == "cell"
     if label == "everywhere":
         return domain.everywhere if cells else domain.whole_boundary
-    tags = tags or (domain.cell_tags if cells else domain.facet_tags)
-    return domain.tagged(tags, label, domain.cell.dimension - (not cells))
+    return domain.tagged(label, not cells, tags)
 
 
 def inline(expression: Any) -> Any:

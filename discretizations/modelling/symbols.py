@@ -1,5 +1,6 @@
 """The named terminals of a model's UFL. Each level gives them values of its own."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -81,6 +82,12 @@ class Combination(Symbol):
         super().__init__(domain, element, name)
         self.weights = weights
         self.basis = basis
+
+    @property
+    def source(self) -> str:
+        """The name of the first variable among the weights."""
+        first = next((str(atom) for weight in self.weights for atom in weight.terms), self.name)
+        return re.sub(r"^\(|\[[\d, ]*\]| is option.*", "", first)
 
     def degree(self, joint: bool) -> float:
         return max(weight.degree(joint) for weight in self.weights)

@@ -42,9 +42,12 @@ class AugmentedLagrangian:
         descent, bracket = _Descent(reduced, instance.candidate(start), goal.gap), Bracket(reduced)
         bracket.add_corners()
         patience = _DEEPENING_STEPS
-        for _ in range(budget):
+        for steps in range(budget):
             goal.poll()
             bracket.offer(descent.point, descent.weights, descent.gradient)
+            rival = instance.in_units(descent.estimate) < goal.cutoff
+            if rival and bracket.upper == np.inf and 3 * steps > budget:
+                break  # this design needs a feasible point, and none is in sight
             patience -= bracket.meets(goal)
             deep = patience <= 0 or bracket.is_deep(goal, descent.estimate)
             if (deep and bracket.meets(goal)) or not descent.step():

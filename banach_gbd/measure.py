@@ -1,6 +1,7 @@
 """Multipliers as discrete measures."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from banach_gbd.arrays import Array
 
 _NEGLIGIBLE = 1e-5  # beside the largest weight; interior-point solvers leave dust everywhere
+_FREQUENCIES = 4
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class Measure:
 
     points: Array
     weights: Array
+    evaluate: Callable[[Any, Array], Array] | None = field(default=None, repr=False)
 
     @property
     def masses(self) -> Array:
@@ -44,19 +47,21 @@ class Measure:
         weights, points = self.weights[weighty], self.points[weighty]
         points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
         if hasattr(function, "function_space"):
-            values = _evaluate(function, points)
+            if self.evaluate is None:
+                raise TypeError("a stored measure has no mesh: pair it with a function of x")
+            values = self.evaluate(function, points)
         else:
             values = np.asarray(function(points.T), dtype=float)
             values = np.moveaxis(np.broadcast_to(values, (*weights.shape[1:], len(points))), -1, 0)
         return float(np.vdot(weights, values))
 
-
-def _evaluate(function: Any, points: Array) -> Array:
-    from dolfinx import geometry
-
-    mesh = function.function_space.mesh
-    dimension = mesh.topology.dim
-    cells = np.arange(mesh.topology.index_map(dimension).size_local, dtype=np.int32)
-    tree = geometry.bb_tree(mesh, dimension)
-    midpoints = geometry.create_midpoint_tree(mesh, dimension, cells)
-    return function.eval(points, geometry.compute_closest_entity(tree, midpoints, mesh, points))
+    def moments(self, lower: Array, upper: Array) -> Array:
+        """Pairings with slow cosines on a box, damped by their frequency: a weak* fingerprint."""
+        frequencies = np.array(list(np.ndindex(*[_FREQUENCIES] * len(lower))))
+        carrying = self.carrying
+        angles = np.pi * (self.points[carrying] - lower) / (upper - lower)
+        waves = np.cos(frequencies[:, None, :] * angles).prod(axis=2)
+        weights = self.weights.reshape(len(self.weights), int(np.prod(self.weights.shape[1:])))
+        return (
+            waves @ weights[carrying] / (1 + np.pi * np.linalg.norm(frequencies, axis=1))[:, None]
+        )

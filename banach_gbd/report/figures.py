@@ -1,0 +1,104 @@
+"""The plots of a result."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from banach_gbd.measure import Measure
+from banach_gbd.report.canvas import Canvas
+from banach_gbd.result import Result
+from banach_gbd.snapshot import Snapshot
+
+_BLUE, _RED = "#1f5fa8", "#c8452d"
+_MOST_DOTS = 20_000
+
+
+def figures(result: Result, snapshot: Snapshot | None) -> dict[str, Any]:
+    drawn: dict[str, Any] = {}
+
+    def new(name: str) -> Any:
+        drawn[name] = Figure(figsize=(4.8, 3.9), layout="constrained")
+        axes = drawn[name].subplots()
+        axes.set_title(name, parse_math=False, fontsize=11)
+        axes.spines[["top", "right"]].set_visible(False)
+        return axes
+
+    if snapshot is not None:
+        canvas = Canvas(snapshot)
+        for kind, layers, colours in (
+            ("design", snapshot.design, "Blues"),
+            ("field", snapshot.fields, "viridis"),
+        ):
+            for name, layer in layers.items():
+                values = layer.corner_values()
+                scalar = values.shape[2] == 1
+                axes = new(f"{kind} {name}" + ("" if scalar else " (magnitude)"))
+                canvas.paint(
+                    axes, values[..., 0] if scalar else np.linalg.norm(values, axis=2), colours
+                )
+        for name, measure in result.multipliers.items():
+            if isinstance(measure, Measure):
+                _masses(new(f"multiplier {name}"), canvas, measure)
+    if any(
+        value is not None for level in result.levels for _, *pair in level.history for value in pair
+    ):
+        _bounds(new("bounds over time"), result)
+    if sum(level.objective is not None for level in result.levels) >= 3:
+        _errors(new("error against h"), result)
+    return drawn
+
+
+def _masses(axes: Any, canvas: Canvas, measure: Measure) -> None:
+    """A dot's area is its share of the mass."""
+    heaviest = np.argsort(-measure.masses)[: min(np.count_nonzero(measure.carrying), _MOST_DOTS)]
+    points, masses = canvas.flat(measure.points[heaviest]), measure.masses[heaviest]
+    if canvas.dimension == 1:
+        axes.vlines(points[:, 0], 0, masses, color=_RED)
+        axes.set_xlim(canvas.corners.min(), canvas.corners.max())
+    else:
+        canvas.outline(axes)
+        areas = np.maximum(300 * masses / (masses.sum() or 1), 0.5)
+        axes.scatter(*points.T, areas, _RED, alpha=0.7, linewidths=0, rasterized=len(masses) > 999)
+    caption = f"total mass {measure.total_variation:.4g}"
+    axes.annotate(caption, (0.04, 0.04), xycoords="axes fraction", color="0.3", fontsize=9)
+
+
+def _bounds(axes: Any, result: Result) -> None:
+    known = []
+    for index, level in enumerate(result.levels):
+        seconds, value, bound = np.array(level.history, dtype=float).reshape(-1, 3).T
+        for series, colour, label in ((value, _BLUE, "best design"), (bound, _RED, "bound")):
+            axes.step(seconds, series, color=colour, where="post", label=None if index else label)
+            axes.plot(seconds[-1:], series[-1:], ".", color=colour)
+            known += series[np.isfinite(series)].tolist()
+        if index and len(seconds):
+            axes.axvline(
+                seconds[0], color="0.8", linewidth=0.8, label="new mesh" if index == 1 else None
+            )
+    # The first bounds can be far off, and would flatten the rest.
+    centre = result.objective if result.objective is not None else known[-1]
+    reach = 1.1 * min(np.abs(np.array(known) - centre).max(), 0.3 * abs(centre))
+    if reach > 0:
+        axes.set_ylim(
+            max(centre - reach, min(known) - reach / 10),
+            min(centre + reach, max(known) + reach / 10),
+        )
+    axes.set(xlabel="seconds", ylabel="objective")
+    axes.figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+
+
+def _errors(axes: Any, result: Result) -> None:
+    solved = [level for level in result.levels if level.objective is not None]
+    value, cells, h = np.array([(x.objective, x.cells, x.h) for x in solved]).T
+    h, study = h[0] * (cells / cells[0]) ** (-1 / (result.dimension or 1)), result.study
+    if study.extrapolated is None or study.order is None:
+        h, error, label = h[1:], np.abs(np.diff(value)), "change from the mesh before"
+    else:
+        error, label = np.abs(value - study.extrapolated), "estimated error"
+        line = error[-1] / 2 * (h / h[-1]) ** study.order
+        axes.plot(h, line, "--", color="0.5", label=f"order {study.order:.2f}")
+        axes.legend(frameon=False, fontsize=9)
+    axes.plot(h, error, "o-", color=_BLUE)
+    axes.set_xscale("log", base=2)
+    axes.set(yscale="log" if error.any() else "linear", xlabel="mean mesh size h", ylabel=label)

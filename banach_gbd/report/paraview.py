@@ -1,0 +1,56 @@
+"""Fields and multipliers as VTK files."""
+
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+import meshio
+import numpy as np
+
+from banach_gbd.arrays import Array
+from banach_gbd.measure import Measure
+from banach_gbd.result import Result
+from banach_gbd.snapshot import Snapshot
+
+# For each kind of cell: meshio's name, and VTK's order of Basix's vertices.
+VTK_CELLS = {
+    "interval": ("line", [0, 1]),
+    "triangle": ("triangle", [0, 1, 2]),
+    "quadrilateral": ("quad", [0, 1, 3, 2]),
+    "tetrahedron": ("tetra", [0, 1, 2, 3]),
+    "hexahedron": ("hexahedron", [0, 1, 3, 2, 4, 5, 7, 6]),
+}
+
+
+def write_vtk(result: Result, snapshot: Snapshot, folder: Path, suffix: str = "") -> None:
+    """Continuous fields go to the vertices, and the others to the cells, as their means."""
+    name, order = VTK_CELLS[snapshot.kind]
+    mesh = meshio.Mesh(_in_space(snapshot.points), [(name, snapshot.cells[:, order])])
+    layers = snapshot.fields | {f"design {name}": f for name, f in snapshot.design.items()}
+    for name, layer in layers.items():
+        values = layer.corner_values()
+        values = _in_space(values) if values.shape[2] == 2 else values
+        if len(layer.points) == layer.cells.size:
+            mesh.cell_data[_label(name)] = [values.mean(axis=1)]
+        else:
+            mesh.point_data[_label(name)] = np.zeros((len(mesh.points), values.shape[2]))
+            mesh.point_data[_label(name)][snapshot.cells] = values
+    if len(snapshot.cells):
+        mesh.write(folder / f"fields{suffix}.vtu")
+    measures = {n: m for n, m in result.multipliers.items() if isinstance(m, Measure)}
+    count = sum(np.count_nonzero(measure.carrying) for measure in measures.values())
+    if count:
+        points = np.concatenate([measure.support for measure in measures.values()])
+        cloud = meshio.Mesh(_in_space(points), [("vertex", np.arange(count)[:, None])])
+        for name, own in measures.items():
+            masses = [m.masses[m.carrying] * (m is own) for m in measures.values()]
+            cloud.point_data[_label(name)] = np.concatenate(masses)
+        cloud.write(folder / f"multipliers{suffix}.vtu")
+
+
+def _in_space(vectors: Array) -> Array:
+    return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, 3 - vectors.shape[-1])])
+
+
+def _label(name: str) -> str:
+    """meshio writes names into its XML as they are."""
+    return escape(name, {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode()

@@ -1,0 +1,56 @@
+"""A solution as plain arrays, to be stored and drawn without DOLFINx."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from banach_gbd.arrays import Array
+
+
+@dataclass(frozen=True)
+class NodalField:
+    """A finite-element function: its values at its nodes, and its nodes in each cell.
+
+    `at_corners` maps a cell's node values to the values at the cell's vertices.
+    """
+
+    points: Array
+    values: Array
+    cells: Array
+    at_corners: Array
+
+    def corner_values(self) -> Array:
+        """Shaped (cells, vertices, components)."""
+        components = int(np.prod(self.values.shape[1:]))
+        return self.at_corners @ self.values.reshape(len(self.values), components)[self.cells]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """`design` holds the functions through which the design acts. Cells are in Basix's order."""
+
+    kind: str
+    points: Array
+    cells: Array
+    fields: dict[str, NodalField]
+    design: dict[str, NodalField]
+
+    @classmethod
+    def joined(cls, pieces: Sequence["Snapshot"]) -> "Snapshot":
+        """From the parts of several ranks. Nodes on their borders appear more than once."""
+        first = pieces[0]
+        fields = {name: _joined([p.fields[name] for p in pieces]) for name in first.fields}
+        design = {name: _joined([p.design[name] for p in pieces]) for name in first.design}
+        return cls(first.kind, *_renumbered(pieces), fields, design)
+
+
+def _renumbered(parts: Sequence[Snapshot] | Sequence[NodalField]) -> tuple[Array, Array]:
+    starts = np.cumsum([0, *(len(part.points) for part in parts)])
+    cells = [part.cells + start for part, start in zip(parts, starts, strict=False)]
+    return np.concatenate([part.points for part in parts]), np.concatenate(cells)
+
+
+def _joined(parts: Sequence[NodalField]) -> NodalField:
+    points, cells = _renumbered(parts)
+    return NodalField(points, np.concatenate([p.values for p in parts]), cells, parts[0].at_corners)

@@ -1,0 +1,81 @@
+"""How far the value may be from the PDE's, and whether a finer mesh may choose another design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from banach_gbd.status import Status
+
+if TYPE_CHECKING:
+    from banach_gbd.result import LevelResult
+
+# A level's gap should be this share of the change that the next level will bring.
+GAP_PER_CHANGE = 0.005
+_TRUSTED_GAP = 0.2  # of the last change; beyond it the changes are mostly noise
+_ORDERS = (0.5, 8.0)  # outside these, three values are no evidence of convergence
+
+
+@dataclass(frozen=True)
+class Study:
+    """Richardson extrapolation from the last three levels. It is an estimate, never a bound."""
+
+    remark: str
+    order: float | None = None
+    extrapolated: float | None = None
+    error_estimate: float | None = None
+    settled: bool = False
+
+    @classmethod
+    def of(cls, levels: Sequence["LevelResult"], dimension: int | None) -> "Study":
+        levels = levels if not levels or levels[-1].status.proven else levels[:-1]
+        last = levels[-3:]
+        if dimension is None or len(last) < 3 or any(x.status != Status.OPTIMAL for x in last):
+            return cls("no error estimate: it needs three solved meshes in a row")
+        values, bounds, cells = np.array([(x.objective, x.bound, x.cells) for x in last]).T
+        first, second = np.diff(values)
+        if np.abs(values - bounds).max() > _TRUSTED_GAP * abs(second) or not second:
+            return cls(
+                "no error estimate: the gaps are not small beside the changes between meshes"
+            )
+        sizes = (cells / cells[-1]) ** (-1 / dimension)
+        order = _observed_order(sizes, first / second)
+        if order is None:
+            return cls(
+                "no error estimate, and the design is not settled: the values do not converge"
+            )
+        error = float(second / (sizes[1] ** order - 1))
+        settled, verdict = _verdict(last, abs(error))
+        remark = f"order {order:.2f}, extrapolated value {values[-1] + error:.8g}, "
+        remark += f"estimated error {abs(error):.1e}{verdict}"
+        return cls(remark, order, float(values[-1] + error), abs(error), settled)
+
+
+def _observed_order(sizes: np.ndarray, ratio: float) -> float | None:
+    """The p for which c·hᵖ makes successive changes with this ratio."""
+    orders = np.linspace(*_ORDERS, 1501)[:, None]
+    coarse, middle, fine = (sizes**orders).T
+    ratios = (coarse - middle) / (middle - fine)
+    return float(np.interp(ratio, ratios, orders[:, 0])) if ratios[0] < ratio < ratios[-1] else None
+
+
+def _verdict(last: Sequence["LevelResult"], error: float) -> tuple[bool, str]:
+    finest = last[-1]
+    if not finest.design or (finest.lead is None and not finest.unrivalled):
+        return False, ""
+    if not all(_same_choices(*pair) for pair in pairwise(last)):
+        return False, "; the design is not settled: it changed within the last three meshes"
+    if finest.lead is None:
+        return True, "; no other design is feasible on this mesh"
+    if finest.lead > error:
+        return True, f"; the design looks settled: its lead of {finest.lead:.1e} is larger"
+    return False, f"; the design is not settled: its lead is only {finest.lead:.1e}"
+
+
+def _same_choices(coarse: "LevelResult", fine: "LevelResult") -> bool:
+    """Continuous design variables move with the mesh, so they need only be close."""
+    old, new = coarse.design or {}, fine.design or {}
+    whole = {name: np.asarray(values).dtype.kind == "i" for name, values in new.items()}
+    return all(np.allclose(old[name], new[name], 0.0 if whole[name] else 0.05) for name in new)

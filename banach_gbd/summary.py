@@ -1,0 +1,76 @@
+"""A ledger's findings in the user's terms."""
+
+from typing import Any
+
+import numpy as np
+
+from banach_gbd.ledger import Ledger
+from banach_gbd.outcome import SMALLEST_GAP, Outcome
+from banach_gbd.result import LevelResult
+from banach_gbd.status import Status
+
+type History = list[tuple[float, float | None, float | None]]
+
+
+def bounds(ledger: Ledger, sense: int) -> tuple[float | None, float | None, float | None]:
+    """The objective, the bound and the relative gap."""
+    value, bound, gap = ledger.value, ledger.bound, None
+    if ledger.best and np.isfinite(bound):
+        size = ledger.best.tolerance(ledger.gap) / max(ledger.gap, SMALLEST_GAP)
+        gap = float((value - bound) / size)
+    return _finite(sense * value), _finite(sense * bound), gap
+
+
+def summarise(
+    ledger: Ledger,
+    sense: int,
+    status: Status,
+    seconds: float,
+    history: History,
+    coarser: Outcome | None,
+) -> LevelResult:
+    level, best, size = ledger.level, ledger.best, ledger.level.size
+    objective, bound, gap = bounds(ledger, sense)
+    extras: dict[str, Any] = {}
+    if best and status == Status.OPTIMAL:
+        extras = level.observe(best, coarser) | _ranking(ledger, sense)
+    return LevelResult(
+        size.cells,
+        size.dofs,
+        size.h,
+        status,
+        objective,
+        bound,
+        gap,
+        level.describe(best) if best else None,
+        seconds,
+        ledger.solves,
+        ledger.lifts,
+        {name: count for name, count in ledger.solvers.items() if name},
+        history,
+        **extras,
+    )
+
+
+def _ranking(ledger: Ledger, sense: int) -> dict[str, Any]:
+    if ledger.keep == 1:
+        return {}
+    ranked = ledger.ranking[: ledger.keep - 1]
+    lead = ledger.bound_without(ranked[:1]) - ranked[0].value
+    return {
+        "ranking": [
+            {
+                "design": ledger.level.describe(outcome),
+                "objective": sense * outcome.value,
+                "bound": _finite(sense * min(outcome.bound, outcome.value)),
+            }
+            for outcome in ranked
+        ],
+        "margin": _finite(ledger.bound_without(ranked) - ranked[-1].value),
+        "lead": _finite(lead),
+        "unrivalled": bool(lead == np.inf),
+    }
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

@@ -1,0 +1,131 @@
+"""Gmsh and XDMF files."""
+
+import codecs
+import contextlib
+import io
+import tempfile
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from mpi4py import MPI
+
+from banach_gbd.arrays import Array
+from banach_gbd.errors import InputError
+from discretizations.meshes.regions import Domain, Group, Region
+from discretizations.meshes.shapes import mesh_of
+
+
+def read_mesh(path: str | Path) -> Domain:
+    """A mesh for `Model`, with its physical groups: .msh 2.2 or 4.1, or .xdmf."""
+    path = Path(path)
+    readers = {".msh": _read_gmsh, ".xdmf": _read_xdmf, ".xmf": _read_xdmf}
+    if path.suffix.lower() not in readers:
+        raise InputError(f"{path}: a mesh file ends in .msh or .xdmf")
+    if not path.is_file():
+        raise InputError(f"the mesh file {path} does not exist")
+    try:
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            return readers[path.suffix.lower()](path)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except Exception as error:
+        cause = str(error) or type(error).__name__
+        raise InputError(f"{path} is broken or cut short: {cause}") from error
+
+
+def _read_gmsh(path: Path) -> Domain:
+    import meshio
+
+    content = path.read_bytes().removeprefix(codecs.BOM_UTF8)
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        content = content.decode("utf-16").encode()
+    content = content.lstrip()
+    if b"$MeshFormat" not in content:
+        raise InputError("this is no Gmsh mesh: it has no $MeshFormat section")
+    if b"$EndElements" not in content:
+        raise InputError("the file is cut short, or has no elements: $EndElements is missing")
+    with tempfile.TemporaryDirectory() as folder:
+        (clean := Path(folder, "mesh.msh")).write_bytes(content)
+        data = meshio.gmsh.read(clean)
+    return _domain(data, data.cell_data.get("gmsh:physical"))
+
+
+def _read_xdmf(path: Path) -> Domain:
+    grids = [
+        grid for grid in ElementTree.parse(path).iter("Grid") if grid.find("Topology") is not None
+    ]
+    if len(grids) == 1:
+        import meshio
+
+        data = meshio.xdmf.read(path)
+        whole = [
+            v for n, v in data.cell_data.items() if v[0].dtype.kind in "iu" and "geom" not in n
+        ]
+        return _domain(data, whole[0] if whole else None)
+    # DOLFINx writes the mesh and each set of tags as grids of their own.
+    from dolfinx.io import XDMFFile
+
+    with XDMFFile(MPI.COMM_WORLD, path, "r") as file:
+        mesh = file.read_mesh(name=grids[0].get("Name"))
+        mesh.topology.create_connectivity(mesh.topology.dim - 1, mesh.topology.dim)
+        tags = [file.read_meshtags(mesh, grid.get("Name")) for grid in grids[1:]]
+    return Domain.of(mesh, *(found for found in tags if found.dim >= mesh.topology.dim - 1))
+
+
+def _domain(data: Any, tags: list[Array] | None) -> Domain:
+    from banach_gbd.report.paraview import VTK_CELLS
+
+    dimension = max((block.dim for block in data.cells), default=0)
+    kinds = sorted({block.type for block in data.cells if block.dim == dimension})
+    usable = {name: (kind, order) for kind, (name, order) in VTK_CELLS.items()}
+    if len(kinds) != 1 or kinds[0] not in usable:
+        raise InputError(
+            f"its cells are {' and '.join(kinds) or 'missing'}, but they must be of first order "
+            f"and all of one of these kinds: {', '.join(usable)}"
+        )
+    if np.any(np.ptp(data.points[:, dimension:], axis=0) > 1e-12 * np.ptp(data.points)):
+        raise InputError(
+            f"its {dimension}D cells do not lie flat on the first axes; if the mesh should have "
+            f"{dimension + 1}D cells, put these into a physical group too"
+        )
+    kind, order = usable[kinds[0]]
+    listed = np.concatenate([block.data for block in data.cells if block.dim == dimension])
+    # Format 2.2 repeats a cell for each of its groups.
+    listed = listed[np.sort(np.unique(_keys(listed), return_index=True)[1])]
+    nodes, cells = np.unique(listed, return_inverse=True)
+    if nodes[0] < 0 or not np.isfinite(data.points).all():
+        raise InputError("a cell has a node that is missing, or whose coordinates are not finite")
+    domain = Domain(mesh_of(data.points[nodes, :dimension], cells[:, order], kind))
+    geometry, pairs = domain.mesh.geometry, domain.whole_boundary.entities
+    vertices = nodes[geometry.input_global_indices][geometry.dofmaps[0][: len(domain.corners)]]
+    facets = vertices[pairs[:, :1], domain.cell.facets[pairs[:, 1]]]
+    for own, entities, rank in (
+        (vertices, domain.everywhere.entities, dimension),
+        (facets, pairs, dimension - 1),
+    ):
+        for tag, name, members in _groups(data, tags, rank):
+            region = Region(repr(name or tag), entities[np.isin(_keys(own), _keys(members))])
+            domain.groups.append(Group(tag, name, region))
+    return domain
+
+
+def _groups(data: Any, tags: list[Array] | None, dimension: int) -> list[tuple[int, Any, Array]]:
+    """Each group's tag, name and elements. Only meshio's named sets know of overlapping groups."""
+    names = {int(tag): name for name, (tag, dim) in data.field_data.items() if dim == dimension}
+    members: dict[int, list[Array]] = {}
+    for k, block in enumerate(data.cells):
+        if block.dim == dimension:
+            for tag in np.unique(tags[k]).tolist() if tags else []:
+                members.setdefault(tag, []).append(block.data[np.ravel(tags and tags[k]) == tag])
+            for tag, name in names.items():
+                if name in data.cell_sets:
+                    members.setdefault(tag, []).append(block.data[data.cell_sets[name][k]])
+    return [(tag, names.get(tag), np.concatenate(members[tag])) for tag in sorted(members)]
+
+
+def _keys(elements: Array) -> Array:
+    """Equal for elements with the same nodes."""
+    ordered = np.ascontiguousarray(np.sort(elements, axis=1), dtype=np.int64)
+    return ordered.view(f"V{8 * ordered.shape[1]}")[:, 0]
