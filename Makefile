@@ -3,7 +3,7 @@ BIN := .venv/bin
 .PHONY: demo test lint setup
 
 demo: setup
-	$(BIN)/banach-gbd solve heaters --levels 4 --study --out runs/demo
+	$(BIN)/banach-gbd solve heaters --levels 4 --study --out runs/demo --overwrite
 
 test: setup
 	$(BIN)/python -m pytest -n 2 $(PYTEST_FLAGS)

@@ -1,11 +1,13 @@
 """The entry point."""
 
 import sys
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from banach_gbd.checkpoint import Checkpoint
 from banach_gbd.errors import InputError
 from banach_gbd.folder import Folder
 from banach_gbd.hierarchy import Run
@@ -19,35 +21,49 @@ def solve(
     problem: Any,
     *,
     out: str | Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    parameters: Mapping[str, Any] | None = None,
     verbose: bool = False,
     callback: Callback | None = None,
     **options: Any,
 ) -> Result:
     """Find the best design on each mesh of a hierarchy, and prove it.
 
-    `options` are the fields of `Options`, such as `levels` and `gap`. `out` is a folder for
-    the result and its report. `callback` gets each `Progress`, and stops the run by returning True.
+    `options` are the fields of `Options`, such as `levels` and `gap`. `out` is a folder for the
+    checkpoint, the result and the report; one that holds a run needs `resume` or `overwrite`.
+    `parameters` are stored there, so that a resumed run can name those that have changed.
+    `callback` gets each `Progress`, and stops the run by returning True.
     """
     settings, problem = _checked(options), as_problem(problem)
-    folder = Folder(Path(out)) if out is not None else None
-    listeners = [callback] if callback else []
+    if resume and (overwrite or out is None):
+        raise InputError("--resume needs --out, and excludes --overwrite")
+    monitor = Monitor(settings, [callback] if callback else [])
+    run = Run(problem, settings, monitor)
     with ExitStack() as stack:
+        stack.enter_context(monitor.catching_signals())
+        if out is not None:
+            folder = Folder(Path(out))
+            stack.enter_context(folder.claimed(resume, overwrite))
+            shared = {"adaptive refinement": settings.adaptive, **(parameters or {})}
+            run.checkpoint, run.on_progress = Checkpoint(folder.journal, shared), folder.note
         if verbose:
             from banach_gbd.log import Log
 
             log = stack.enter_context(Log(settings))
-            run = Run(problem, settings, Monitor(settings, [log.show, *listeners]), log.add_level)
-        else:
-            run = Run(problem, settings, Monitor(settings, listeners))
+            monitor.listeners.append(log.show)
+            run.on_level = log.add_level
         result = run.execute()
-    if publish := getattr(problem, "publish", None):
-        publish(result)
-    if verbose:
-        log.conclude(result)
-    if folder is not None:
-        report = folder.store(result)
+        if publish := getattr(problem, "publish", None):
+            publish(result)
         if verbose:
-            print(f"report     {report}")
+            log.conclude(result)
+        if out is not None:
+            report = folder.store(result)
+            if verbose:
+                log.say(f"report     {report}")
+    if monitor.failure is not None:
+        raise monitor.failure
     return result
 
 

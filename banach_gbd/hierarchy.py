@@ -1,10 +1,13 @@
 """The outer loop: search each mesh until its own gap closes, and hand its multipliers on."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 
+from banach_gbd.checkpoint import Checkpoint
 from banach_gbd.ledger import Ledger
 from banach_gbd.masters import search
+from banach_gbd.memory import most_dofs, require_room
 from banach_gbd.monitor import Monitor, Progress
 from banach_gbd.options import Options
 from banach_gbd.outcome import SMALLEST_GAP, Outcome
@@ -12,23 +15,22 @@ from banach_gbd.protocols import Level, Marks, Problem, named_multipliers
 from banach_gbd.result import LevelResult, Result
 from banach_gbd.status import Status, Stop
 from banach_gbd.study import GAP_PER_CHANGE, Study
-from banach_gbd.summary import History, bounds, summarise
+from banach_gbd.summary import History, bounds, summarise, with_distances
 
+_log = logging.getLogger(__name__)
 _NEWS_INTERVAL = 0.2  # seconds between reports of a rising bound
 _FIRST_STUDY_GAP = 1e-7  # before any change is known; the coarsest meshes are cheap
 
 
 class Run:
-    def __init__(
-        self,
-        problem: Problem,
-        options: Options,
-        monitor: Monitor,
-        on_level: Callable[[LevelResult], None] = lambda level: None,
-    ) -> None:
+    """`on_level` hears of each finished level, and `on_progress` gets the result so far."""
+
+    def __init__(self, problem: Problem, options: Options, monitor: Monitor) -> None:
         self.problem, self.options, self.monitor = problem, options, monitor
+        self.checkpoint: Checkpoint | None = None
+        self.on_level: Callable[[LevelResult], None] = lambda level: None
+        self.on_progress: Callable[[Result], None] = lambda result: None
         self.levels: list[LevelResult] = []
-        self._on_level = on_level
         self._history: History = []
 
     def execute(self) -> Result:
@@ -41,8 +43,10 @@ class Run:
                 if level is None:
                     return self._result(self.levels[-1].status, reported)
                 ledger = self._open(level, coarser)
-                status = self._search(ledger, coarser)
-                self._close(ledger, status, started, coarser)
+                summary = self.checkpoint and self.checkpoint.restore(ledger, self.problem.sense)
+                self.levels.append(summary or self._solve(ledger, coarser, started))
+                self.on_level(self.levels[-1])
+                status = self.levels[-1].status
                 if not status.stops or ledger.best or reported is None:
                     reported = ledger
                 if status.stops:
@@ -51,25 +55,29 @@ class Run:
             return self._result(stop.status, reported)
 
     def _next_level(self, coarser: Ledger | None) -> Level | None:
+        options = self.options
         if coarser is not None and self._is_enough(coarser):
             return None
         self.monitor.announce(Progress(len(self.levels), "assembling"))
         if coarser is None:
-            return self.problem.discretize(self.options.solver)
-        self.monitor.poll()
-        marks, tolerance = self._marks(coarser), self.options.tolerance
-        if marks and tolerance and marks.total <= tolerance * abs(coarser.value):
+            coarsest = self.problem.discretize(options.solver)
+            require_room(coarsest.size, options)
+            return coarsest
+        if not (self.checkpoint and self.checkpoint.has_level(len(self.levels))):
+            self.monitor.poll()  # a stop must not drop the finer levels that are stored
+        marks = self._marks(coarser)
+        if marks and options.tolerance and marks.total <= options.tolerance * abs(coarser.value):
             return None
         level = coarser.level.refine(marks)
-        return (
-            level
-            if level and level.size.dofs <= (self.options.max_dofs or level.size.dofs)
-            else None
-        )
+        return level if level and level.size.dofs <= (options.max_dofs or level.size.dofs) else None
 
     def _is_enough(self, finest: Ledger) -> bool:
         options, dimension = self.options, finest.level.size.dimension
         if dimension is None or len(self.levels) >= options.most_levels:
+            return True
+        uniform = finest.level.size.dofs * 2**dimension  # adaptive runs assemble this mesh too
+        if (options.open_ended or options.adaptive) and uniform > most_dofs(options):
+            _log.warning("refinement ends here: a finer mesh would not fit into memory")
             return True
         study = Study.of(self.levels, dimension)
         if options.until_settled and (study.settled or not finest.designs.size):
@@ -80,9 +88,15 @@ class Run:
 
     def _marks(self, ledger: Ledger) -> Marks | None:
         """Without a solution there is no indicator, and the mesh is refined everywhere."""
-        if not (self.options.adaptive and ledger.best and ledger.best.multiplier):
+        best, checkpoint = ledger.best, self.checkpoint
+        if not self.options.adaptive:
             return None
-        marks = ledger.level.mark(ledger.best)
+        marks = checkpoint.marks(ledger.index) if checkpoint else None
+        decided = marks or (checkpoint and checkpoint.has_level(ledger.index + 1))
+        if not decided and best and best.multiplier:
+            marks = ledger.level.mark(best)
+            if checkpoint and marks:
+                checkpoint.save_marks(ledger.index, marks)
         self.levels[-1] = replace(self.levels[-1], indicator=marks.total if marks else None)
         return marks
 
@@ -101,7 +115,7 @@ class Run:
 
     def _search(self, ledger: Ledger, coarser: Ledger | None) -> Status:
         try:
-            self._on_change(ledger, None)
+            self._on_change(ledger, None, False)
             for known in coarser.ranking[: ledger.keep] if coarser else []:
                 ledger.settle(known.design)
             while True:
@@ -134,34 +148,43 @@ class Run:
         change = abs(new - old) / abs(new) / (4 if ahead else 1)
         return min(self.options.gap, max(GAP_PER_CHANGE * change, SMALLEST_GAP))
 
-    def _close(
-        self, ledger: Ledger, status: Status, started: float, coarser: Ledger | None
-    ) -> None:
+    def _solve(self, ledger: Ledger, coarser: Ledger | None, started: float) -> LevelResult:
+        if coarser is None and not ledger.solves:
+            self.on_progress(self._bare_result(Status.INTERRUPTED, self.levels, None))
+        status = self._search(ledger, coarser)
         sense, now = self.problem.sense, self.monitor.seconds
         history = [*self._history, (now, *bounds(ledger, sense)[:2])]
         before = coarser.best if coarser else None
-        self.levels.append(summarise(ledger, sense, status, now - started, history, before))
-        self._on_level(self.levels[-1])
+        summary = summarise(ledger, sense, status, now - started, history, before)
+        summary = with_distances(summary, self.levels[-1].measures if self.levels else {})
+        if self.checkpoint and not status.stops:
+            self.checkpoint.save_level(ledger, summary)
+            self.on_progress(self._bare_result(Status.INTERRUPTED, [*self.levels, summary], ledger))
+        return summary
 
-    def _on_change(self, ledger: Ledger, outcome: Outcome | None) -> None:
+    def _on_change(self, ledger: Ledger, outcome: Outcome | None, solved: bool) -> None:
+        if self.checkpoint and outcome:
+            self.checkpoint.save_outcome(ledger.index, outcome, solved)
         now = self.monitor.seconds
-        if outcome or not self._history or now - self._history[-1][0] >= _NEWS_INTERVAL:
+        if solved or not self._history or now - self._history[-1][0] >= _NEWS_INTERVAL:
             objective, bound, gap = bounds(ledger, self.problem.sense)
             self._history.append((now, objective, bound))
             self.monitor.announce(
                 Progress(ledger.index, "searching", objective, bound, gap, ledger.solves)
             )
 
-    def _result(self, status: Status, reported: Ledger | None) -> Result:
+    def _bare_result(
+        self, status: Status, levels: list[LevelResult], last: Ledger | None
+    ) -> Result:
         sense = "minimize" if self.problem.sense > 0 else "maximize"
-        if reported is None:
-            return Result(status, self.levels, None, sense, self.monitor.seconds)
-        level, best = reported.level, reported.best
-        result = Result(
-            status, self.levels, reported.index, sense, self.monitor.seconds, level.size.dimension
-        )
-        if best is None:
+        index, dimension = (last.index, last.level.size.dimension) if last else (None, None)
+        return Result(status, levels, index, sense, self.monitor.seconds, dimension)
+
+    def _result(self, status: Status, reported: Ledger | None) -> Result:
+        result = self._bare_result(status, self.levels, reported)
+        if reported is None or reported.best is None:
             return result
+        level, best = reported.level, reported.best
         return replace(
             result,
             fields=level.fields(best),

@@ -40,7 +40,7 @@ class Ledger:
         monitor: Monitor,
         pending: Sequence[Entry] = (),
         coarsest: Subproblem | None = None,
-        on_change: Callable[["Ledger", Outcome | None], None] = lambda ledger, outcome: None,
+        on_change: Callable[["Ledger", Outcome | None, bool], None] = lambda *_: None,
         keep: int = 1,
     ) -> None:
         self.level = level
@@ -86,7 +86,7 @@ class Ledger:
     def advance(self, frontier: float) -> None:
         if frontier > self.frontier:
             self.frontier = frontier
-            self._on_change(self, None)
+            self._on_change(self, None, False)
 
     def settle(self, design: Array) -> None:
         """Rule the design out with lifted multipliers, or else solve it."""
@@ -138,8 +138,9 @@ class Ledger:
         if outcome.multiplier is not None:
             outcome = replace(outcome, multiplier=replace(outcome.multiplier, level=self.index))
         self._tried.add(key(design))
+        self.adopt(outcome.multiplier)
         self.record(outcome)
-        self._on_change(self, outcome)
+        self._on_change(self, outcome, True)
         return outcome
 
     def adopt(self, multiplier: Multiplier | None) -> bool:
@@ -149,10 +150,15 @@ class Ledger:
             self.cuts.append(Entry(multiplier, cut))
         return bool(cut)
 
+    def welcome(self, multiplier: Multiplier | None) -> bool:
+        """Adopt a multiplier that no solve of this level has made, and that is new to the run."""
+        if multiplier is not None:
+            self._on_change(self, Outcome(multiplier.design, multiplier=multiplier), False)
+        return self.adopt(multiplier)
+
     def record(self, outcome: Outcome) -> None:
         self.solves += 1
         self.solvers[outcome.solver] = self.solvers.get(outcome.solver, 0) + 1
-        self.adopt(outcome.multiplier)
         design = outcome.design
         if np.array_equal(design, np.round(design)) and self.designs.contains(design):
             if outcome.point is not None and not self.ranking:
@@ -208,7 +214,7 @@ class Ledger:
         known = (np.array_equal(e.multiplier.design, design) for e in self.cuts + self.pending)
         if self.index >= 2 and not any(known):
             goal = Goal(self.gap, poll=self.monitor.poll)
-            self.lifts += self.adopt(self.coarsest.solve(design, goal).multiplier)
+            self.lifts += self.welcome(self.coarsest.solve(design, goal).multiplier)
 
     def _wanted_cutoff(self) -> float:
         if self.value == -np.inf:

@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from contextlib import suppress
 from types import TracebackType
 from typing import Any
 
@@ -31,42 +32,46 @@ class Log:
         self._interactive = sys.stdout.isatty()
 
     def __enter__(self) -> "Log":
-        self._say(_ROW.format("level", "dofs", "objective", "bound", "gap", "solves", "time", ""))
+        self.say(_ROW.format("level", "dofs", "objective", "bound", "gap", "solves", "time", ""))
         if self._interactive:
             self._live.start()
         return self
 
     def __exit__(self, kind: Any, error: BaseException | None, trace: TracebackType | None) -> None:
+        self._stop_bar()
+
+    def _stop_bar(self) -> None:
         if self._interactive:
             self._live.stop()
 
     def show(self, progress: Progress) -> None:
         self._progress = progress
         if not self._interactive and time.monotonic() - self._last_line > _QUIET_SECONDS:
-            self._say(self._current_row())
+            self.say(self._current_row())
 
     def add_level(self, level: LevelResult) -> None:
-        self._say(_row(self._finished, f"{level.dofs:,}", level, level.seconds, level.status))
+        self.say(_row(self._finished, f"{level.dofs:,}", level, level.seconds, level.status))
         self._finished += 1
         self._level_started = time.monotonic()
 
     def conclude(self, result: Result) -> None:
-        self._say(f"\nstatus     {result.status} after {result.seconds:.1f} s")
+        self._stop_bar()
+        self.say(f"\nstatus     {result.status} after {result.seconds:.1f} s")
         if result.objective is not None:
-            self._say(f"objective  {result.objective:.9g} on level {result.level}")
+            self.say(f"objective  {result.objective:.9g} on level {result.level}")
         elif not result.status.proven:
-            self._say("no feasible design has been found")
+            self.say("no feasible design has been found")
         for name, values in (result.design or {}).items():
-            self._say(f"design     {name}{describe_values(values)}")
+            self.say(f"design     {name}{describe_values(values)}")
         ranking = result.levels[result.level].ranking if result.level is not None else []
         for place, entry in enumerate(ranking if len(ranking) > 1 else [], start=1):
-            self._say(
+            self.say(
                 f"rank {place:<5} {entry['objective']:.9g}  {describe_design(entry['design'])}"
             )
         if len(ranking) > 1 and (margin := result.levels[result.level or 0].margin) is not None:
-            self._say(f"margin     all designs not ranked are worse by at least {margin:.3g}")
+            self.say(f"margin     all designs not ranked are worse by at least {margin:.3g}")
         if self._studying or result.study.order is not None:
-            self._say(f"study      {result.study.remark}")
+            self.say(f"study      {result.study.remark}")
 
     def _current_row(self) -> str:
         now, seconds = self._progress, time.monotonic() - self._level_started
@@ -79,12 +84,13 @@ class Log:
         bar = ProgressBar(total=1, completed=closed, width=69, pulse=gap is None)
         return Group(Text(self._current_row()), bar)
 
-    def _say(self, line: str) -> None:
+    def say(self, line: str) -> None:
         self._last_line = time.monotonic()
         if self._interactive:
             self._console.print(line.rstrip())
         else:
-            print(line.rstrip(), flush=True)
+            with suppress(BrokenPipeError):  # a closed pipe is no reason to lose the run
+                print(line.rstrip(), flush=True)
 
 
 def _row(index: int, dofs: str, state: LevelResult | Progress, seconds: float, note: str) -> str:

@@ -1,11 +1,16 @@
 """The clock and the limits of a run, and the news that it gives while it lasts."""
 
+import signal
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from threading import current_thread, main_thread
 
 from banach_gbd.options import Options
 from banach_gbd.status import Status, Stop
+
+_HEARTBEAT = 0.25  # listeners hear from a long step this often, in seconds
 
 
 @dataclass(frozen=True)
@@ -25,11 +30,16 @@ type Callback = Callable[[Progress], bool | None]
 
 
 class Monitor:
-    """Tells `listeners` of progress. One that returns True interrupts the run."""
+    """Tells `listeners` of progress. One that returns True interrupts the run.
+
+    So does one that raises an exception, which is then kept as `failure`.
+    """
 
     def __init__(self, options: Options, listeners: Sequence[Callback] = ()) -> None:
         self._options = options
-        self._listeners = listeners
+        self.listeners = list(listeners)
+        self.failure: Exception | None = None
+        self._latest = Progress(0, "starting")
         self._start = time.monotonic()
         self._solves = 0
         self._interrupted = False
@@ -42,10 +52,26 @@ class Monitor:
     def remaining(self) -> float:
         return (self._options.time_limit or float("inf")) - self.seconds
 
-    def interrupt(self) -> None:
-        self._interrupted = True
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        """Ctrl-C and SIGTERM end the run in good order. A second Ctrl-C does not wait."""
+
+        def interrupt(number: int, frame: object) -> None:
+            if self._interrupted and number == signal.SIGINT:
+                raise KeyboardInterrupt
+            self._interrupted = True
+
+        numbers = (signal.SIGINT, signal.SIGTERM) * (current_thread() is main_thread())
+        before = {number: signal.signal(number, interrupt) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def poll(self) -> None:
+        if self.seconds - self._latest.seconds > _HEARTBEAT:
+            self.announce(self._latest)
         if self._interrupted:
             raise Stop(Status.INTERRUPTED)
         if self.remaining <= 0:
@@ -59,7 +85,9 @@ class Monitor:
         self._solves += 1
 
     def announce(self, progress: Progress) -> None:
-        progress = replace(progress, seconds=self.seconds)
-        for listener in self._listeners:
-            if listener(progress):
-                self.interrupt()
+        self._latest = replace(progress, seconds=self.seconds)
+        for listener in self.listeners if self.failure is None else ():
+            try:
+                self._interrupted |= bool(listener(self._latest))
+            except Exception as error:  # raised here, it would pass for a solver's failure
+                self.failure, self._interrupted = error, True

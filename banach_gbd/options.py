@@ -28,6 +28,7 @@ class Options:
     adaptive: refine where the error indicator is large, not everywhere.
     tolerance: end once the relative error estimate, or the adaptive indicator, is this small.
     max_dofs: solve no mesh with more unknowns than this.
+    memory_limit: the gigabytes to plan for, in place of the machine's memory.
     """
 
     levels: int | None = None
@@ -42,11 +43,15 @@ class Options:
     adaptive: bool = False
     tolerance: float | None = None
     max_dofs: int | None = None
+    memory_limit: float | None = None
+
+    @property
+    def open_ended(self) -> bool:
+        return bool(self.tolerance or self.max_dofs or self.until_settled)
 
     @property
     def most_levels(self) -> int:
-        open_ended = self.tolerance or self.max_dofs or self.until_settled
-        return self.levels or (_OPEN_ENDED if open_ended else 1)
+        return self.levels or (_OPEN_ENDED if self.open_ended else 1)
 
     @property
     def studying(self) -> bool:
@@ -61,14 +66,15 @@ class Options:
         for name in ("levels", "best", "max_dofs"):
             value = getattr(self, name)
             self._require(name, value is None or _whole(value, 1), "a whole number, 1 or more")
-        self._require("tolerance", self.tolerance is None or _positive(self.tolerance), "positive")
+        for name in ("tolerance", "time_limit", "memory_limit"):
+            value = getattr(self, name)
+            self._require(name, value is None or _positive(value), "positive")
         ranks = self.best or self.until_settled
         self._require("method", self.method == "tree" or not ranks, "tree, to rank designs")
         self._require("gap", isinstance(self.gap, Real) and 0 <= self.gap < 1, "in [0, 1)")
         self._require("method", self.method in METHODS, " or ".join(METHODS))
         self._require("solver", self.solver in SOLVERS, " or ".join(SOLVERS))
-        seconds, solves = self.time_limit, self.iteration_limit
-        self._require("time_limit", seconds is None or _positive(seconds), "positive")
+        solves = self.iteration_limit
         self._require("iteration_limit", solves is None or _whole(solves, 0), "a whole number")
 
     def _require(self, name: str, holds: bool, wanted: str) -> None:

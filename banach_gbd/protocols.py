@@ -62,6 +62,15 @@ class Marks:
     cells: Array
 
 
+@dataclass(frozen=True)
+class Keys:
+    """An integer for each cell, unknown and row, which is the same however they are ordered."""
+
+    cells: Array
+    unknowns: Array
+    rows: Array
+
+
 class Level(Protocol):
     """One finite-dimensional stand-in for the problem."""
 
@@ -73,6 +82,9 @@ class Level(Protocol):
 
     @property
     def size(self) -> Size: ...
+
+    def keys(self) -> Keys | None:
+        """None if the order is always the same."""
 
     def mark(self, outcome: Outcome) -> Marks | None:
         """Where a finer mesh would change the outcome's value most."""

@@ -1,5 +1,6 @@
 """A ledger's findings in the user's terms."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,15 @@ def summarise(
         history,
         **extras,
     )
+
+
+def with_distances(level: LevelResult, coarser: dict[str, dict[str, Any]]) -> LevelResult:
+    """Add each measure's weak* distance from that of the level before."""
+    measures = {name: own | {"distance": None} for name, own in level.measures.items()}
+    for name in measures.keys() & coarser.keys():
+        change = np.subtract(measures[name]["moments"], coarser[name]["moments"])
+        measures[name]["distance"] = float(np.abs(change).max())
+    return replace(level, measures=measures)
 
 
 def _ranking(ledger: Ledger, sense: int) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """One mesh of a finite-element model, as the method sees it."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,11 @@ from banach_gbd.errors import InputError, ModelError
 from banach_gbd.masters.enumeration import list_designs
 from banach_gbd.measure import Measure
 from banach_gbd.outcome import Outcome
-from banach_gbd.protocols import Marks, Size
+from banach_gbd.protocols import Keys, Marks, Size
 from banach_gbd.snapshot import Snapshot
 from discretizations import observation
 from discretizations.assembly.evaluation import Workspace
+from discretizations.assembly.keys import keys_of
 from discretizations.assembly.layout import Layout
 from discretizations.assembly.program import NotJointlyConvex, assemble
 from discretizations.assembly.transfer import Transfer
@@ -64,6 +66,13 @@ class MeshLevel:
     def size(self) -> Size:
         dofs = sum(self.layout.dof_count(field.element) for field in self.formulation.fields)
         return Size(self.grid.cells, dofs, self.grid.h, self.grid.cell.dimension)
+
+    def keys(self) -> Keys:
+        return self._keys
+
+    @cached_property
+    def _keys(self) -> Keys:
+        return keys_of(self.layout)
 
     def mark(self, outcome: Outcome) -> Marks:
         if not self.grid.cell.simplex:

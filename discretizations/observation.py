@@ -18,17 +18,14 @@ if TYPE_CHECKING:
 
 def observe(level: "MeshLevel", outcome: Outcome, coarser: Outcome | None) -> dict[str, Any]:
     transfer, grid = level.transfer, level.grid
-    corners = grid.domain.corners[..., : grid.cell.dimension].reshape(-1, grid.cell.dimension)
-    lower, upper = corners.min(axis=0), corners.max(axis=0)
     measures, distances = {}, {}
     for name, measure in named_multipliers(level, outcome).items():
         if isinstance(measure, Measure):
-            transfer.moments[name] = moments = measure.moments(lower, upper)
-            before = transfer.coarser.moments.get(name) if transfer.coarser else None
+            moments = measure.moments(*grid.domain.extent)
             measures[name] = {
                 "mass": measure.total_variation,
                 "support": int(np.count_nonzero(measure.carrying)),
-                "distance": None if before is None else float(np.abs(moments - before).max()),
+                "moments": moments.tolist(),
             }
     if coarser and transfer.coarser and outcome.point is not None and coarser.point is not None:
         old = transfer.coarser.field_values(coarser.point, coarser.design)

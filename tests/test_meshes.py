@@ -8,7 +8,7 @@ from dolfinx import fem
 from dolfinx import mesh as dolfinx_mesh
 from dolfinx.io import XDMFFile
 from pytest import approx
-from ufl import grad, inner
+from ufl import dx, grad, inner
 
 import banach_gbd
 from discretizations import (
@@ -48,7 +48,7 @@ def sizes(model, measure, levels=2):
 def test_public_meshes_solve_a_problem(cases, name, cells, boundary):
     # With u = g on the boundary, u = g everywhere; the best whole g for the target 2.3 is 2.
     model = Model(read_mesh(cases / "meshes" / name))
-    g, u, dx = model.integer("g", lower=0, upper=5), model.field("u", ("Lagrange", 1)), model.dx()
+    g, u = model.integer("g", lower=0, upper=5), model.field("u", ("Lagrange", 1))
     model.dirichlet(u, g, on=boundary)
     model.equation(inner(grad(u), grad(model.test(u))) * dx == 0)
     model.minimize((u - 2.3) ** 2 * dx)
@@ -60,10 +60,8 @@ def test_public_meshes_solve_a_problem(cases, name, cells, boundary):
 def test_overlapping_named_groups_follow_the_refinement():
     model = Model(read_mesh(PLATE))
     assert sizes(model, model.dx("pad3")) == approx([0.07, 0.07])
-    model = Model(read_mesh(PLATE))
-    assert sizes(model, model.dx("plate")) == approx(
-        sizes(other := Model(read_mesh(PLATE)), other.dx())
-    )
+    model, other = Model(read_mesh(PLATE)), Model(read_mesh(PLATE))
+    assert sizes(model, model.dx("plate")) == approx(sizes(other, other.dx()))
     with pytest.raises(banach_gbd.ModelError, match=r"no group 'pad9'.*'pad7'.*'left_hole'"):
         model.region("pad9")
 
@@ -82,7 +80,7 @@ def test_new_boundary_nodes_go_onto_the_shape():
 def test_cuts_stay_valid_on_meshes_that_are_not_nested():
     model = Model(unit_disc(2))
     y, u = model.binary("y", 2), model.field("u", ("Lagrange", 1), dirichlet=0.0)
-    q, v, dx = model.field("q", ("DG", 0)), model.test(u), model.dx()
+    q, v = model.field("q", ("DG", 0)), model.test(u)
     halves = [model.region(lambda x, s=s: s * x[1] > 0) for s in (1, -1)]
     model.equation(inner(grad(u), grad(v)) * dx == (5 + model.x[1] - q) * v * dx)
     model.pointwise(q >= 0, q <= 9 * model.piecewise(y, halves), u <= 0.8)
@@ -95,7 +93,9 @@ def test_xdmf_with_tags_and_other_formats_of_gmsh(tmp_path):
     left = dolfinx_mesh.locate_entities(mesh, 2, lambda x: x[0] <= 0.25)
     with XDMFFile(mesh.comm, tmp_path / "tagged.xdmf", "w") as file:
         file.write_mesh(mesh)
-        file.write_meshtags(dolfinx_mesh.meshtags(mesh, 2, left, np.int32(5)), mesh.geometry)
+        file.write_meshtags(
+            dolfinx_mesh.meshtags(mesh, 2, left, np.full_like(left, 5)), mesh.geometry
+        )
     square = meshio.Mesh(
         [[0, 0, 0], [2, 0, 0], [2, 1, 0], [0, 1.0, 0]], [("quad", [[0, 1, 2, 3]] * 2)]
     )
@@ -140,7 +140,7 @@ def test_adapted_cells_lie_in_their_parents(make):
 
 def control_error(result):
     q = result.fields["q"]
-    return fem.assemble_scalar(fem.form((q - 4) ** 2 * Model(q.function_space.mesh).dx())) ** 0.5
+    return fem.assemble_scalar(fem.form((q - 4) ** 2 * dx)) ** 0.5
 
 
 def test_dirac_converges_and_adaptivity_pays():

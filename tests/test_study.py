@@ -42,7 +42,7 @@ def test_refining_until_settled_or_to_a_tolerance():
     result = banach_gbd.solve(example("heaters", n=8), until_settled=True)
     assert result.study.settled and len(result.levels) < 5
     result = banach_gbd.solve(example("heaters", n=8), tolerance=1e-3)
-    assert result.objective == approx(HEATERS_LIMIT, rel=1e-3) and len(result.levels) == 4
+    assert result.objective == approx(HEATERS_LIMIT, rel=1e-3) and len(result.levels) == 3
 
 
 @pytest.mark.parametrize("design", ["binary", "operator"])

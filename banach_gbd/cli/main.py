@@ -1,6 +1,7 @@
 """Arguments, exit statuses and one-line errors."""
 
 import argparse
+import signal
 import sys
 import traceback
 from collections.abc import Sequence
@@ -57,8 +58,10 @@ def _place(error: BaseException, problem: str) -> str:
 def _solve(given: argparse.Namespace) -> int:
     options = {option.name: getattr(given, option.name) for option in fields(Options)}
     Options(**options)  # a bad option is reported before the slow imports
-    problem, _ = problems.build(problems.locate(given.problem), given.set)
-    result = solve(problem, out=given.out, verbose=not given.quiet, **options)
+    problem, parameters = problems.build(problems.locate(given.problem), given.set)
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # PETSc would abort on a closed pipe
+    folder = {"out": given.out, "resume": given.resume, "overwrite": given.overwrite}
+    result = solve(problem, parameters=parameters, verbose=not given.quiet, **folder, **options)
     return EXIT_STATUS.get(result.status, 0)
 
 
@@ -111,6 +114,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--tolerance", type=float, metavar="T", help="refine until the relative error is about T")
     add("--max-dofs", type=int, metavar="N", help="solve no mesh with more unknowns")
     add("--out", type=Path, metavar="DIR", help="folder for the results")
+    add("--resume", action="store_true", help="carry on from the checkpoint in DIR, if any")
+    add("--overwrite", action="store_true", help="discard the run in DIR")
+    add("--memory-limit", type=float, metavar="GB", help="plan for this much memory")
     add("--quiet", action="store_true", help="print nothing but errors")
     add("--traceback", action="store_true", help="show where an error came from")
 

@@ -1,6 +1,7 @@
 """From the PROBLEM argument to a model."""
 
 import importlib.util
+import inspect
 import sys
 import types
 from collections.abc import Sequence
@@ -26,7 +27,7 @@ def locate(name: str) -> Path:
 
 
 def build(path: Path, settings: Sequence[str]) -> tuple[Any, dict[str, Any]]:
-    """The problem and the parameters that were set. Any fault in the file is bad input."""
+    """The problem and its parameters. Any fault in the file is bad input."""
     if path.name.lower().endswith((".cbf", ".cbf.gz")):
         if settings:
             raise InputError("a CBF file has no parameters to --set")
@@ -47,7 +48,10 @@ def build(path: Path, settings: Sequence[str]) -> tuple[Any, dict[str, Any]]:
         raise InputError(f"{type(error).__name__}: {error}{hint}") from error
     if problem is None:
         raise InputError(f"problem() in {path} returns nothing: end it with 'return model'")
-    return problem, parameters
+    everything = inspect.signature(function).bind(**parameters)
+    everything.apply_defaults()
+    # An object's address differs from run to run, and would make every resume look like a change.
+    return problem, {n: v for n, v in everything.arguments.items() if " at 0x" not in repr(v)}
 
 
 def _run(path: Path) -> types.ModuleType:

@@ -88,14 +88,18 @@ class Clarabel:
     ) -> Iterator[Candidate]:
         form, poll = StandardForm.of(instance), progress.goal.poll
         for attempt in _ATTEMPTS:
-            claim, solved = run_clarabel(form, poll, attempt)
-            if solved:
-                yield claim
-            if not solved or progress.outcome.point is None:
-                # The deepest ray makes a far better cut than the first one that Clarabel meets.
-                least, _ = run_clarabel(form.least_violation(), poll, attempt)
-                yield Candidate(least.point[:-1], least.weights, ray=True)
-                yield claim
+            try:
+                claim, solved = run_clarabel(form, poll, attempt)
+                if solved:
+                    yield claim
+                if not solved or progress.outcome.point is None:
+                    # The deepest ray makes a far better cut than the first that Clarabel meets.
+                    least, _ = run_clarabel(form.least_violation(), poll, attempt)
+                    yield Candidate(least.point[:-1], least.weights, ray=True)
+                    yield claim
+            except Exception:
+                if attempt is _ATTEMPTS[-1]:
+                    raise
 
 
 def run_clarabel(
@@ -152,7 +156,12 @@ def _solve_polling(solver: Any, poll: Callable[[], None]) -> Any:
         return bool(raised)
 
     solver.set_termination_callback(should_stop)
-    solution = solver.solve()
+    try:
+        solution = solver.solve()
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Rust's; it cannot be imported
+            raise
+        raise ArithmeticError(f"Clarabel panicked: {error}") from None
     if raised:
         raise raised[0]
     return solution

@@ -30,6 +30,9 @@ class WithoutMesh:
     def discretize(self, solver: str = "auto") -> Any:
         return self
 
+    def keys(self) -> None:
+        return None
+
     def mark(self, outcome: Outcome) -> None:
         return None
 
@@ -118,7 +121,7 @@ def _has_integer_ray(program: MixedIntegerProgram, goal: Goal) -> bool:
     # The limit keeps a ray of the continuous variables from making this search unbounded.
     floor = _LONGEST_RAY * len(program.cost)
     recession = recession.with_rows(sparse.csr_array(recession.cost[None, :]), np.array([floor]))
-    monitor = Monitor(Options(), [lambda progress: goal.poll()])
+    monitor = Monitor(Options(), [lambda progress: goal.poll()])  # its Stop passes through
     ledger = Ledger(ProgramLevel(recession), 0, 0.5, monitor)
     search(ledger, "tree")
     return ledger.value < -1e-3

@@ -19,7 +19,7 @@ def search(ledger: Ledger, method: str) -> None:
     if ledger.designs.size == 0:
         best_first(ledger)
         return
-    ledger.adopt(subproblem.relaxation(Goal(ledger.gap / 10, poll=ledger.monitor.poll)))
+    ledger.welcome(subproblem.relaxation(Goal(ledger.gap / 10, poll=ledger.monitor.poll)))
     if method == "algorithm1":
         from banach_gbd.masters.algorithm1 import algorithm1  # cvxpy is slow to import
 
@@ -29,6 +29,6 @@ def search(ledger: Ledger, method: str) -> None:
     elif ledger.designs.bounded and (quadratic := subproblem.curvature()):
         search_quadratic(ledger, quadratic)
     else:
-        if not ledger.pending and not ledger.lifts:
+        if not ledger.pending and not ledger.lifts and not ledger.solved:
             stabilised_root(ledger)
         single_tree(ledger)

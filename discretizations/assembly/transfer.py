@@ -19,7 +19,6 @@ class Transfer:
         self.workspace, self.layout, self.coarser = workspace, workspace.layout, coarser
         self.index: int = coarser.index + 1 if coarser else 0
         self._common = Evaluation(workspace, np.zeros(0))
-        self.moments: dict[str, Array] = {}  # of the solution's measures, for the next level
         self._masses: dict[Any, Sparse] = {}
 
     def evaluation(self, design: Array) -> Evaluation:

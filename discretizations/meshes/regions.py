@@ -79,6 +79,13 @@ class Domain:
         return self.mesh.geometry.x[self.mesh.geometry.dofmaps[0][:owned]]
 
     @cached_property
+    def extent(self) -> Array:
+        """The lowest and the highest corner of the bounding box."""
+        x, comm = self.mesh.geometry.x[:, : self.cell.dimension], self.mesh.comm
+        ends = np.array(comm.allgather([x.min(0, initial=np.inf), x.max(0, initial=-np.inf)]))
+        return np.array([ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)])
+
+    @cached_property
     def everywhere(self) -> Region:
         return Region("the domain", np.arange(len(self.corners), dtype=np.int32))
 

@@ -30,8 +30,10 @@ def choose_state_solver(
 def choose_solvers(program: ConicProgram, dimension: int, wish: str) -> list[Solver]:
     """In the order in which they are tried."""
     least = 1 if wish == "structured" else _STRUCTURED_FROM
-    if wish == "reference" or program.states < least:
+    if wish == "reference" or not program.states:
         return [Clarabel()]
+    if program.states < least:
+        return [Clarabel(), InteriorPoint(dimension)]
     # About the number of state solves that the interior point would cost.
     budget = 120 if dimension < 3 else 120 + program.states // 50
     return [AugmentedLagrangian(budget), InteriorPoint(dimension), Clarabel()]

@@ -1,0 +1,52 @@
+"""Names for cells, unknowns and rows that depend on the geometry alone, not on any numbering."""
+
+import numpy as np
+
+from banach_gbd.arrays import Array
+from banach_gbd.conic.program import join
+from banach_gbd.fingerprint import scramble
+from banach_gbd.protocols import Keys
+from discretizations.assembly.layout import Layout
+from discretizations.assembly.points import Points
+
+
+def keys_of(layout: Layout) -> Keys:
+    grid, formulation = layout.grid, layout.formulation
+    mantissas, exponents = np.frexp(grid.mesh.geometry.x + np.pi * np.abs(grid.domain.extent).max())
+    coordinates = np.round(mantissas * 2**36).astype(np.int64) + (exponents.astype(np.int64) << 40)
+    vertices = scramble(scramble(coordinates) @ np.array([1, 3, 5], dtype=np.uint64))
+    corners = vertices[grid.mesh.geometry.dofmaps[0][: grid.cells]]
+    cells = scramble(corners.sum(axis=1))
+
+    def places(in_cells: Array, reference: Array, slots: Array, continuous: bool) -> Array:
+        shares = np.round(grid.cell.shape_functions(reference) * 2**20).astype(np.uint64)
+        located = (corners[in_cells] * shares[slots]).sum(axis=1)
+        return located if continuous else located + cells[in_cells]
+
+    def sampled(points: Points, shared: bool = False) -> Array:
+        if shared or points.sampling.region is None:
+            return np.zeros(1, dtype=np.uint64)
+        return places(points.cells, points.reference, points.slots, points.sampling.continuous)
+
+    unknowns = []
+    for field, free in layout.free.items():
+        element = field.element
+        in_cells, slots = grid.nodes(element)
+        nodes = places(in_cells, element.basix_element.points, slots, not element.discontinuous)
+        unknowns.append(_spread(nodes, element.block_size, len(unknowns))[free])
+    for epigraph, sampling in formulation.epigraphs.items():
+        unknowns.append(
+            _spread(sampled(layout.points(sampling), epigraph.shared), 1, len(unknowns))
+        )
+    unknowns.append(_spread(np.zeros(1, np.uint64), formulation.statements.numbers, len(unknowns)))
+    rows = [
+        _spread(sampled(layout.points(constraint.sampling)), constraint.cone.size, k)
+        for k, constraint in enumerate(formulation.statements.constraints)
+    ]
+    rows += unknowns[: len(formulation.statements.tests)] if formulation.singular else []
+    return Keys(cells, join(unknowns), join(rows).astype(np.uint64))
+
+
+def _spread(keys: Array, components: int, group: int) -> Array:
+    labels = scramble(np.arange(components) + (group << 32))
+    return scramble(keys[:, None] + labels).ravel()

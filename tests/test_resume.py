@@ -1,0 +1,197 @@
+"""Runs can be stopped at any moment, and lose nothing."""
+
+import errno
+import fcntl
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from conftest import ROOT, command, example, ones
+from pytest import approx
+from random_models import random_model
+
+import banach_gbd
+from banach_gbd.cli.main import main
+from banach_gbd.conic.subproblem import ConicSubproblem
+
+HEATERS = [0.01510815, 0.01515023, 0.01516067]
+FIXTURE = ROOT / "tests" / "fixtures" / "format-1"
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    counted, solve = [], ConicSubproblem.solve
+    monkeypatch.setattr(ConicSubproblem, "solve", lambda *a: counted.append(1) or solve(*a))
+    return counted
+
+
+def started(folder, records, *arguments):
+    words = [sys.executable, "-m", "banach_gbd", "solve", "heaters", "--out", folder, *arguments]
+    process = subprocess.Popen(words, stdout=subprocess.DEVNULL)
+    while len(list(folder.glob("checkpoint/*.npz"))) < records and process.poll() is None:
+        time.sleep(0.002)
+    return process
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_killed_run_resumes(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    process = started(tmp_path, 2 + 2 * seed, "--levels", "3")
+    time.sleep(rng.uniform(0, 0.03))
+    process.kill()
+    process.wait()
+    assert banach_gbd.load(tmp_path).status in ("interrupted", "optimal")
+    result = banach_gbd.solve(example("heaters"), levels=3, out=tmp_path, resume=True)
+    assert (result.status, ones(result.design)) == ("optimal", [5, 6, 9, 10])
+    assert [level.objective for level in result.levels] == approx(HEATERS, rel=1e-4)
+    assert banach_gbd.load(tmp_path).objective == result.objective
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_the_run_with_true_bounds(number, tmp_path):
+    process = started(tmp_path, 50, "--set", "m=8", "--set", "budget=8")
+    process.send_signal(number)
+    assert process.wait(60) == 130
+    result = banach_gbd.load(tmp_path)
+    assert (result.status, result.level) == ("interrupted", 0)
+    assert result.bound <= 0.01837852 <= result.objective * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("design", ["binary", "operator"])
+def test_resuming_repeats_no_work(design, tmp_path, solves):
+    def run(**options):
+        solves.clear()
+        return banach_gbd.solve(
+            random_model(2, design=design), out=tmp_path, resume=True, **options
+        )
+
+    assert run(levels=2, iteration_limit=2).status == "iteration_limit"
+    first = run(levels=2)
+    assert len(solves) == sum(level.subproblem_solves for level in first.levels) - 2
+    again = run(levels=2)
+    assert not solves and again.levels[1].objective == first.objective
+    assert again.fields["u"].x.array == approx(first.fields["u"].x.array)
+    finer = run(levels=4, gap=1e-7)
+    fresh = banach_gbd.solve(random_model(2, design=design), levels=4, gap=1e-7)
+    assert all(level.gap <= 1e-7 for level in finer.levels)
+    assert finer.objective == approx(fresh.objective, rel=2e-7)
+
+
+def test_adapted_meshes_and_problems_without_a_mesh_resume(tmp_path, solves):
+    first = banach_gbd.solve(example("coolers", n=8), adaptive=True, levels=3, out=tmp_path / "a")
+    banach_gbd.solve(example("paper"), out=tmp_path / "b")
+    solves.clear()
+    assert banach_gbd.solve(example("paper"), out=tmp_path / "b", resume=True).objective == approx(
+        -1
+    )
+    assert not solves
+    options = dict(adaptive=True, levels=4, gap=1e-6, out=tmp_path / "a", resume=True)
+    more = banach_gbd.solve(example("coolers", n=8), **options)
+    assert [level.cells for level in more.levels[:3]] == [level.cells for level in first.levels]
+
+
+def test_a_folder_is_protected(tmp_path, capsys):
+    def refusal(*arguments):
+        assert main(["solve", "heaters", "--set", "n=4", "--out", str(tmp_path), *arguments]) == 2
+        return capsys.readouterr().err
+
+    assert main(["solve", "heaters", "--set", "n=4", "--out", str(tmp_path)]) == 0
+    before = (tmp_path / "result.json").read_bytes()
+    assert "--overwrite" in refusal()
+    assert "u_max (from 0.7 to 0.6)" in refusal("--resume", "--set", "u_max=0.6")
+    with (tmp_path / ".lock").open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        assert "another run" in refusal("--resume")
+    for change, named in [
+        (dict(u_max=0.7000001), "'ceiling'"),
+        (dict(alpha=1.001e-4), "objective"),
+        (dict(budget=3), "design set"),
+        (dict(n=8), "the mesh"),
+    ]:
+        with pytest.raises(banach_gbd.InputError, match=named):
+            banach_gbd.solve(example("heaters", **{"n": 4} | change), out=tmp_path, resume=True)
+    assert (tmp_path / "result.json").read_bytes() == before
+    assert main(["solve", "paper", "--out", str(tmp_path), "--overwrite"]) == 0
+
+
+@pytest.mark.parametrize(
+    "harm", [lambda b: b[:99], lambda b: b[:900] + b"x" + b[901:], lambda b: b""]
+)
+def test_a_damaged_checkpoint_is_reported_and_the_rest_is_used(harm, tmp_path, caplog):
+    whole = banach_gbd.solve(example("heaters", n=8), levels=2, out=tmp_path)
+    record = tmp_path / "checkpoint" / "000009-0.npz"
+    record.write_bytes(harm(record.read_bytes()))
+    result = banach_gbd.solve(example("heaters", n=8), levels=2, out=tmp_path, resume=True)
+    assert "000009-0.npz is damaged" in caplog.text and "9 records" in caplog.text
+    assert (result.status, result.objective) == ("optimal", approx(whole.objective, rel=1e-4))
+
+
+def test_a_full_disk_leaves_the_checkpoint_whole(tmp_path, monkeypatch, caplog):
+    room, save = iter(range(8)), np.savez
+
+    def save_until_full(file, **arrays):
+        if next(room, None) is None:
+            file.write(b"PK half a file")
+            raise OSError(errno.ENOSPC, "No space left on device")
+        save(file, **arrays)
+
+    with monkeypatch.context() as patch, pytest.raises(banach_gbd.InputError, match="No space"):
+        patch.setattr(np, "savez", save_until_full)
+        banach_gbd.solve(example("heaters"), out=tmp_path)
+    assert len(list((tmp_path / "checkpoint").iterdir())) == 8
+    caplog.clear()
+    result = banach_gbd.solve(example("heaters"), out=tmp_path, resume=True)
+    assert result.objective == approx(HEATERS[0], rel=1e-6) and not caplog.text
+
+
+def test_limits_report_the_mesh_that_the_bounds_belong_to():
+    empty = banach_gbd.solve(example("coolers"), iteration_limit=0)
+    assert (empty.status, empty.design, empty.objective, empty.bound) == (
+        "iteration_limit",
+        *[None] * 3,
+    )
+    assert banach_gbd.solve(example("heaters"), time_limit=1e-9).status == "time_limit"
+    stopped = banach_gbd.solve(
+        example("heaters"),
+        levels=3,
+        callback=lambda now: now.level == 1 and now.activity == "searching",
+    )
+    assert (stopped.status, stopped.level, len(stopped.levels)) == ("interrupted", 0, 2)
+    assert stopped.bound <= HEATERS[0] == approx(stopped.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["reference", "structured"])
+def test_a_callback_stops_a_subproblem_from_inside(solver, monkeypatch):
+    monkeypatch.setattr("banach_gbd.monitor._HEARTBEAT", 0)
+    calls = iter(range(99))
+    result = banach_gbd.solve(example("dirac"), solver=solver, callback=lambda _: next(calls) == 4)
+    assert (result.status, result.levels[0].subproblem_solves) == ("interrupted", 0)
+
+
+def test_too_many_levels_are_refused_at_once(solves):
+    run = command("solve", "heaters", "--levels", 14)
+    assert run.returncode == 2 and "GB" in run.stderr and "--memory-limit" in run.stderr
+    with pytest.raises(banach_gbd.InputError, match="GB"):
+        banach_gbd.solve(example("heaters"), levels=3, memory_limit=0.001)
+    assert not solves
+
+
+def test_format_1_opens_and_resumes(tmp_path, solves):
+    stored = banach_gbd.load(FIXTURE)
+    assert json.loads((FIXTURE / "result.json").read_text())["format_version"] == 1
+    assert (stored.status, len(stored.levels), stored.design["y"].sum()) == ("optimal", 2, 2)
+    assert stored.fields["u"].values.max() == approx(0.5)
+    assert (
+        stored.multipliers["ceiling"].total_variation
+        == stored.levels[1].measures["ceiling"]["mass"]
+    )
+    shutil.copytree(FIXTURE, tmp_path / "run")
+    model = example("heaters", n=4, m=2, budget=2, u_max=0.5)
+    resumed = banach_gbd.solve(model, levels=2, out=tmp_path / "run", resume=True)
+    assert not solves and resumed.objective == stored.objective
+    assert banach_gbd.solve(model, levels=3, out=tmp_path / "run", resume=True).status == "optimal"
