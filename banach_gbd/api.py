@@ -1,6 +1,7 @@
 """The entry point."""
 
 import sys
+import traceback
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import fields
@@ -14,6 +15,7 @@ from banach_gbd.hierarchy import Run
 from banach_gbd.monitor import Callback, Monitor
 from banach_gbd.options import Options
 from banach_gbd.protocols import Problem
+from banach_gbd.ranks import ALONE, Ranks
 from banach_gbd.result import Result
 
 
@@ -38,12 +40,15 @@ def solve(
     settings, problem = _checked(options), as_problem(problem)
     if resume and (overwrite or out is None):
         raise InputError("--resume needs --out, and excludes --overwrite")
-    monitor = Monitor(settings, [callback] if callback else [])
+    ranks: Ranks = getattr(problem, "ranks", ALONE)
+    verbose = verbose and ranks.rank == 0
+    monitor = Monitor(settings, [callback] if callback and ranks.rank == 0 else [], ranks)
     run = Run(problem, settings, monitor)
     with ExitStack() as stack:
+        stack.enter_context(ranks.failing_together(_with_traceback))
         stack.enter_context(monitor.catching_signals())
         if out is not None:
-            folder = Folder(Path(out))
+            folder = Folder(Path(out), ranks)
             stack.enter_context(folder.claimed(resume, overwrite))
             shared = {"adaptive refinement": settings.adaptive, **(parameters or {})}
             run.checkpoint, run.on_progress = Checkpoint(folder.journal, shared), folder.note
@@ -62,8 +67,8 @@ def solve(
             report = folder.store(result)
             if verbose:
                 log.say(f"report     {report}")
-    if monitor.failure is not None:
-        raise monitor.failure
+        if ranks.any(monitor.failure is not None):
+            raise monitor.failure or RuntimeError("the callback failed on the first rank")
     return result
 
 
@@ -77,6 +82,11 @@ def as_problem(problem: Any) -> Problem:
     raise InputError(
         f"expected a Model, a cvxpy.Problem or a DesignList, not {type(problem).__name__}"
     )
+
+
+def _with_traceback(error: BaseException) -> int:
+    traceback.print_exception(error)
+    return 1
 
 
 def _checked(options: dict[str, Any]) -> Options:

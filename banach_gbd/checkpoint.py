@@ -96,16 +96,15 @@ class Checkpoint:
         if known:
             _refuse(differences(known[0]["fingerprint"], current))
         self._keys.append(keys)
-        same = [
-            record["number"] for record in known if self.journal.holds(record, keys and vars(keys))
-        ]
+        pieces = keys.ranks.size if keys else 1
+        order = {name: getattr(keys, name) for name in ("cells", "unknowns", "rows") if keys}
+        same = [old["number"] for old in known if self.journal.holds(old, order, pieces)]
         record = {"kind": "mesh", "level": index, "fingerprint": current, "settings": self.settings}
-        self._mesh_records.append(
-            same[0] if same else self.journal.append(record, keys and vars(keys))
-        )
+        self._mesh_records.append(same[0] if same else self.journal.append(record, order, pieces))
 
     def _append(self, record: dict[str, Any], arrays: Any, level: int) -> int:
-        return self.journal.append(record | {"mesh": self._mesh_records[level]}, arrays)
+        mesh = self.journal.records[self._mesh_records[level]]
+        return self.journal.append(record | {"mesh": mesh["number"]}, arrays, mesh["ranks"])
 
     def _records(self, kind: str, index: int) -> list[dict[str, Any]]:
         return [r for r in self.journal.records if (r["kind"], r["level"]) == (kind, index)]
@@ -128,14 +127,15 @@ class Checkpoint:
         """An array in this run's order, read piece by piece from a run that had another order."""
         if record["mesh"] in self._mesh_records:
             return np.asarray(pick(self.journal.own_arrays(record)))
-        wanted = getattr(self._keys[self.journal.records[record["mesh"]]["level"]], kind)
+        own: Any = self._keys[self.journal.records[record["mesh"]]["level"]]
+        wanted = getattr(own, kind)
         values = np.zeros(len(wanted))
         for rank in range(record["ranks"]):
             keys = self.journal.piece(record["mesh"], rank)["arrays"][kind]
             part = pick(self.journal.piece(record["number"], rank)["arrays"])
             _, here, there = np.intersect1d(wanted, keys, return_indices=True)
             values[here] = part[there] + (values[here] if kind == "rows" else 0)
-        return values > 0 if kind == "cells" else values
+        return values > 0 if kind == "cells" else values * (own.shares if kind == "rows" else 1)
 
 
 def _refuse(changes: list[str]) -> None:

@@ -28,19 +28,20 @@ def fingerprint(level: Level, coarsest: bool, sense: int) -> Fingerprint:
     table = np.vstack([designs.lower, designs.upper, designs.rows])
     data = np.r_[table.ravel(), designs.row_lower, designs.row_upper]
     data = np.nan_to_num(data, posinf=0.123, neginf=-0.321)
-    parts = {"the design set": _summed(data * _noise(np.arange(len(data))))}
+    design_set = {"the design set": _summed(data * _noise(np.arange(len(data)))).tolist()}
     probes = [np.zeros(designs.size)]
     if level.subproblem.designwise:
         listed = np.random.default_rng(0).permutation(designs.listed(10**9, ""))
         probes = list(listed[: _PROBED_DESIGNS if coarsest else 1])
     keys = level.keys()
-    parts["the mesh"] = _summed(_noise(keys.cells) if keys else np.zeros(0))
+    parts = {"the mesh": _summed(_noise(keys.cells) if keys else np.zeros(0))}
     for k, design in enumerate(probes):
         program = level.subproblem.fixed(design)[0].structure.program
         for name, terms in _parts(program, keys, sense):
             weighted = _summed(terms) * _noise(np.array([k]))
             parts[name] = parts.get(name, 0.0) + weighted
-    return {name: pair.tolist() for name, pair in parts.items()}
+    total = keys.ranks.sum if keys else np.asarray
+    return {name: total(pair).tolist() for name, pair in parts.items()} | design_set
 
 
 def differences(old: Fingerprint, new: Fingerprint) -> list[str]:
@@ -62,7 +63,7 @@ def _parts(program: ConicProgram, keys: Keys | None, sense: int) -> Iterator[tup
     yield "the objective's quadratic part", z * (program.hessian @ z)
     yield "the equations", z[: program.states] * (program.equations @ z)
     yield "the equations' data", z[: program.states] * program.equation_offset
-    terms = _noise(rows) * (program.rows @ z + program.row_offset)
+    terms = _noise(rows) * (program.rows @ z + program.row_offset) * (keys.shares if keys else 1)
     for k, (block, where) in enumerate(program.cones):
         shape = len(repr(block.cone)) + sum(getattr(block.cone, "exponents", [0])[:1])
         yield f"the constraint {block.name!r}", terms[where] * (shape + k)

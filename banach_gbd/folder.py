@@ -4,47 +4,56 @@ import fcntl
 import logging
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
+from typing import Any
 
 from banach_gbd.errors import InputError
 from banach_gbd.journal import Journal
+from banach_gbd.ranks import ALONE, Ranks
 from banach_gbd.result import Result
 from banach_gbd.result_file import load, write_result, write_solution
 
 _OUR_FILES = ("result.json", "solution-*.npz", "report.html", "levels.csv")
-_VTK_FILES = ("fields.vtu", "multipliers.vtu", "fields-[0-9]*.vtu", "multipliers-[0-9]*.vtu")
+_VTK_FILES = ("fields.vtu", "multipliers.vtu", "fields-[0-9]*.vtu", "fields.vtm")
 _log = logging.getLogger(__name__)
 
 
 class Folder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.journal = Journal(path / "checkpoint")
+    """The first rank writes everything but the other ranks' pieces. Methods are collective."""
+
+    def __init__(self, path: Path, ranks: Ranks = ALONE) -> None:
+        self.path, self.ranks = path, ranks
+        self.journal = Journal(path / "checkpoint", ranks)
 
     @contextmanager
     def claimed(self, resume: bool, overwrite: bool) -> Iterator[None]:
+        with ExitStack() as stack:
+
+            def claim() -> list[dict[str, Any]]:
+                self._lock(stack)
+                self._prepare(resume, overwrite)
+                return self.journal.records
+
+            self.journal.records = self.ranks.on_first(claim)
+            yield
+
+    def _lock(self, stack: ExitStack) -> None:
         """The system drops the lock when the process ends, however it ends."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            (self.path / ".lock").touch()
-            lock = (self.path / ".lock").open("r+")
-        except OSError as error:
-            raise InputError(f"cannot write to {self.path}: {error.strerror}") from error
-        with lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"another run is writing to {self.path}") from None
-            self._prepare(resume, overwrite)
-            yield
-
-    def _prepare(self, resume: bool, overwrite: bool) -> None:
-        try:
+            lock = stack.enter_context((self.path / ".lock").open("a"))
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             with tempfile.TemporaryFile(dir=self.path) as probe:
                 probe.write(b"0")
+        except BlockingIOError:
+            raise InputError(f"another run is writing to {self.path}") from None
         except OSError as error:
             raise InputError(f"cannot write to {self.path}: {error.strerror}") from error
+
+    def _prepare(self, resume: bool, overwrite: bool) -> None:
         earlier, saved = (
             self._files(_OUR_FILES + _VTK_FILES),
             any(self.journal.folder.glob("*.npz")),
@@ -64,29 +73,41 @@ class Folder:
     def note(self, result: Result) -> None:
         """Keep result.json current, so that a run that is killed leaves one."""
         try:
-            write_result(result, self.path, [])
+            if self.ranks.rank == 0:
+                write_result(result, self.path, [])
         except OSError as error:
             _log.warning("cannot update result.json: %s", error)
 
     def store(self, result: Result) -> Path:
         """Write the result and what is made from it, and return the report's path."""
         from banach_gbd.report import write_report
-        from banach_gbd.report.paraview import write_vtk
+        from banach_gbd.report.paraview import write_index, write_vtk
 
-        # A new name keeps the old result.json and its solution a pair until both are replaced.
-        old = self._files(["solution-*.npz"])
-        name = next(
-            n for k in range(len(old) + 1) if self.path / (n := f"solution-{k}-0.npz") not in old
-        )
-        snapshot = result._snapshot()
-        try:
-            write_solution(result, snapshot, self.path / name)
-            write_result(result, self.path, [name])
-            for path in old + self._files(_VTK_FILES):
+        ranks, snapshot = self.ranks, result._snapshot()
+        # New names keep the old result.json and its solution a pair until both are replaced.
+        old = ranks.on_first(lambda: self._files(["solution-*.npz", *_VTK_FILES]))
+        number = next(k for k in count() if self.path / f"solution-{k}-0.npz" not in old)
+        pieces = ranks.size if snapshot and snapshot.partial else 1
+        names = [f"solution-{number}-{rank}.npz" for rank in range(pieces)]
+        suffixes = [f"-{rank}" for rank in range(pieces)] if pieces > 1 else [""]
+
+        def publish() -> None:
+            write_result(result, self.path, names)
+            for path in old:
                 path.unlink()
-            if snapshot is not None:
-                write_vtk(result, snapshot, self.path)
-            return write_report(load(self.path), self.path)
+
+        try:
+            own = result if ranks.rank == 0 else replace(result, multipliers={})
+            if ranks.rank < pieces:
+                write_solution(own, snapshot, self.path / names[ranks.rank])
+            ranks.gather(None)
+            ranks.on_first(publish)
+            if snapshot and ranks.rank < pieces:
+                write_vtk(own, snapshot, self.path, suffixes[ranks.rank])
+            if pieces > 1:
+                ranks.gather(None)
+                ranks.on_first(lambda: write_index(self.path))
+            return ranks.on_first(lambda: write_report(load(self.path), self.path))
         except OSError as error:
             cause = (
                 f"cannot write to {self.path}: {error.strerror}; --resume finishes the run later"

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from banach_gbd.checkpoint import Checkpoint
 from banach_gbd.ledger import Ledger
@@ -12,6 +13,7 @@ from banach_gbd.monitor import Monitor, Progress
 from banach_gbd.options import Options
 from banach_gbd.outcome import SMALLEST_GAP, Outcome
 from banach_gbd.protocols import Level, Marks, Problem, named_multipliers
+from banach_gbd.relay import lead
 from banach_gbd.result import LevelResult, Result
 from banach_gbd.status import Status, Stop
 from banach_gbd.study import GAP_PER_CHANGE, Study
@@ -61,7 +63,7 @@ class Run:
         self.monitor.announce(Progress(len(self.levels), "assembling"))
         if coarser is None:
             coarsest = self.problem.discretize(options.solver)
-            require_room(coarsest.size, options)
+            self.monitor.ranks.on_first(lambda: require_room(coarsest.size, options))
             return coarsest
         if not (self.checkpoint and self.checkpoint.has_level(len(self.levels))):
             self.monitor.poll()  # a stop must not drop the finer levels that are stored
@@ -76,7 +78,9 @@ class Run:
         if dimension is None or len(self.levels) >= options.most_levels:
             return True
         uniform = finest.level.size.dofs * 2**dimension  # adaptive runs assemble this mesh too
-        if (options.open_ended or options.adaptive) and uniform > most_dofs(options):
+        if (options.open_ended or options.adaptive) and self.monitor.ranks.any(
+            uniform > most_dofs(options)
+        ):
             _log.warning("refinement ends here: a finer mesh would not fit into memory")
             return True
         study = Study.of(self.levels, dimension)
@@ -117,9 +121,9 @@ class Run:
         try:
             self._on_change(ledger, None, False)
             for known in coarser.ranking[: ledger.keep] if coarser else []:
-                ledger.settle(known.design)
+                lead(ledger, partial(ledger.settle, known.design))
             while True:
-                search(ledger, self.options.method)
+                lead(ledger, lambda: search(ledger, self.options.method))
                 status = ledger.conclude()
                 values = [known.objective for known in self.levels] + [
                     self.problem.sense * ledger.value

@@ -8,6 +8,7 @@ import numpy as np
 
 from banach_gbd.archive import Damaged, read_archive, write_archive
 from banach_gbd.errors import InputError
+from banach_gbd.ranks import ALONE, Ranks
 
 FORMAT_VERSION = 1
 _log = logging.getLogger(__name__)
@@ -16,7 +17,8 @@ _log = logging.getLogger(__name__)
 class Journal:
     """Each record has one piece for each rank that wrote it. A record counts once all are there."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, ranks: Ranks = ALONE) -> None:
+        self.ranks = ranks
         self.folder = folder
         self.records: list[dict[str, Any]] = []
         self._broken = False
@@ -49,25 +51,28 @@ class Journal:
         return piece
 
     def own_arrays(self, record: dict[str, Any]) -> Any:
-        return self.piece(record["number"], 0)["arrays"]
+        return self.piece(record["number"], self.ranks.rank % record["ranks"])["arrays"]
 
-    def holds(self, record: dict[str, Any], arrays: dict[str, Any] | None) -> bool:
-        """Whether the record has just these arrays."""
+    def holds(self, record: dict[str, Any], arrays: dict[str, Any], pieces: int) -> bool:
+        """Collective: whether the record has just these arrays, in so many pieces."""
+        if record["ranks"] != pieces:
+            return False
         stored = self.own_arrays(record) or {}
-        return all(
-            np.array_equal(stored.get(name, ()), own) for name, own in (arrays or {}).items()
-        )
+        return self.ranks.all([np.array_equal(stored.get(n, ()), own) for n, own in arrays.items()])
 
-    def append(self, record: dict[str, Any], arrays: Any = None) -> int:
-        """`arrays` is the bulky part, which is read again only when it is asked for."""
-        number = len(self.records)
-        record = {"format_version": FORMAT_VERSION, "number": number, "ranks": 1} | record
+    def append(self, record: dict[str, Any], arrays: Any = None, pieces: int = 1) -> int:
+        """Collective. `arrays` is the bulky part, which is read again only when it is asked for."""
+        number, rank, failure = len(self.records), self.ranks.rank, None
+        record = {"format_version": FORMAT_VERSION, "number": number, "ranks": pieces} | record
         self.records.append(record)
-        if not self._broken:
+        if not self._broken and rank < pieces:
             try:
                 self.folder.mkdir(exist_ok=True)
-                write_archive(self.folder / f"{number:06}-0.npz", record | {"arrays": arrays})
+                write_archive(self.folder / f"{number:06}-{rank}.npz", record | {"arrays": arrays})
             except OSError as error:
-                self._broken = True
-                _log.warning("the run goes on without new checkpoints: %s", error)
+                failure = str(error)
+        if failure := next(filter(None, self.ranks.gather(failure)), None):
+            self._broken = True
+            if rank == 0:
+                _log.warning("the run goes on without new checkpoints: %s", failure)
         return number

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from banach_gbd.arrays import Array
-from banach_gbd.cuts import AffineCut, Multiplier
+from banach_gbd.cuts import AffineCut, Multiplier, QuadraticCut
 from banach_gbd.designs import key
 from banach_gbd.monitor import Monitor
 from banach_gbd.outcome import Goal, Outcome
 from banach_gbd.protocols import Cut, Level, Subproblem
+from banach_gbd.relay import collective
 from banach_gbd.status import Status, Stop
 
 _LIFTS_BEFORE_SOLVING = 3
@@ -48,6 +49,7 @@ class Ledger:
         self.index = index
         self.gap = gap
         self.keep = keep
+        self.leading = False
         self._tried: set[bytes] = set()
         self.monitor = monitor
         self.coarsest = coarsest or level.subproblem
@@ -117,15 +119,28 @@ class Ledger:
     def promising(self, design: Array) -> list[Entry]:
         return sorted(self.pending, key=lambda entry: -entry.cut.bound(design))
 
+    @collective
+    def poll(self) -> None:
+        self.monitor.poll()
+
+    @collective
+    def curvature(self) -> QuadraticCut | None:
+        return self.level.subproblem.curvature()
+
     def lift(self, entry: Entry) -> None:
         """Make a coarser multiplier's cut valid here; failing that, solve its design again."""
-        self.monitor.poll()
-        self.pending.remove(entry)
+        self._lift(self.pending.index(entry))
+
+    @collective
+    def _lift(self, place: int) -> None:
+        self.poll()
+        entry = self.pending.pop(place)
         if self.adopt(entry.multiplier):
             self.lifts += 1
         elif not self.done(entry.multiplier.design):
             self.solve(entry.multiplier.design)
 
+    @collective
     def solve(self, design: Array) -> Outcome:
         """Solve P(design) and record what it proves. A fractional design only yields a cut."""
         self.monitor.count_solve()
@@ -209,6 +224,7 @@ class Ledger:
         """What the next level starts from."""
         return [Entry(entry.multiplier, entry.cut.forecast()) for entry in self.cuts] + self.pending
 
+    @collective
     def _scout(self, design: Array) -> None:
         """A new design's coarsest multiplier costs little, and may prove all that is needed."""
         known = (np.array_equal(e.multiplier.design, design) for e in self.cuts + self.pending)

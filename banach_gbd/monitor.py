@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from threading import current_thread, main_thread
 
 from banach_gbd.options import Options
+from banach_gbd.ranks import ALONE, Ranks
 from banach_gbd.status import Status, Stop
 
 _HEARTBEAT = 0.25  # listeners hear from a long step this often, in seconds
@@ -35,7 +36,10 @@ class Monitor:
     So does one that raises an exception, which is then kept as `failure`.
     """
 
-    def __init__(self, options: Options, listeners: Sequence[Callback] = ()) -> None:
+    def __init__(
+        self, options: Options, listeners: Sequence[Callback] = (), ranks: Ranks = ALONE
+    ) -> None:
+        self.ranks = ranks
         self._options = options
         self.listeners = list(listeners)
         self.failure: Exception | None = None
@@ -70,12 +74,12 @@ class Monitor:
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def poll(self) -> None:
+        """Collective."""
         if self.seconds - self._latest.seconds > _HEARTBEAT:
             self.announce(self._latest)
-        if self._interrupted:
-            raise Stop(Status.INTERRUPTED)
-        if self.remaining <= 0:
-            raise Stop(Status.TIME_LIMIT)
+        interrupted, late = self.ranks.max([self._interrupted, self.remaining <= 0])
+        if interrupted or late:
+            raise Stop(Status.INTERRUPTED if interrupted else Status.TIME_LIMIT)
 
     def count_solve(self) -> None:
         self.poll()

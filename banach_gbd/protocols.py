@@ -8,6 +8,7 @@ from banach_gbd.arrays import Array
 from banach_gbd.cuts import Multiplier, QuadraticCut
 from banach_gbd.designs import DesignSet
 from banach_gbd.outcome import Goal, Outcome
+from banach_gbd.ranks import Ranks
 from banach_gbd.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -64,11 +65,16 @@ class Marks:
 
 @dataclass(frozen=True)
 class Keys:
-    """An integer for each cell, unknown and row, which is the same however they are ordered."""
+    """An integer for each cell, unknown and row, which is the same however they are ordered.
+
+    `ranks` share the level, and `shares` is 1/k for a row that k of them hold.
+    """
 
     cells: Array
     unknowns: Array
     rows: Array
+    shares: Array
+    ranks: Ranks
 
 
 class Level(Protocol):

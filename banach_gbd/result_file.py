@@ -9,7 +9,6 @@ import numpy as np
 
 from banach_gbd.archive import Damaged, read_archive, replacing, write_archive
 from banach_gbd.errors import InputError
-from banach_gbd.measure import Measure
 from banach_gbd.result import LevelResult, Result
 from banach_gbd.snapshot import Snapshot
 from banach_gbd.status import Status
@@ -67,10 +66,7 @@ def load(folder: str | Path) -> Result:
     if not pieces:
         return result
     snapshot = pieces[0]["snapshot"] and Snapshot.joined([piece["snapshot"] for piece in pieces])
-    multipliers = {
-        name: _joined([piece["multipliers"][name] for piece in pieces])
-        for name in pieces[0]["multipliers"]
-    }
+    multipliers = pieces[0]["multipliers"]
     stored = (snapshot.fields if snapshot else {}) | pieces[0]["numbers"]
     return replace(result, fields=stored, multipliers=multipliers, _snapshot=lambda: snapshot)
 
@@ -92,13 +88,6 @@ def _arrays(design: dict[str, Any] | None) -> dict[str, Any] | None:
         return np.array(value) if all(isinstance(x, int | float) for x in flat) else value
 
     return design and {name: as_array(value) for name, value in design.items()}
-
-
-def _joined(parts: list[Any]) -> Any:
-    if not isinstance(parts[0], Measure):
-        return parts[0]
-    points = np.concatenate([part.points for part in parts])
-    return Measure(points, np.concatenate([part.weights for part in parts]))
 
 
 def _plain(value: Any) -> Any:

@@ -28,13 +28,17 @@ class NodalField:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`design` holds the functions through which the design acts. Cells are in Basix's order."""
+    """`design` holds the functions through which the design acts. Cells are in Basix's order.
+
+    A `partial` snapshot has the cells of one rank only.
+    """
 
     kind: str
     points: Array
     cells: Array
     fields: dict[str, NodalField]
     design: dict[str, NodalField]
+    partial: bool = False
 
     @classmethod
     def joined(cls, pieces: Sequence["Snapshot"]) -> "Snapshot":
@@ -45,7 +49,7 @@ class Snapshot:
         return cls(first.kind, *_renumbered(pieces), fields, design)
 
 
-def _renumbered(parts: Sequence[Snapshot] | Sequence[NodalField]) -> tuple[Array, Array]:
+def _renumbered(parts: Sequence[Snapshot | NodalField]) -> tuple[Array, Array]:
     starts = np.cumsum([0, *(len(part.points) for part in parts)])
     cells = [part.cells + start for part, start in zip(parts, starts, strict=False)]
     return np.concatenate([part.points for part in parts]), np.concatenate(cells)

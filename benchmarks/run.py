@@ -108,6 +108,14 @@ def huge_design_set():
     row("`heaters`, n=32 m=16 budget=16", run)
 
 
+def two_ranks():
+    one, two = ours("heaters", 7), ours("heaters", 7, ranks=2)
+    time, memory = (two[measured] / one[measured] for measured in ("seconds", "gigabytes"))
+    beside = f"1 rank: {one['seconds']:.1f} s, {one['gigabytes']:.2f} GB"
+    figure = f"time × {time:.2f}, memory per rank × {memory:.2f}"
+    row("`heaters`, 7 levels, 2 ranks", two, beside, figure, "× 0.8, × 0.7")
+
+
 def hard_cbf():
     folder = Path(__file__).parents[2] / "shared" / "cases" / "cbf"
     for name, published in (("tls2", 5.3), ("sssd-strong-15-4", 327997.917)):
@@ -133,7 +141,7 @@ def plot(path):
     figure.savefig(path, dpi=130)
 
 
-ROWS = [heaters, growth, many_heaters, coolers, membrane, sources]
+ROWS = [heaters, growth, two_ranks, many_heaters, coolers, membrane, sources]
 ROWS += [general_solvers, hotspot, huge_design_set, hard_cbf]
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import numpy as np
 from banach_gbd.arrays import Array
 from banach_gbd.conic.lagrangian import linearise, minimiser
 from banach_gbd.outcome import Outcome
+from banach_gbd.ranks import Ranks
 
 if TYPE_CHECKING:
     from discretizations.level import MeshLevel
@@ -26,15 +27,21 @@ def cell_indicators(level: "MeshLevel", fine: "MeshLevel", outcome: Outcome) -> 
         nodes, size = grid.space(field.element).dofmap.list[: grid.cells], field.element.block_size
         count = fine.layout.dof_count(field.element) // size
         at_nodes = np.bincount(dofs // size, by_unknown[fine.layout.columns[field]], count)
-        by_cell += (at_nodes[nodes] / np.bincount(nodes.ravel())[nodes]).sum(axis=1)
+        neighbours = np.repeat(np.bincount(nodes.ravel(), minlength=count), size)
+        neighbours = grid.total(field.element, neighbours)[::size]
+        by_cell += (at_nodes[nodes] / neighbours[nodes]).sum(axis=1)
     return np.bincount(grid.parent, by_cell, level.grid.cells)
 
 
-def bulk(indicators: Array) -> Array:
-    """Dörfler's marking: the fewest cells that hold a fixed share of the sum, and their equals."""
-    ordered = np.sort(indicators)[::-1]
-    threshold = ordered[np.searchsorted(np.cumsum(ordered), _BULK * ordered.sum())]
-    return indicators >= threshold * (1 - 1e-9)
+def bulk(indicators: Array, ranks: Ranks) -> Array:
+    """Dörfler's marking, by bisection on the threshold, so that no rank sorts all the cells."""
+    wanted = _BULK * ranks.sum(indicators.sum())
+    low, high = 0.0, ranks.max(indicators.max(initial=0.0))
+    for _ in range(50):
+        middle = (low + high) / 2
+        enough = ranks.sum(indicators[indicators >= middle].sum()) >= wanted
+        low, high = (middle, high) if enough else (low, middle)
+    return indicators >= low * (1 - 1e-6)
 
 
 def _unknown_indicators(level: "MeshLevel", fine: "MeshLevel", outcome: Outcome) -> Array:
@@ -50,14 +57,15 @@ def _unknown_indicators(level: "MeshLevel", fine: "MeshLevel", outcome: Outcome)
     indicators = np.zeros(program.unknowns)
     if states:
         gradient -= program.equations.T @ fine.transfer.lift_states(adjoint)
-        diagonal = program.equations.diagonal()
+        total = fine.layout.sharing.total
+        diagonal, residual = total(program.equations.diagonal()), total(gradient[:states])
         inverse = np.divide(1, diagonal, out=np.zeros(states), where=diagonal != 0)
-        state_error = -inverse * (program.equations @ z + program.equation_offset)
+        state_error = -inverse * total(program.equations @ z + program.equation_offset)
         # Each residual weighted by the other's error; the misfit; the work against the measure.
-        indicators[:states] = np.abs(state_error * gradient[:states])
-        indicators[:states] += program.hessian.diagonal()[:states] * state_error**2 / 2
-        indicators[:states] += np.abs(state_error * pull[:states])
-        gradient -= program.equations.T @ (inverse * gradient[:states])
+        indicators[:states] = np.abs(state_error * residual)
+        indicators[:states] += total(program.hessian.diagonal()[:states]) * state_error**2 / 2
+        indicators[:states] += np.abs(state_error * total(pull[:states]))
+        gradient -= program.equations.T @ (inverse * residual)
     # What each control could gain by following the corrected adjoint.
     q, slope, curvature = z[controls], gradient[controls], structure.curvature
     step = minimiser(

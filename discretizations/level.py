@@ -29,10 +29,13 @@ from discretizations.assembly.transfer import Transfer
 from discretizations.indicator import bulk, cell_indicators
 from discretizations.meshes.grid import Grid
 from discretizations.modelling.formulation import Formulation
+from discretizations.modelling.partitionable import is_partitionable
 from discretizations.modelling.statements import Statements
 from discretizations.solvers.choice import choose_solvers, choose_state_solver
+from discretizations.solvers.petsc_objects import sweep
 
 _NO_DESIGN = np.zeros(0)
+_SPREAD_FROM = 1500  # the refinement of a mesh with this many cells is partitioned
 
 
 def coarsest_level(statements: Statements, solver: str) -> "MeshLevel":
@@ -64,8 +67,10 @@ class MeshLevel:
 
     @property
     def size(self) -> Size:
-        dofs = sum(self.layout.dof_count(field.element) for field in self.formulation.fields)
-        return Size(self.grid.cells, dofs, self.grid.h, self.grid.cell.dimension)
+        spaces = [self.grid.space(field.element).dofmap for field in self.formulation.fields]
+        dofs = sum(dofmap.index_map.size_global * dofmap.index_map_bs for dofmap in spaces)
+        cells = self.grid.mesh.topology.index_map(self.grid.cell.dimension).size_global
+        return Size(cells, dofs, self.grid.h, self.grid.cell.dimension)
 
     def keys(self) -> Keys:
         return self._keys
@@ -77,11 +82,15 @@ class MeshLevel:
     def mark(self, outcome: Outcome) -> Marks:
         if not self.grid.cell.simplex:
             raise InputError("adaptive refinement needs intervals, triangles or tetrahedra")
-        indicators = cell_indicators(self, self.refine(), outcome)
-        return Marks(float(indicators.sum()), bulk(indicators))
+        fine = MeshLevel(self.formulation, self.grid.refine(), self.solver, self.transfer)
+        indicators, ranks = cell_indicators(self, fine, outcome), self.grid.ranks
+        return Marks(float(ranks.sum(indicators.sum())), bulk(indicators, ranks))
 
     def refine(self, marks: Marks | None = None) -> "MeshLevel":
-        grid = self.grid.refine(marks.cells if marks else None)
+        sweep(self.grid.ranks)
+        spread = self.grid.cells >= _SPREAD_FROM and self.solver != "reference"
+        spread = spread and self.grid.domain.ranks.size > 1 and is_partitionable(self.formulation)
+        grid = self.grid.refine(marks.cells if marks else None, spread)
         return MeshLevel(self.formulation, grid, self.solver, self.transfer)
 
     def observe(self, outcome: Outcome, coarser: Outcome | None) -> dict[str, Any]:
@@ -117,6 +126,8 @@ class MeshLevel:
                 masses = cone.unpack(masses) if isinstance(cone, Semidefinite) else masses
                 points = self.layout.points(sampling).locations if sampling.region else None
                 masses = masses[:, 0] if masses.shape[1:] == (1,) else masses
+                if points is not None:
+                    points, masses = observation.collected(self.grid.ranks, points, masses)
                 parts.setdefault(constraint.label, []).append((points, masses))
         return {name: _joined(pieces) for name, pieces in parts.items()}
 
@@ -148,16 +159,16 @@ def _subproblem(transfer: Transfer, design: Array, solver: str) -> ConicSubprobl
             statements.equations[0].place,
         )
 
-    dimension = transfer.layout.grid.cell.dimension
-    state_solver = choose_state_solver(program, dimension, refusal)
-    solvers = choose_solvers(program, dimension, solver)
-    return ConicSubproblem(Structure(program, designs, state_solver), solvers)
+    sharing = transfer.layout.sharing
+    state_solver = choose_state_solver(program, sharing, refusal)
+    structure = Structure(program, designs, state_solver, sharing.ranks)
+    return ConicSubproblem(structure, choose_solvers(program, sharing, solver))
 
 
 def _joined(pieces: list[tuple[Array | None, Array]]) -> Any:
     weights = [masses for _, masses in pieces]
     if len({masses.shape[1:] for masses in weights}) > 1:  # different cones under one name
-        width = max(masses[0].size for masses in weights)
+        width = max(int(np.prod(masses.shape[1:])) for masses in weights)
         flat = [masses.reshape(len(masses), -1) for masses in weights]
         weights = [np.pad(masses, ((0, 0), (0, width - masses.shape[1]))) for masses in flat]
     located = [points for points, _ in pieces if points is not None]

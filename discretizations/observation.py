@@ -10,10 +10,14 @@ from banach_gbd.arrays import Array
 from banach_gbd.measure import Measure
 from banach_gbd.outcome import Outcome
 from banach_gbd.protocols import named_multipliers
+from banach_gbd.ranks import Ranks
 from banach_gbd.snapshot import NodalField, Snapshot
+from discretizations.assembly.binding import JIT_OPTIONS
 
 if TYPE_CHECKING:
     from discretizations.level import MeshLevel
+
+_DUST = 1e-8  # beside the largest mass
 
 
 def observe(level: "MeshLevel", outcome: Outcome, coarser: Outcome | None) -> dict[str, Any]:
@@ -34,8 +38,9 @@ def observe(level: "MeshLevel", outcome: Outcome, coarser: Outcome | None) -> di
             change.x.array[:] = values - grid.prolong(field.element, old[field])
             entities = [(1, grid.entities(field.support).ravel())]
             measure = ufl.ds if field.support.on_boundary else ufl.dx
-            square = fem.form(ufl.inner(change, change) * measure(1, subdomain_data=entities))
-            distances[field.name] = float(np.sqrt(fem.assemble_scalar(square)))
+            square = ufl.inner(change, change) * measure(1, subdomain_data=entities)
+            square = fem.form(square, jit_options=JIT_OPTIONS)
+            distances[field.name] = float(np.sqrt(grid.ranks.sum(fem.assemble_scalar(square))))
     return {"measures": measures, "field_distances": distances}
 
 
@@ -59,14 +64,33 @@ def snapshot(level: "MeshLevel", outcome: Outcome) -> Snapshot:
         np.array(grid.mesh.geometry.dofmaps[0][: grid.cells]),
         {field.name: sampled(field) for field in level.formulation.fields},
         {name: sampled(symbol) for name, symbol in level.formulation.design_functions.items()},
+        partial=grid.ranks.size > 1,
     )
 
 
+def collected(ranks: Ranks, points: Array, weights: Array) -> tuple[Array, Array]:
+    """A measure's points that carry mass, from all ranks and for all ranks."""
+    if ranks.size == 1:
+        return points, weights
+    masses = Measure(points, weights).masses
+    carrying = masses > _DUST * ranks.max(masses.max(initial=0.0))
+    points, weights = (np.concatenate(ranks.gather(part[carrying])) for part in (points, weights))
+    points, place = np.unique(points, axis=0, return_inverse=True)
+    merged = np.zeros((len(points), *weights.shape[1:]))
+    np.add.at(merged, place, weights)
+    return points, merged
+
+
 def evaluate(function: Any, points: Array) -> Array:
-    """A DOLFINx function at points of its mesh."""
+    """A DOLFINx function at points of its mesh. Collective, if that mesh is partitioned."""
     mesh = function.function_space.mesh
     dimension = mesh.topology.dim
     cells = np.arange(mesh.topology.index_map(dimension).size_local, dtype=np.int32)
     tree = geometry.bb_tree(mesh, dimension)
     midpoints = geometry.create_midpoint_tree(mesh, dimension, cells)
-    return function.eval(points, geometry.compute_closest_entity(tree, midpoints, mesh, points))
+    nearest = geometry.compute_closest_entity(tree, midpoints, mesh, points)
+    values = function.eval(points, nearest).reshape(len(points), -1)
+    owner = np.argmin(
+        mesh.comm.allgather(geometry.squared_distance(mesh, dimension, nearest, points)), 0
+    )
+    return np.array(mesh.comm.allgather(values))[owner, np.arange(len(points))]

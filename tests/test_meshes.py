@@ -130,7 +130,7 @@ def test_unusable_files_get_the_cause(tmp_path):
 
 @pytest.mark.parametrize("make", [unit_interval, unit_square, unit_cube])
 def test_adapted_cells_lie_in_their_parents(make):
-    grid, rng = Grid(Domain(make(3))), np.random.default_rng(0)
+    grid, rng = Grid(Domain.of(make(3))), np.random.default_rng(0)
     for _ in range(2):
         grid = grid.refine(rng.random(grid.cells) < 0.4)
         cells = np.arange(grid.cells)

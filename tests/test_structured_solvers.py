@@ -23,7 +23,7 @@ def assert_agrees(model, design, solver, gap):
     coarse = model.discretize("reference")
     fine = coarse.refine()
     start = fine.lift(coarse.subproblem.solve(design, Goal(1e-7)).multiplier)
-    structure = fine.subproblem.structure
+    structure, solver = fine.subproblem.structure, solver(fine.layout.sharing)
     truth = ConicSubproblem(structure, [Clarabel()]).solve(design, Goal(1e-8))
     found = ConicSubproblem(structure, [solver]).solve(design, Goal(gap), start)
     assert found.solver == solver.name and found.meets(Goal(gap))
@@ -36,13 +36,15 @@ def assert_agrees(model, design, solver, gap):
 @pytest.mark.parametrize("seed", range(4))
 def test_interior_point(seed, cone, alpha):
     model = random_model(seed, cone, alpha=alpha, n=8)
-    assert_agrees(model, np.ones(4), InteriorPoint(2), 1e-7)
+    assert_agrees(model, np.ones(4), InteriorPoint, 1e-7)
 
 
 @pytest.mark.parametrize("cone", ["nonnegative", "semidefinite", "exponential", "power"])
 @pytest.mark.parametrize("seed", range(3))
 def test_augmented_lagrangian(seed, cone):
-    assert_agrees(random_model(seed, cone, n=8), np.ones(4), AugmentedLagrangian(300), 1e-4)
+    assert_agrees(
+        random_model(seed, cone, n=8), np.ones(4), lambda _: AugmentedLagrangian(300), 1e-4
+    )
 
 
 @pytest.mark.parametrize("alpha", [0.0, 1e-3])
@@ -54,7 +56,7 @@ def test_a_degenerate_active_set_with_dense_rows(alpha):
     model.pointwise(q >= 0, q <= 30, u <= 0.2, 2 * u <= 0.4, u >= 0)  # a plateau, stated twice
     model.require(model.integral(q * dx) <= 4, model.at(u, (0.1, 0.1)) == 0.03)
     model.minimize((u - 1) ** 2 * dx + alpha * q**2 * model.dx())
-    assert_agrees(model, np.zeros(0), InteriorPoint(2), 1e-7)
+    assert_agrees(model, np.zeros(0), InteriorPoint, 1e-7)
 
 
 @pytest.mark.parametrize("alpha", [0.0, None])
@@ -86,7 +88,7 @@ def test_a_sloppy_adjoint_is_paid_for_in_the_bound(tolerance):
     level, design = example("coolers").discretize(), np.ones(16)
     exact, structure = level.subproblem.solve(design, Goal(1e-8)), level.subproblem.structure
     operator = structure.program.equations[:, : structure.program.states]
-    sloppy = MultigridStateSolver(operator, structure.state_solver, tolerance)
+    sloppy = MultigridStateSolver(operator, level.layout.sharing, structure.state_solver, tolerance)
     load = np.ones(operator.shape[0])
     adjoint, error = sloppy.solve_adjoint(load)
     assert 0 < np.linalg.norm(adjoint - structure.state_solver.solve_adjoint(load)[0]) <= error

@@ -13,6 +13,7 @@ from banach_gbd.api import solve
 from banach_gbd.cli import examples, problems
 from banach_gbd.errors import InputError
 from banach_gbd.options import METHODS, SOLVERS, Options
+from banach_gbd.ranks import Ranks
 from banach_gbd.result_file import load
 from banach_gbd.status import Status
 
@@ -28,19 +29,29 @@ EXIT_STATUS = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     given = _parser().parse_args(arguments)
+    ranks = Ranks.launched()
     try:
-        return int(given.command(given))
-    except KeyboardInterrupt:
-        print("banach-gbd: interrupted", file=sys.stderr)
-        return EXIT_STATUS[Status.INTERRUPTED]
-    except Exception as error:
+        with ranks.failing_together(lambda error: _complain(error, given)):
+            given.ranks = ranks
+            alone = given.command is not _solve
+            return int(ranks.on_first(lambda: given.command(given)) if alone else _solve(given))
+    except (Exception, KeyboardInterrupt) as error:
+        return _complain(error, given, silent=ranks.rank > 0)
+
+
+def _complain(error: BaseException, given: argparse.Namespace, silent: bool = False) -> int:
+    if isinstance(error, KeyboardInterrupt):
+        status, cause = EXIT_STATUS[Status.INTERRUPTED], "interrupted"
+    elif isinstance(error, InputError):
+        status, cause = EXIT_BAD_INPUT, str(error)
+    else:
+        status, cause = EXIT_FAULT, f"{type(error).__name__}: {error} (see --traceback)"
+    if not silent:
         if getattr(given, "traceback", False):
-            traceback.print_exc()
-        bad_input = isinstance(error, InputError)
-        cause = str(error) if bad_input else f"{type(error).__name__}: {error} (see --traceback)"
+            traceback.print_exception(error)
         place = _place(error, getattr(given, "problem", ""))
         print(f"banach-gbd: error: {place}{' '.join(cause.split())}", file=sys.stderr)
-        return EXIT_BAD_INPUT if bad_input else EXIT_FAULT
+    return status
 
 
 def _place(error: BaseException, problem: str) -> str:
@@ -61,8 +72,12 @@ def _solve(given: argparse.Namespace) -> int:
     problem, parameters = problems.build(problems.locate(given.problem), given.set)
     signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # PETSc would abort on a closed pipe
     folder = {"out": given.out, "resume": given.resume, "overwrite": given.overwrite}
-    result = solve(problem, parameters=parameters, verbose=not given.quiet, **folder, **options)
-    return EXIT_STATUS.get(result.status, 0)
+
+    def run() -> int:
+        result = solve(problem, parameters=parameters, verbose=not given.quiet, **folder, **options)
+        return EXIT_STATUS.get(result.status, 0)
+
+    return run() if hasattr(problem, "ranks") else int(given.ranks.on_first(run))
 
 
 def _report(given: argparse.Namespace) -> int:

@@ -14,21 +14,27 @@ _LARGEST_BASIS = 400_000_000  # entries of the dense map from y to x
 
 def value_quadratic(structure: Structure) -> QuadraticCut | None:
     program = structure.program
-    count = program.design_size
-    if not count or not program.hessian.nnz or program.unknowns * count > _LARGEST_BASIS:
+    count, ranks = program.design_size, structure.ranks
+    if not count or not ranks.any(program.hessian.nnz):
         return None
-    if program.unknowns == program.states:
-        basis: Array | None = _simulated(structure)
-    else:
-        basis = _stationary(structure) if program.cones.rows_in(Zero).all() else None
+    if ranks.any(program.unknowns * count > _LARGEST_BASIS):
+        return None
+    basis: Array | None = None
+    if ranks.all(program.unknowns == program.states):
+        basis = _simulated(structure)
+    elif ranks.size == 1 and program.cones.rows_in(Zero).all():
+        basis = _stationary(structure)
     if basis is None:
         return None
     # z = basis @ (y, 1)
-    quadratic, linear = basis.T @ (program.hessian @ basis), program.cost @ basis
+    quadratic, linear = (
+        ranks.sum(basis.T @ (program.hessian @ basis)),
+        ranks.sum(program.cost @ basis),
+    )
     hessian = (quadratic[:-1, :-1] + quadratic[:-1, :-1].T) / 2
     if not hessian.any():
         return None
-    constant = program.constant + linear[-1] + quadratic[-1, -1] / 2
+    constant = ranks.sum(program.constant) + linear[-1] + quadratic[-1, -1] / 2
     return QuadraticCut(float(constant), linear[:-1] + quadratic[:-1, -1], hessian)
 
 

@@ -103,7 +103,7 @@ class Instance:
 
     @cached_property
     def constant(self) -> float:
-        return self.structure.program.objective(self.fixed)[0]
+        return self.structure.objective(self.fixed)[0]
 
     def in_units(self, objective: float) -> float:
         """The program's value for a value of this instance's objective."""
@@ -120,7 +120,9 @@ class Instance:
         program = self.structure.program
         weights = np.zeros(len(program.row_offset))
         if candidate.ray:
-            factor = 1 / max(float(np.abs(candidate.weights).sum()), np.finfo(float).tiny)
+            factor = 1 / max(
+                self.structure.ranks.sum(np.abs(candidate.weights).sum()), np.finfo(float).tiny
+            )
         else:
             factor = self.structure.scales.objective
         weights[self.row_index] = candidate.weights * factor / self.row_unit

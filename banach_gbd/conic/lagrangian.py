@@ -33,19 +33,20 @@ class Linearisation:
 
 
 def cut_from(structure: Structure, multiplier: Multiplier) -> AffineCut | None:
-    if not (np.isfinite(multiplier.weights).all() and np.isfinite(multiplier.point).all()):
+    ranks = structure.ranks
+    if not ranks.all([np.isfinite(multiplier.weights).all(), np.isfinite(multiplier.point).all()]):
         return None
     lagrangian = linearise(structure, multiplier)
     charged = _charge_loose_controls(structure, lagrangian, multiplier)
-    if charged is None:
+    if ranks.any(charged is None) or charged is None:
         return None
     reduced, charge = charged
     constant, slope = _minimise_over_box(
         structure, lagrangian.curvature, reduced, multiplier.design
     )
-    size = lagrangian.size + abs(constant)
-    constant += lagrangian.constant + charge - (_RAY_ROUNDING * size if multiplier.ray else 0.0)
-    slope = slope + lagrangian.slope
+    rounding = _RAY_ROUNDING * (lagrangian.size + abs(constant)) if multiplier.ray else 0.0
+    constant = float(ranks.sum(constant + lagrangian.constant + charge - rounding))
+    slope = ranks.sum(slope + lagrangian.slope)
     if not (np.isfinite(constant) and np.isfinite(slope).all()):
         return None
     return AffineCut(constant, slope, multiplier.ray)
@@ -72,7 +73,7 @@ def linearise(structure: Structure, multiplier: Multiplier) -> Linearisation:
     constant -= float(weights @ g.offset)
     size += float(np.abs(weights) @ np.abs(g.offset))
     adjoint = np.zeros(program.states)
-    if structure.state_solver is not None and gradient[: program.states].any():
+    if structure.state_solver is not None and structure.ranks.any(gradient[: program.states]):
         adjoint, error = structure.state_solver.solve_adjoint(gradient[: program.states])
         gradient -= program.equations.T @ adjoint
         constant -= float(adjoint @ program.equation_offset)
@@ -80,6 +81,7 @@ def linearise(structure: Structure, multiplier: Multiplier) -> Linearisation:
         size += float(np.abs(adjoint) @ np.abs(program.equation_offset))
     slope = gradient[program.unknowns :]
     size += float(np.abs(slope) @ np.abs(multiplier.design))
+    size = structure.ranks.sum(size)
     return Linearisation(constant, slope, gradient[controls], curvature, weights, size, adjoint)
 
 

@@ -42,7 +42,8 @@ class Referee:
         return self.outcome.meets(self.goal)
 
     def judge(self, candidate: Candidate, solver: str) -> None:
-        if not (np.isfinite(candidate.point).all() and np.isfinite(candidate.weights).all()):
+        finite = [np.isfinite(candidate.point).all(), np.isfinite(candidate.weights).all()]
+        if not self.instance.structure.ranks.all(finite):
             return
         self.outcome = replace(self.outcome, solver=solver)
         if candidate.descent:
@@ -56,8 +57,8 @@ class Referee:
     def offer_point(self, z: Array) -> None:
         structure = self.instance.structure
         z = structure.with_states(z)
-        value, size = structure.program.objective(z)
-        if value < self.outcome.value and np.all(shortfalls(structure, z) <= 1):
+        value, size = structure.objective(z)
+        if value < self.outcome.value and structure.ranks.all(shortfalls(structure, z) <= 1):
             resolution = _RESOLUTION * (size + structure.scales.small_term)
             point = z[: structure.program.unknowns]
             found = replace(self.outcome, value=value, point=point, resolution=resolution)

@@ -113,7 +113,7 @@ def run_clarabel(
     below, above = np.isfinite(form.lower), np.isfinite(form.upper)
     identity = sparse.eye_array(size, format="csr")
     to_clarabel = change_of_cones(form.cones)
-    balance = row_balance(form.equations)
+    balance = _row_balance(form.equations)
     matrix = sparse.vstack(
         [balance @ form.equations, identity[below], -identity[above], to_clarabel @ form.rows]
     )
@@ -167,7 +167,7 @@ def _solve_polling(solver: Any, poll: Callable[[], None]) -> Any:
     return solution
 
 
-def row_balance(matrix: Sparse) -> Sparse:
+def _row_balance(matrix: Sparse) -> Sparse:
     largest = abs(matrix).max(axis=1).toarray() if matrix.nnz else np.ones(matrix.shape[0])
     return sparse.diags_array(1 / np.where(largest > 0, largest, 1.0))
 

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 from banach_gbd.arrays import Array, Sparse
 from banach_gbd.conic.program import ConicProgram, StateSolver
+from banach_gbd.ranks import Ranks
 
 _OBJECTIVE_WEIGHT = 0.03  # the objective only decides sizes that no constraint speaks of
 _NOISE = 1e-13
@@ -23,25 +24,29 @@ class Scales:
     small_term: float
 
     @classmethod
-    def of(cls, program: ConicProgram, state_solver: StateSolver | None) -> "Scales":
+    def of(cls, program: ConicProgram, state_solver: StateSolver | None, ranks: Ranks) -> "Scales":
         """Fit, in logarithms, sizes that make the terms of each relation alike.
 
         A change of units shifts the fit exactly, so the scaled program does not notice it.
         """
         groups = np.arange(program.unknowns) if program.groups is None else program.groups
-        count = int(groups.max(initial=-1)) + 1
+        count = int(ranks.max(groups.max(initial=-1))) + 1
         # The design and the offsets form one last group, whose size is one.
         column = np.r_[groups, np.full(program.design_size, count)].astype(np.int32)
         relation = _relations(program)
         terms = _largest_terms(program, relation[program.cones.point_of_row()], column, count)
-        responses = _responses(program, state_solver, column, count)
-        costs = _cost_terms(program, column, count)
+        if ranks.size > 1:
+            terms.resize(len(program.cones.blocks), count + 1)
+            terms = sparse.csr_array(ranks.max(terms.toarray()))
+        responses = _responses(program, state_solver, column, count, ranks)
+        costs = _cost_terms(program, column, count, ranks)
         sizes = _fit(sparse.vstack([terms, responses], format="coo"), costs)
         largest = (terms * sizes).max(axis=1).toarray() if terms.shape[0] else np.zeros(0)
         powers, values = costs
         cost_sizes = values * np.exp(powers @ np.log(sizes[:-1]))
         if not len(cost_sizes):
-            design_costs = np.abs(program.cost[program.cost != 0])
+            design_costs = np.abs(ranks.sum(program.cost[program.unknowns :]))
+            design_costs = design_costs[design_costs > 0]
             cost_sizes = design_costs if len(design_costs) else np.ones(1)
         return cls(
             sizes[groups],
@@ -78,35 +83,37 @@ def _largest_terms(program: ConicProgram, relation: Array, column: Array, count:
 
 
 def _responses(
-    program: ConicProgram, state_solver: StateSolver | None, column: Array, count: int
+    program: ConicProgram, state_solver: StateSolver | None, column: Array, count: int, ranks: Ranks
 ) -> Sparse:
     """How far each group of states moves under each input. Stiffness entries would mislead."""
     states = program.states
-    if state_solver is None or not states:
+    if state_solver is None:
         return sparse.csr_array((0, count + 1))
     table = np.zeros((count + 1, count + 1))
-    for group in np.union1d(column[states:], [count]):
+    state_groups = np.flatnonzero(ranks.max(np.bincount(column[:states], minlength=count)))
+    for group in np.setdiff1d(np.arange(count + 1), state_groups):
         push = (column == group).astype(float)
         push[:states] = 0
         right = program.equations @ push
         if group == count:
             right = np.abs(right) + np.abs(program.equation_offset)
-        if right.any():
+        if ranks.any(right):
             response = np.abs(state_solver.solve(right))
-            response[response < _NOISE * response.max()] = 0
+            response[response < _NOISE * ranks.max(response.max(initial=0))] = 0
             np.maximum.at(table[:, group], column[:states], response)
-    state_groups = np.flatnonzero(np.bincount(column[:states]))
     table[state_groups, state_groups] = 1
-    return sparse.csr_array(table[state_groups])
+    return sparse.csr_array(ranks.max(table[state_groups]))
 
 
-def _cost_terms(program: ConicProgram, column: Array, count: int) -> tuple[Sparse, Array]:
+def _cost_terms(
+    program: ConicProgram, column: Array, count: int, ranks: Ranks
+) -> tuple[Sparse, Array]:
     """The objective's terms in x as monomials: exponents of the group sizes, and coefficients."""
     n = program.unknowns
     linear = np.bincount(column[:n], np.abs(program.cost[:n]), count)
     quadratic = np.bincount(column[:n], program.hessian.diagonal()[:n], count)
     powers = sparse.vstack([sparse.eye_array(count), 2 * sparse.eye_array(count)], format="csr")
-    values = np.r_[linear, quadratic]
+    values = ranks.sum(np.r_[linear, quadratic])
     return powers[values > 0], values[values > 0]
 
 

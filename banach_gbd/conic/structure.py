@@ -11,6 +11,7 @@ from banach_gbd.conic.convexity import separable_curvature
 from banach_gbd.conic.program import Cones, ConicProgram, StateSolver
 from banach_gbd.conic.scales import Scales
 from banach_gbd.designs import DesignSet
+from banach_gbd.ranks import ALONE, Ranks
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,16 @@ class Dualised:
 
 @dataclass(frozen=True)
 class Structure:
+    """On several `ranks`, each has the program of its own cells.
+
+    The objective and the equations are then sums over the ranks, and so are the cuts. States on
+    the borders are held by all ranks that touch them; controls and rows belong to one rank.
+    """
+
     program: ConicProgram
     designs: DesignSet
     state_solver: StateSolver | None = None
+    ranks: Ranks = ALONE
 
     @property
     def controls(self) -> slice:
@@ -40,7 +48,7 @@ class Structure:
 
     @cached_property
     def scales(self) -> Scales:
-        return Scales.of(self.program, self.state_solver)
+        return Scales.of(self.program, self.state_solver, self.ranks)
 
     @cached_property
     def curvature(self) -> Array:
@@ -79,10 +87,15 @@ class Structure:
             owner[~np.isin(owner, np.setdiff1d(candidates, control[shared | tightens[point]]))] = -1
         return owner[point_of_row]
 
+    def objective(self, z: Array) -> tuple[float, float]:
+        """The objective, and the sum of the sizes of its terms."""
+        value, size = self.ranks.sum(self.program.objective(z))
+        return float(value), float(size)
+
     def with_states(self, z: Array) -> Array:
         """z with the states that its controls and design produce."""
         program = self.program
-        if self.state_solver is None or not program.states:
+        if self.state_solver is None:
             return z
         z = z.copy()
         z[: program.states] = 0

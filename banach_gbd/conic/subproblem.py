@@ -41,7 +41,7 @@ class ConicSubproblem:
         return referee.outcome
 
     def cut(self, multiplier: Multiplier) -> AffineCut | None:
-        if multiplier.ray and multiplier.weights[self.structure.box.absorbed].any():
+        if multiplier.ray and self._is_clash(multiplier):
             return self._cut_of_clash(multiplier)
         return cut_from(self.structure, multiplier)
 
@@ -60,39 +60,45 @@ class ConicSubproblem:
         multiplier = replace(
             outcome.multiplier, design=outcome.design[: self.structure.designs.size]
         )
-        if multiplier.weights[self.structure.box.absorbed].any():
+        if self._is_clash(multiplier):
             return multiplier.weights
         return full_weights(self.structure, multiplier)
+
+    def _is_clash(self, multiplier: Multiplier) -> bool:
+        return self.structure.ranks.any(multiplier.weights[self.structure.box.absorbed])
 
     def _clashing_bounds(self, design: Array) -> Multiplier | None:
         """A ray on the two bounds of a control that this design leaves no room for."""
         program, box = self.structure.program, self.structure.box
         lower, upper = box.lower.at(design), box.upper.at(design)
         excess = lower - upper - 1e-12 * (np.abs(lower) + np.abs(upper))
-        if not np.any(excess > 0):
+        if not self.structure.ranks.any(excess > 0):
             return None
-        worst, weights = excess.argmax(), np.zeros(len(program.row_offset))
-        for side in (box.lower, box.upper):
-            weights[side.row[worst]] = 0.5 / abs(side.coefficient[worst])
+        weights = np.zeros(len(program.row_offset))
+        for side in (box.lower, box.upper) if np.any(excess > 0) else ():
+            weights[side.row[excess.argmax()]] = 0.5 / abs(side.coefficient[excess.argmax()])
         return Multiplier(design, np.zeros(program.unknowns), weights, ray=True)
 
     def _cut_of_clash(self, multiplier: Multiplier) -> AffineCut | None:
         """lower(y) ≤ upper(y), for the control where the multiplier's design breaks it most."""
         box = self.structure.box
         excess = box.lower.at(multiplier.design) - box.upper.at(multiplier.design)
-        if not np.any(excess > 0):
+        if not self.structure.ranks.any(excess > 0):
             return cut_from(self.structure, multiplier)
-        worst = int(excess.argmax())
-        slope = (box.lower.slope[[worst]] - box.upper.slope[[worst]]).toarray()[0]
-        constant = box.lower.offset[worst] - box.upper.offset[worst]
+        own = None
+        if np.any(excess > 0):
+            worst = int(excess.argmax())
+            slope = (box.lower.slope[[worst]] - box.upper.slope[[worst]]).toarray()[0]
+            own = box.lower.offset[worst] - box.upper.offset[worst], slope
+        constant, slope = next(filter(None, self.structure.ranks.gather(own)))
         return AffineCut(constant - 1e-13 * (abs(constant) + np.abs(slope).sum()), slope, True)
 
     def _judge_directly(self, referee: Referee) -> None:
         """Settle what needs no optimisation: constraints that no free control can influence."""
         structure, instance = self.structure, referee.instance
         program, g = structure.program, structure.dualised
-        determined = len(instance.free) == program.states
-        if not determined and len(instance.row_index) == len(g.index):
+        determined = structure.ranks.all(len(instance.free) == program.states)
+        if not determined and structure.ranks.all(len(instance.row_index) == len(g.index)):
             return
         z = structure.with_states(instance.fixed) if determined else instance.fixed
         point, weights = z[: program.unknowns], np.zeros(len(program.row_offset))
@@ -100,10 +106,11 @@ class ConicSubproblem:
         point_of_row = g.cones.point_of_row()
         if not determined:
             missed[point_of_row[np.searchsorted(g.index, instance.row_index)]] = 0
-        if np.any(missed > 1):
-            normal = g.cones.project_dual(-(g.rows @ z + g.offset))
-            normal[point_of_row != missed.argmax()] = 0
-            weights[g.index] = normal / np.abs(normal).sum()
+        if structure.ranks.any(missed > 1):
+            if np.any(missed > 1):
+                normal = g.cones.project_dual(-(g.rows @ z + g.offset))
+                normal[point_of_row != missed.argmax()] = 0
+                weights[g.index] = normal / np.abs(normal).sum()
             referee.offer_multiplier(Multiplier(instance.design, point, weights, ray=True))
         elif determined:
             referee.offer_point(z)
@@ -120,4 +127,7 @@ def _run(solver: Solver, referee: Referee, start: Multiplier | None) -> None:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the next solver may still succeed
+        # Only a breakdown is sure to meet all ranks at once.
+        if referee.instance.structure.ranks.size > 1 and not isinstance(error, ArithmeticError):
+            raise
         _log.info("%s failed: %r", solver.name, error)

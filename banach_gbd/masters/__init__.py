@@ -19,14 +19,14 @@ def search(ledger: Ledger, method: str) -> None:
     if ledger.designs.size == 0:
         best_first(ledger)
         return
-    ledger.welcome(subproblem.relaxation(Goal(ledger.gap / 10, poll=ledger.monitor.poll)))
+    ledger.welcome(subproblem.relaxation(Goal(ledger.gap / 10, poll=ledger.poll)))
     if method == "algorithm1":
         from banach_gbd.masters.algorithm1 import algorithm1  # cvxpy is slow to import
 
         algorithm1(ledger)
     elif subproblem.designwise:
         best_first(ledger)
-    elif ledger.designs.bounded and (quadratic := subproblem.curvature()):
+    elif ledger.designs.bounded and (quadratic := ledger.curvature()):
         search_quadratic(ledger, quadratic)
     else:
         if not ledger.pending and not ledger.lifts and not ledger.solved:

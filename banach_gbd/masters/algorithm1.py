@@ -54,14 +54,14 @@ def rounds(ledger: Ledger) -> Iterator[Round]:
 
 def relaxed_master_problem(ledger: Ledger) -> tuple[Array | None, float]:
     """The paper's (4.12). It gives no design, and η = +∞, if the cuts leave none."""
-    ledger.monitor.poll()
+    ledger.poll()
     reason = ledger.level.subproblem.designwise
     if reason:
         # L(y) has no formula, so the master is a table of its values.
         table = list_designs(ledger.designs, reason)
         values = []
         for design in table:
-            ledger.monitor.poll()
+            ledger.poll()
             values.append(ledger.lower(design))
         least = min(values, default=np.inf)
         return (table[values.index(least)] if least < np.inf else None), least
@@ -84,11 +84,11 @@ def relaxed_master_problem(ledger: Ledger) -> tuple[Array | None, float]:
     try:
         master.solve(cvxpy.HIGHS, mip_rel_gap=0, mip_feasibility_tolerance=1e-8, time_limit=seconds)
     except cvxpy.SolverError:
-        ledger.monitor.poll()
+        ledger.poll()
         raise Stop(Status.NUMERICAL_ERROR) from None
     if master.status == cvxpy.INFEASIBLE:
         return None, np.inf
     if master.status != cvxpy.OPTIMAL:
-        ledger.monitor.poll()
+        ledger.poll()
         raise Stop(Status.NUMERICAL_ERROR)
     return np.round(y.value), proven(master.value, unit)

@@ -22,7 +22,7 @@ def best_first(ledger: Ledger) -> None:
     queue = [(-np.inf, row) for row in range(len(designs))]
     while queue and queue[0][0] < ledger.cutoff:
         ledger.advance(queue[0][0])
-        ledger.monitor.poll()
+        ledger.poll()
         bound, row = heapq.heappop(queue)
         design = designs[row]
         if ledger.done(design):

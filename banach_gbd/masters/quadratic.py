@@ -22,7 +22,7 @@ def search_quadratic(ledger: Ledger, value: QuadraticCut) -> None:
     queue = [(-np.inf, next(order), designs.lower, designs.upper)]
     while queue and queue[0][0] < ledger.cutoff:
         ledger.advance(queue[0][0])
-        ledger.monitor.poll()
+        ledger.poll()
         parent_bound, _, lower, upper = heapq.heappop(queue)
         if np.array_equal(lower, upper):
             _visit(ledger, value, lower)

@@ -183,7 +183,7 @@ class _Tree(pyscipopt.Conshdlr):
             try:
                 bound = proven(self.model.getDualbound(), self.unit)
                 self.ledger.advance(min(bound, self.ledger.cutoff))
-                self.ledger.monitor.poll()
+                self.ledger.poll()
                 return {"result": step()}
             except BaseException as error:
                 self.raised = error

@@ -44,7 +44,16 @@ def write_vtk(result: Result, snapshot: Snapshot, folder: Path, suffix: str = ""
         for name, own in measures.items():
             masses = [m.masses[m.carrying] * (m is own) for m in measures.values()]
             cloud.point_data[_label(name)] = np.concatenate(masses)
-        cloud.write(folder / f"multipliers{suffix}.vtu")
+        cloud.write(folder / "multipliers.vtu")
+
+
+def write_index(folder: Path) -> None:
+    """One file that opens the pieces of all ranks."""
+    pieces = enumerate(sorted(folder.glob("fields-*.vtu")))
+    entries = "".join(f'<DataSet index="{k}" file="{path.name}"/>' for k, path in pieces)
+    kind = "vtkMultiBlockDataSet"
+    text = f'<VTKFile type="{kind}" version="1.0"><{kind}>{entries}</{kind}></VTKFile>\n'
+    (folder / "fields.vtm").write_text(text)
 
 
 def _in_space(vectors: Array) -> Array:

@@ -13,12 +13,13 @@ from ufl.corealg.traversal import traverse_unique_terminals, unique_post_travers
 
 from banach_gbd.arrays import Array, Sparse
 from banach_gbd.errors import ModelError
-from discretizations.meshes.grid import Grid
+from discretizations.meshes.grid import Grid, node_count
 from discretizations.modelling.atoms import Integral
 from discretizations.modelling.degree import quote
 from discretizations.modelling.symbols import Data, Symbol
 
 _NOISE = 1e-14  # entries this small beside their row's largest are rounding errors of zeros
+JIT_OPTIONS = {"timeout": 60}  # another rank or run may be compiling the same form
 
 
 class Binding:
@@ -63,6 +64,8 @@ class Binding:
         if form.rank == 1:
             return finite(np.array(fem.assemble_vector(form).array), integral.expression)
         matrix = _as_scipy(fem.assemble_matrix(form))
+        # DOLFINx adds columns for what other ranks would send, and we send nothing.
+        matrix.resize(*[node_count(s.dofmap) * s.dofmap.index_map_bs for s in form.function_spaces])
         finite(matrix.data, integral.expression)
         return matrix
 
@@ -109,7 +112,7 @@ class Binding:
 
 def _compiled(compiler: Callable[..., Any], source: Any, *arguments: Any) -> Any:
     try:
-        return compiler(*arguments)
+        return compiler(*arguments, jit_options=JIT_OPTIONS)
     except (ValueError, NotImplementedError, ufl.algorithms.check_arities.ArityMismatch) as error:
         raise ModelError(f"{quote(source)} cannot be compiled: {error}") from error
 
@@ -147,10 +150,17 @@ def _values(function: Callable[..., Any], x: Array, components: int) -> Array:
 
 def _inherited(grid: Grid, function: Any) -> Array:
     element = function.ufl_element()
-    if function.function_space.mesh is not grid.domain.mesh or element.family_name != "P":
+    if function.function_space.mesh is not grid.domain.source or element.family_name != "P":
         raise ModelError(f"{function} must be a Lagrange or DG function on the model's own mesh")
     if grid.coarsest:
-        return function.x.array
+        domain, size = grid.domain, element.block_size
+        own = function.x.array.reshape(-1, size)[function.function_space.dofmap.list]
+        dofmap = grid.space(element).dofmap
+        values = np.empty((node_count(dofmap), size))
+        values[dofmap.list[domain.collected(domain.numbers)]] = domain.collected(
+            own[: len(domain.numbers)]
+        )
+        return values.ravel()
     return grid.prolong(element, _inherited(grid.coarser, function))
 
 

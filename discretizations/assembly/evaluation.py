@@ -161,9 +161,12 @@ class Evaluation:
                 continue
             for dofs, value in zip(layout.fixed_dofs(condition).T, condition.values, strict=True):
                 fresh = np.flatnonzero(open_dofs[dofs])
-                open_dofs[dofs] = False
                 values = self.sampled(value, layout.boundary_nodes(condition))
-                total += values.mapped(selection(dofs[fresh], fresh, (count, len(dofs))))
+                values = values.mapped(selection(dofs[fresh], fresh, (count, len(dofs))))
+                holders = layout.grid.total(field.element, np.bincount(dofs, minlength=count))
+                offset = layout.grid.total(field.element, values.offset) / np.maximum(holders, 1)
+                total += Affine(values.matrix, offset)
+                open_dofs &= holders == 0
         return total
 
     def _basis(self, combination: Combination) -> Sparse:

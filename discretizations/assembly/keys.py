@@ -28,7 +28,7 @@ def keys_of(layout: Layout) -> Keys:
             return np.zeros(1, dtype=np.uint64)
         return places(points.cells, points.reference, points.slots, points.sampling.continuous)
 
-    unknowns = []
+    unknowns: list[Array] = []
     for field, free in layout.free.items():
         element = field.element
         in_cells, slots = grid.nodes(element)
@@ -44,7 +44,12 @@ def keys_of(layout: Layout) -> Keys:
         for k, constraint in enumerate(formulation.statements.constraints)
     ]
     rows += unknowns[: len(formulation.statements.tests)] if formulation.singular else []
-    return Keys(cells, join(unknowns), join(rows).astype(np.uint64))
+    shares = [
+        np.repeat(layout.points(constraint.sampling).shares(), constraint.cone.size)
+        for constraint in formulation.statements.constraints
+    ]
+    shares += [np.ones(len(keys)) for keys in rows[len(shares) :]]
+    return Keys(cells, join(unknowns), join(rows).astype(np.uint64), join(shares), grid.ranks)
 
 
 def _spread(keys: Array, components: int, group: int) -> Array:

@@ -1,15 +1,18 @@
 """Which column of the program each unknown has on one mesh."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from banach_gbd.arrays import Array
+from banach_gbd.conic.program import join
 from discretizations.assembly.points import Points
 from discretizations.meshes.grid import Grid, node_count
 from discretizations.modelling.formulation import Formulation
 from discretizations.modelling.statements import Dirichlet, Sampling
 from discretizations.modelling.symbols import Field
+from discretizations.solvers.petsc_objects import Sharing
 
 
 class Layout:
@@ -33,6 +36,29 @@ class Layout:
         self.width = self.unknowns + self.design_size
         counts = [*sizes.values(), *[1] * formulation.statements.numbers]
         self.groups = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+
+    @cached_property
+    def sharing(self) -> Sharing:
+        """How the ranks share the states."""
+        grid, states = self.grid, self.formulation.statements.tests
+        parts = [
+            (s.element, self.free[s], self.columns[s], self.dof_count(s.element)) for s in states
+        ]
+        owned = [
+            free < grid.space(e).dofmap.index_map.size_local * e.block_size for e, free, *_ in parts
+        ]
+
+        def total(values: Array) -> Array:
+            totals = []
+            for element, free, columns, count in parts:
+                dofs = np.zeros(count)
+                dofs[free] = values[columns]
+                totals.append(grid.total(element, dofs)[free])
+            return join(totals)
+
+        return Sharing(
+            grid.ranks, grid.cell.dimension, join(owned), total if grid.ranks.comm else np.asarray
+        )
 
     def points(self, sampling: Sampling) -> Points:
         name = tuple(vars(sampling).values())
@@ -64,7 +90,10 @@ class Layout:
             nodes = nodes[entities[:, :1], self.grid.cell.facet_nodes(degree)[entities[:, 1]]]
         free = np.zeros(self.dof_count(element), dtype=bool)
         free.reshape(-1, element.block_size)[nodes.ravel()] = True
+        fixed = np.zeros_like(free)
         for condition in self.formulation.statements.dirichlet:
             if condition.field is field:
-                free[self.fixed_dofs(condition)] = False
-        return np.flatnonzero(free).astype(np.int32)
+                fixed[self.fixed_dofs(condition)] = True
+        # A rank can hold a node of a region, yet none of that region's cells or facets.
+        free, fixed = (self.grid.total(element, flags) > 0 for flags in (free, fixed))
+        return np.flatnonzero(free & ~fixed).astype(np.int32)

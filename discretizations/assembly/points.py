@@ -12,6 +12,7 @@ from ufl import classes
 
 from banach_gbd.arrays import Array, Sparse
 from banach_gbd.errors import ModelError
+from banach_gbd.ranks import ALONE
 from discretizations.assembly.binding import Binding, finite
 from discretizations.meshes.grid import Grid, node_count, one_place_each
 from discretizations.modelling.degree import literal, quote
@@ -90,7 +91,7 @@ class Points:
         if self.facets is None:
             raise ModelError(f"{quote(expression)} uses the normal, so it needs on=a boundary")
         # A cell knows no facet, so each local facet gets its own formula for the normal.
-        mesh, result = self.grid.domain.mesh, np.zeros(0)
+        mesh, result = self.grid.domain.source, np.zeros(0)
         for facet, reference_normal in enumerate(self.grid.cell.normals):
             normal = classes.JacobianInverse(mesh).T * ufl.as_vector(reference_normal.tolist())
             unit = {classes.FacetNormal(mesh): normal / ufl.sqrt(ufl.dot(normal, normal))}
@@ -122,13 +123,23 @@ class Points:
         distance = np.where(rivals >= 0, np.einsum("psg,psg->ps", offsets, offsets), np.inf)
         fine, nearest = np.arange(len(self)), distance.argmin(axis=1)
         source, distance = rivals[fine, nearest], distance[fine, nearest]
+        # Where each rank has all of the coarser points, the ranks divide each mass among them.
+        ranks = self.grid.ranks if coarser.grid.ranks.size == 1 else ALONE
         if self.sampling.degree > 0 and not self.sampling.quadrature:
-            least = np.full(len(coarser), np.inf)
+            least, size = np.full(len(coarser), np.inf), np.ptp(self.grid.domain.extent)
             np.minimum.at(least, source, distance)
-            fine = fine[distance == least[source]]
+            fine = fine[distance <= -ranks.max(-least)[source] + (1e-9 * size) ** 2]
             source = source[fine]
-        share = 1 / np.bincount(source)[source]
+        share = 1 / ranks.sum(np.bincount(source, minlength=len(coarser)))[source]
         return sparse.csr_array((share, (fine, source)), shape=(len(self), len(coarser)))
+
+    def shares(self) -> Array:
+        """Collective: 1/k for a point that k ranks hold."""
+        if self.nodes is None:
+            return np.ones(len(self))
+        element = element_of(self.grid.domain, ("Lagrange", self.sampling.degree))
+        held = np.bincount(self.nodes, minlength=node_count(self.grid.space(element).dofmap))
+        return 1 / self.grid.total(element, held)[self.nodes]
 
     def _in_cells(self) -> Array:
         """For each cell and slot, the number of its point, or −1."""

@@ -12,7 +12,7 @@ from banach_gbd.conic.program import Block, Cones, ConicProgram
 from banach_gbd.errors import ModelError
 from discretizations.assembly.affine import Affine, Quadratic
 from discretizations.assembly.evaluation import Evaluation
-from discretizations.modelling.atoms import Atom, Integral, Product
+from discretizations.modelling.atoms import Atom, EpigraphSum, Integral, Product
 from discretizations.modelling.degree import quote, terms
 from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Constraint
@@ -84,6 +84,11 @@ def _rows(evaluation: Evaluation, constraint: Constraint) -> Affine:
 def _objective(evaluation: Evaluation) -> Quadratic:
     formulation = evaluation.formulation
     objective, joint = formulation.objective, not formulation.designwise
+    if evaluation.layout.grid.ranks.rank > 0:  # what is no integral counts on the first rank only
+        local = (Integral, EpigraphSum)
+        objective = objective.like(
+            {a: c for a, c in objective.terms.items() if isinstance(a, local)}
+        )
     curved = {a: c for a, c in objective.terms.items() if a.degree(joint) > 1}
     linear = {a: c for a, c in objective.terms.items() if a not in curved}
     total = Quadratic.linear(evaluation.scalar(objective.like(linear, objective.constant)))

@@ -14,7 +14,7 @@ from mpi4py import MPI
 from banach_gbd.arrays import Array
 from banach_gbd.errors import InputError
 from discretizations.meshes.regions import Domain, Group, Region
-from discretizations.meshes.shapes import mesh_of
+from discretizations.meshes.replica import mesh_of
 
 
 def read_mesh(path: str | Path) -> Domain:
@@ -97,7 +97,7 @@ def _domain(data: Any, tags: list[Array] | None) -> Domain:
     nodes, cells = np.unique(listed, return_inverse=True)
     if nodes[0] < 0 or not np.isfinite(data.points).all():
         raise InputError("a cell has a node that is missing, or whose coordinates are not finite")
-    domain = Domain(mesh_of(data.points[nodes, :dimension], cells[:, order], kind))
+    domain = Domain.everywhere_whole(mesh_of(data.points[nodes, :dimension], cells[:, order], kind))
     geometry, pairs = domain.mesh.geometry, domain.whole_boundary.entities
     vertices = nodes[geometry.input_global_indices][geometry.dofmaps[0][: len(domain.corners)]]
     facets = vertices[pairs[:, :1], domain.cell.facets[pairs[:, 1]]]
@@ -117,8 +117,9 @@ def _groups(data: Any, tags: list[Array] | None, dimension: int) -> list[tuple[i
     members: dict[int, list[Array]] = {}
     for k, block in enumerate(data.cells):
         if block.dim == dimension:
-            for tag in np.unique(tags[k]).tolist() if tags else []:
-                members.setdefault(tag, []).append(block.data[np.ravel(tags and tags[k]) == tag])
+            own = np.ravel(tags[k]) if tags else np.zeros(0)
+            for tag in np.unique(own).tolist():
+                members.setdefault(tag, []).append(block.data[own == tag])
             for tag, name in names.items():
                 if name in data.cell_sets:
                     members.setdefault(tag, []).append(block.data[data.cell_sets[name][k]])

@@ -4,13 +4,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from dolfinx import fem
+from dolfinx import fem, la
 from dolfinx import mesh as dolfinx_mesh
 from scipy import sparse
 
 from banach_gbd.arrays import Array, Sparse
 from banach_gbd.errors import ModelError
+from banach_gbd.ranks import Ranks
 from discretizations.meshes.regions import Domain, Region
+from discretizations.meshes.replica import distribute
 
 _ROUNDING = 1e-9  # in reference coordinates
 
@@ -26,11 +28,13 @@ class Grid:
         self.domain = domain
         self.mesh = mesh or domain.mesh
         self.cell = domain.cell
+        self.ranks = Ranks(self.mesh.comm)
         self.cells = self.mesh.topology.index_map(self.cell.dimension).size_local
         self._coarser = coarser
         self._nested = self.mesh.geometry.x
         self.parent = np.arange(self.cells) if parent is None else parent
         self._spaces: dict[Any, Any] = {}
+        self._buffers: dict[Any, Any] = {}
         self._prolongations: dict[Any, Sparse] = {}
         self._entities: dict[Region, Array] = {}
 
@@ -48,28 +52,47 @@ class Grid:
         """The cell of the coarsest mesh that each cell comes from."""
         return self.parent if self.coarsest else self.coarser.ancestor[self.parent]
 
-    def refine(self, marked: Array | None = None) -> "Grid":
-        """Split every cell, or the `marked` ones and as many more as conformity needs."""
-        dimension, topology = self.cell.dimension, self.mesh.topology
+    def refine(self, marked: Array | None = None, spread: bool = False) -> "Grid":
+        """Split every cell, or the `marked` ones and as many more as conformity needs.
+
+        With `spread`, a whole mesh is partitioned. Children always stay with their parents.
+        """
+        mesh, numbers, dimension = self.mesh, np.arange(self.cells), self.cell.dimension
+        if spread and self.ranks.size < self.domain.ranks.size:
+            mesh, numbers = distribute(mesh, self.domain.ranks.comm)
         for lower in range(1, dimension):
-            topology.create_entities(lower)
+            mesh.topology.create_entities(lower)
         if marked is None and dimension > 1:
-            fine = _with_own_dimension(dolfinx_mesh.uniform_refine(self.mesh))
-            parents = np.repeat(np.arange(self.cells), 2**dimension)
+            fine = _with_own_dimension(dolfinx_mesh.uniform_refine(mesh))
+            parents = np.repeat(numbers, 2**dimension)
         else:
-            topology.create_connectivity(dimension, 1)
-            cells = np.arange(self.cells) if marked is None else np.flatnonzero(marked)
-            edges = dolfinx_mesh.compute_incident_entities(
-                topology, cells.astype(np.int32), dimension, 1
-            )
-            fine, parents, _ = dolfinx_mesh.refine(self.mesh, edges, partitioner=None)
+            mesh.topology.create_connectivity(dimension, 1)
+            chosen = np.ones(len(numbers)) if marked is None else marked[numbers]
+            cells = np.flatnonzero(chosen).astype(np.int32)
+            edges = dolfinx_mesh.compute_incident_entities(mesh.topology, cells, dimension, 1)
+            fine, parents, _ = dolfinx_mesh.refine(mesh, edges, partitioner=None)
+            parents = numbers[parents]
         # The parents are listed in the order in which the children were made.
         made = fine.topology.original_cell_index
-        grid = Grid(
-            self.domain, fine, self, parents[made - made.min(initial=2**62)].astype(np.int32)
-        )
+        parents = parents[made - made.min(initial=2**62)].astype(np.int32)
+        grid = Grid(self.domain, fine, self, parents)
         grid._follow_shapes()
         return grid
+
+    def total(self, element: Any, values: Array) -> Array:
+        """Collective: each dof's sum over the ranks that hold it. No element means the vertices."""
+        if self.ranks.size == 1:
+            return values
+        if element not in self._buffers:
+            owners = (
+                self.space(element).dofmap.index_map if element else self.mesh.geometry.index_map()
+            )
+            self._buffers[element] = la.vector(owners, element.block_size if element else 1)
+        vector = self._buffers[element]
+        vector.array[:] = values
+        vector.scatter_reverse(la.InsertMode.add)
+        vector.scatter_forward()
+        return np.array(vector.array)
 
     def _follow_shapes(self) -> None:
         if not self.domain.shapes:
@@ -78,12 +101,13 @@ class Grid:
         self._nested, before = x.copy(), self._orientations()
         for region, projection in self.domain.shapes:
             pairs = self.entities(region)
-            nodes = np.unique(dofmap[pairs[:, :1], self.cell.facets[pairs[:, 1]]])
+            touched = dofmap[pairs[:, :1], self.cell.facets[pairs[:, 1]]].ravel()
+            nodes = np.flatnonzero(self.total(None, np.bincount(touched, minlength=len(x))))
             moved = np.asarray(projection(x[nodes].T), dtype=float)[: self.cell.dimension].T
             if moved.shape != (len(nodes), self.cell.dimension):
                 raise ModelError(f"the projection for {region.name} must return points like its x")
             x[nodes, : self.cell.dimension] = moved
-        if not np.all(before * self._orientations() > 0):
+        if not self.ranks.all(before * self._orientations() > 0):
             raise ModelError("a boundary's projection turns cells inside out: is the shape right?")
 
     def _orientations(self) -> Array:
@@ -103,7 +127,7 @@ class Grid:
     @cached_property
     def h(self) -> float:
         cells = np.arange(self.cells, dtype=np.int32)
-        return float(self.mesh.h(self.cell.dimension, cells).max(initial=0.0))
+        return float(self.ranks.max(self.mesh.h(self.cell.dimension, cells).max(initial=0.0)))
 
     def space(self, element: Any) -> Any:
         if element not in self._spaces:

@@ -1,17 +1,20 @@
 """Sets of cells or of boundary facets. They are fixed on the coarsest mesh and then inherited."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from dolfinx import fem
 from dolfinx import mesh as dolfinx_mesh
+from mpi4py import MPI
 
 from banach_gbd.arrays import Array
 from banach_gbd.errors import ModelError
+from banach_gbd.ranks import Ranks
 from discretizations.meshes.reference_cell import ReferenceCell, reference_cell
+from discretizations.meshes.replica import replicate
 
 _INSET = 1e-4  # cells are probed this far inside their corners
 
@@ -39,9 +42,16 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """The coarsest mesh, its groups, and the projections onto its curved boundaries."""
+    """The coarsest mesh, its groups, and the projections onto its curved boundaries.
+
+    Each of the `ranks` has the whole `mesh`. The user's UFL speaks of `source`, which may be
+    spread over them; `numbers` places this rank's cells of it in `mesh`.
+    """
 
     mesh: Any
+    source: Any
+    numbers: Array
+    ranks: Ranks
     groups: list[Group] = field(default_factory=list)
     shapes: list[tuple[Region, Callable[[Array], Array]]] = field(default_factory=list)
 
@@ -53,21 +63,22 @@ class Domain:
             names = {(group.dim, group.tag): name for name, group in mesh.physical_groups.items()}
             mesh, tags = mesh.mesh, (mesh.cell_tags, mesh.facet_tags)
         if isinstance(mesh, Domain):
-            return cls(mesh.mesh, list(mesh.groups), list(mesh.shapes))
-        domain = cls(mesh)
+            return replace(mesh, groups=list(mesh.groups), shapes=list(mesh.shapes))
+        _require_usable(mesh)
+        whole, numbers = replicate(mesh)
+        domain = cls(whole, mesh, numbers, Ranks(mesh.comm))
         for given in (given for given in tags if given is not None):
             domain.groups.extend(domain.groups_in(given, names))
         return domain
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.mesh, dolfinx_mesh.Mesh):
-            raise ModelError(f"a model needs a DOLFINx mesh, not {type(self.mesh).__name__}")
-        if self.mesh.ufl_domain().ufl_coordinate_element().degree != 1:
-            raise ModelError("the mesh has curved cells; only first-order cells can be used")
-        if self.mesh.geometry.dim != self.mesh.topology.dim:
-            raise ModelError(
-                f"the mesh has {self.mesh.topology.dim}D cells in {self.mesh.geometry.dim}D space"
-            )
+    @classmethod
+    def everywhere_whole(cls, mesh: Any) -> "Domain":
+        """From a mesh that every process has made for itself."""
+        return replace(cls.of(mesh), ranks=Ranks(MPI.COMM_WORLD))
+
+    def collected(self, values: Array) -> Array:
+        """The values of all ranks that share `source`."""
+        return np.concatenate(self.source.comm.allgather(values))
 
     @property
     def cell(self) -> ReferenceCell:
@@ -81,9 +92,8 @@ class Domain:
     @cached_property
     def extent(self) -> Array:
         """The lowest and the highest corner of the bounding box."""
-        x, comm = self.mesh.geometry.x[:, : self.cell.dimension], self.mesh.comm
-        ends = np.array(comm.allgather([x.min(0, initial=np.inf), x.max(0, initial=-np.inf)]))
-        return np.array([ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)])
+        x = self.mesh.geometry.x[:, : self.cell.dimension]
+        return np.array([x.min(axis=0), x.max(axis=0)])
 
     @cached_property
     def everywhere(self) -> Region:
@@ -91,7 +101,7 @@ class Domain:
 
     @cached_property
     def whole_boundary(self) -> Region:
-        return Region("the boundary", self._pairs(self._exterior))
+        return Region("the boundary", _boundary_pairs(self.mesh))
 
     def region(self, where: Any, by_midpoint: bool = False) -> Region:
         if isinstance(where, Region):
@@ -152,30 +162,39 @@ class Domain:
         if tags.dim < self.cell.dimension - 1:
             raise ModelError("only tags of cells and of facets can be used")
         groups = []
-        for tag in sorted(set().union(*self.mesh.comm.allgather(np.unique(tags.values).tolist()))):
+        for tag in np.unique(self.collected(tags.values)).tolist():
             entities, name = tags.find(tag), names.get((tags.dim, tag))
             if tags.dim == self.cell.dimension:
-                entities = entities[entities < len(self.corners)]
+                entities = self.numbers[entities[entities < len(self.numbers)]]
             else:
-                entities = self._pairs(np.intersect1d(entities, self._exterior))
+                entities = _boundary_pairs(self.source, entities)
+                entities[:, 0] = self.numbers[entities[:, 0]]
+            entities = np.unique(self.collected(entities), axis=0)
             groups.append(Group(tag, name, Region(repr(name or tag), entities)))
         return groups
-
-    @cached_property
-    def _exterior(self) -> Array:
-        self.mesh.topology.create_connectivity(self.cell.dimension - 1, self.cell.dimension)
-        return dolfinx_mesh.exterior_facet_indices(self.mesh.topology)
-
-    def _pairs(self, facets: Array) -> Array:
-        kind = fem.IntegralType.exterior_facet
-        pairs = fem.compute_integration_domains(kind, self.mesh.topology, facets.astype(np.int32))
-        return np.array(pairs, dtype=np.int32).reshape(-1, 2)
 
     def _nonempty(self, region: Region) -> Region:
         if not len(region.entities):
             kind = "boundary facet" if region.on_boundary else "cell"
             raise ModelError(f"region {region.name} holds no {kind} of the mesh")
         return region
+
+
+def _require_usable(mesh: Any) -> None:
+    if not isinstance(mesh, dolfinx_mesh.Mesh):
+        raise ModelError(f"a model needs a DOLFINx mesh, not {type(mesh).__name__}")
+    if mesh.ufl_domain().ufl_coordinate_element().degree != 1:
+        raise ModelError("the mesh has curved cells; only first-order cells can be used")
+    if mesh.ufl_domain().geometric_dimension != mesh.topology.dim:
+        raise ModelError(f"the mesh has {mesh.topology.dim}D cells in {mesh.geometry.dim}D space")
+
+
+def _boundary_pairs(mesh: Any, among: Array | None = None) -> Array:
+    mesh.topology.create_connectivity(mesh.topology.dim - 1, mesh.topology.dim)
+    facets = dolfinx_mesh.exterior_facet_indices(mesh.topology)
+    facets = facets if among is None else np.intersect1d(facets, among).astype(np.int32)
+    pairs = fem.compute_integration_domains(fem.IntegralType.exterior_facet, mesh.topology, facets)
+    return np.array(pairs, dtype=np.int32).reshape(-1, 2)
 
 
 def _name_of(predicate: Callable[..., Any]) -> str:

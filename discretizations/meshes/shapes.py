@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
 
-import basix.ufl
 import numpy as np
 from dolfinx import mesh
 from mpi4py import MPI
@@ -13,6 +12,7 @@ from scipy.spatial import Delaunay
 from banach_gbd.arrays import Array
 from banach_gbd.errors import ModelError
 from discretizations.meshes.regions import Domain
+from discretizations.meshes.replica import mesh_of
 
 
 def unit_interval(n: int) -> Any:
@@ -53,16 +53,9 @@ def unit_disc(n: int) -> Domain:
     rings = [np.exp(2j * np.pi * np.arange(count) / count) * count / (6 * n) for count in counts]
     nodes = np.concatenate([[0], *rings])
     points = np.column_stack([nodes.real, nodes.imag])
-    domain = Domain(mesh_of(points, Delaunay(points).simplices, "triangle"))
+    domain = Domain.everywhere_whole(mesh_of(points, Delaunay(points).simplices, "triangle"))
     domain.shapes.append((domain.whole_boundary, sphere((0, 0), 1)))
     return domain
-
-
-def mesh_of(points: Array, cells: Array, kind: str) -> Any:
-    """From arrays that every rank has."""
-    element = basix.ufl.element("Lagrange", kind, 1, shape=(points.shape[1],))
-    own = slice(None) if MPI.COMM_WORLD.rank == 0 else slice(0)
-    return mesh.create_mesh(MPI.COMM_WORLD, cells[own].astype(np.int64), element, points[own])
 
 
 def blocks(

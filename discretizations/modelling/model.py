@@ -43,7 +43,7 @@ class Model(Variables):
     def __init__(self, mesh: Any, cell_tags: Any = None, facet_tags: Any = None) -> None:
         self._domain = Domain.of(mesh, cell_tags, facet_tags)
         self._statements = Statements(self._domain)
-        self.mesh = self._domain.mesh
+        self.mesh, self.ranks = self._domain.source, self._domain.ranks
         self.x = ufl.SpatialCoordinate(self.mesh)
         self.normal = ufl.FacetNormal(self.mesh)
 

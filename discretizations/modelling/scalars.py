@@ -197,7 +197,7 @@ def integrals(domain: Domain, form: Any) -> list[Integral]:
 
 def _region_of(domain: Domain, integral: Any) -> Region | None:
     kind, label, tags = integral.integral_type(), integral.subdomain_id(), integral.subdomain_data()
-    if integral.ufl_domain() != domain.mesh.ufl_domain():
+    if integral.ufl_domain() != domain.source.ufl_domain():
         raise ModelError(f"{quote(integral.integrand())} is integrated over another model's mesh")
     if isinstance(tags, Region):
         return tags

@@ -33,7 +33,7 @@ class Symbol(ufl.Coefficient):
         return object.__new__(cls)
 
     def __init__(self, domain: Domain, element: Any, name: str) -> None:
-        super().__init__(ufl.FunctionSpace(domain.mesh.ufl_domain(), element))
+        super().__init__(ufl.FunctionSpace(domain.source.ufl_domain(), element))
         self.domain = domain
         self.element = element
         self.name = name

@@ -34,11 +34,12 @@ class AugmentedLagrangian:
         self, instance: Instance, start: Multiplier | None, progress: Progress
     ) -> Iterator[Candidate]:
         fractional = np.any(instance.design != np.round(instance.design))
-        if start is None or start.ray or fractional or instance.cones.rows_in(Zero).any():
+        ranks = instance.structure.ranks
+        if start is None or start.ray or fractional or ranks.any(instance.cones.rows_in(Zero)):
             return
         reduced, goal = Reduced(instance), progress.goal
         # Without curvature it is only worth seeing whether the lifted solution will do.
-        budget = self.budget if np.count_nonzero(reduced.curvature == 0) <= _FEW else 5
+        budget = self.budget if ranks.sum(np.count_nonzero(reduced.curvature == 0)) <= _FEW else 5
         descent, bracket = _Descent(reduced, instance.candidate(start), goal.gap), Bracket(reduced)
         bracket.add_corners()
         patience = _DEEPENING_STEPS
@@ -59,10 +60,10 @@ class AugmentedLagrangian:
 class _Descent:
     def __init__(self, reduced: Reduced, start: Candidate, gap: float) -> None:
         instance = reduced.instance
-        self.reduced, self.cones = reduced, instance.cones
+        self.reduced, self.cones, self.ranks = reduced, instance.cones, reduced.ranks
         self.centre = self.cones.project_dual(start.weights)
         self.interior = self.cones.interior()
-        self.model = SecantModel(len(reduced.lower))
+        self.model = SecantModel(len(reduced.lower), self.ranks)
         self.point = reduced.point(start.point[reduced.controls])
         value = abs(instance.in_units(reduced.objective(self.point)))
         self.allowance = gap * value / instance.structure.scales.objective
@@ -75,11 +76,11 @@ class _Descent:
     @property
     def estimate(self) -> float:
         """The augmented Lagrangian, which tends to the value."""
-        return self.merit - float(self.shift @ self.shift) / (2 * self.penalty)
+        return self.merit - self.ranks.dot(self.shift, self.shift) / (2 * self.penalty)
 
     def step(self) -> bool:
         """One descent step, or a new multiplier once those gain little. False if it is stuck."""
-        change = float(np.square(self.weights - self.centre).sum()) / (2 * self.penalty)
+        change = self.ranks.sum(np.square(self.weights - self.centre).sum()) / (2 * self.penalty)
         left = self.reduced.descent_left(self.point, self.gradient)
         if left > _INEXACT * change and self._descend():
             return True
@@ -91,17 +92,17 @@ class _Descent:
 
     def _first_penalty(self) -> float:
         """From how far the controls would move the constraints that carry or lack weight."""
-        direction = self.centre if self.centre.any() else self.cones.project_dual(-self.point.slack)
-        direction = direction if direction.any() else self.interior
-        if not len(direction):
+        guesses = (self.centre, self.cones.project_dual(-self.point.slack), self.interior)
+        direction = next((guess for guess in guesses if self.ranks.any(guess)), None)
+        if direction is None:
             return 1.0
         curved = self.diagonal > 0
         pull = self.reduced.gradient(None, direction)[curved]
-        response = float(pull @ (pull / self.diagonal[curved]))
-        return _STIFFNESS * float(direction @ direction) / response if response else 1.0
+        response = self.ranks.dot(pull, pull / self.diagonal[curved])
+        return _STIFFNESS * self.ranks.dot(direction, direction) / response if response else 1.0
 
     def _aim(self) -> None:
-        mass = float(self.centre @ self.interior)
+        mass = self.ranks.dot(self.centre, self.interior)
         margin = min(_MARGIN_SHARE * self.allowance / mass, 1e-3) if mass > 0 else 1e-6
         self.shift = self.centre + self.penalty * margin * self.interior
 
@@ -119,7 +120,7 @@ class _Descent:
         self.weights, moves = self._balanced(self.shift - self.penalty * point.slack)
         ceilings = [control for control, *_ in reduced.ceilings]
         self.point = reduced.moved(point, ceilings, moves) if ceilings else point
-        penalty_term = float(self.weights @ self.weights) / (2 * self.penalty)
+        penalty_term = self.ranks.dot(self.weights, self.weights) / (2 * self.penalty)
         self.merit = reduced.objective(self.point) + penalty_term
         self.gradient = reduced.gradient(self.point, self.weights)
         self.gradient[ceilings] = 0
@@ -128,27 +129,27 @@ class _Descent:
         reduced, here, gradient = self.reduced, self.point, self.gradient
         q = here.v[reduced.controls]
         diagonal = self.diagonal + self.penalty * (self.coupling @ (self.weights != 0))
-        diagonal = np.where(diagonal > 0, diagonal, 1 / len(q))
+        diagonal = np.where(diagonal > 0, diagonal, 1 / max(len(q), 1))
         move = self.model.minimise(diagonal, gradient, reduced.lower - q, reduced.upper - q)
-        slope = float(gradient @ move)
+        slope = self.ranks.dot(gradient, move)
         if not slope < 0:
             return False
         there = reduced.point(q + move)
         self._arrive(here.towards(there, self._step_length(here, there, slope)))
         move = self.point.v[reduced.controls] - q
         self.model.learn(move, self.gradient - gradient - self.diagonal * move)
-        return bool(move.any())
+        return self.ranks.any(move)
 
     def _step_length(self, here: Point, there: Point, slope: float) -> float:
         """The exact minimum on the segment, where the states are linear and cost no solve."""
         move, rate = there.v - here.v, there.slack - here.slack
-        start = float(move @ (here.curved + self.reduced.instance.cost))
-        curvature = float(move @ (there.curved - here.curved))
+        start = self.ranks.dot(move, here.curved + self.reduced.instance.cost)
+        curvature = self.ranks.dot(move, there.curved - here.curved)
         base = self.shift - self.penalty * here.slack
 
         def derivative(length: float) -> float:
             weights, _ = self._balanced(base - (self.penalty * length) * rate)
-            return start + length * curvature - float(weights @ rate)
+            return start + length * curvature - self.ranks.dot(weights, rate)
 
         low, high, at_low, at_high = 0.0, 1.0, slope, derivative(1.0)
         if at_high <= 0:

@@ -27,31 +27,33 @@ class Bracket:
     def add_corners(self) -> None:
         """All controls at one of their bounds: no heating, or full cooling."""
         for corner in (self.reduced.lower, self.reduced.upper):
-            if np.isfinite(corner).all():
+            if self.reduced.ranks.all(np.isfinite(corner)):
                 point = self.reduced.point(corner)
                 self._corners.append((point, self.cones.margins(point.slack)))
 
     def offer(self, point: Point, weights: Array, gradient: Array) -> None:
-        reduced = self.reduced
-        lagrangian = reduced.objective(point) - float(weights @ point.slack)
+        reduced, ranks = self.reduced, self.reduced.ranks
+        lagrangian = reduced.objective(point) - ranks.dot(weights, point.slack)
         bound = lagrangian - reduced.descent_left(point, gradient)
         if bound > self.lower:
             self.lower, self._dual = bound, (point, weights)
         margins = self.cones.margins(point.slack)
         short = np.flatnonzero(margins < -_ROUNDING)
-        if not len(short):
+        if not ranks.any(len(short)):
             self._keep(point)
             self._recent = [(point, margins), *self._recent][:_KEPT_ANCHORS]
             return
         anchors = self._corners + self._recent
-        if len(reduced.epigraphs):
+        if ranks.any(len(reduced.epigraphs)):
             raised = reduced.raised(point)
             anchors = [*anchors, (raised, self.cones.margins(raised.slack))]
         for anchor, room in anchors:
-            if np.all(room[short] >= 0):
+            if ranks.all(room[short] >= 0):
                 # Margins are concave, so the straight line between them errs on the safe side.
-                share = float(np.max(margins[short] / (margins[short] - room[short])))
-                if (margins + share * (room - margins)).min() >= -_ROUNDING:
+                share = ranks.max(
+                    np.max(margins[short] / (margins[short] - room[short]), initial=0)
+                )
+                if ranks.all(margins + share * (room - margins) >= -_ROUNDING):
                     self._keep(point.towards(anchor, share))
 
     def meets(self, goal: Goal) -> bool:

@@ -8,6 +8,7 @@ from banach_gbd.conic.reference import Clarabel
 from discretizations.solvers.augmented_lagrangian import AugmentedLagrangian
 from discretizations.solvers.interior_point import InteriorPoint
 from discretizations.solvers.multigrid import MultigridStateSolver
+from discretizations.solvers.petsc_objects import Sharing
 from discretizations.solvers.state import DirectStateSolver
 
 # Numbers of states. Below the first, Clarabel's compiled loop is the quickest.
@@ -16,24 +17,26 @@ _MULTIGRID_FROM = 100_000
 
 
 def choose_state_solver(
-    program: ConicProgram, dimension: int, refusal: Callable[[], Exception]
+    program: ConicProgram, sharing: Sharing, refusal: Callable[[], Exception]
 ) -> StateSolver | None:
-    if not program.states:
+    states = sharing.ranks.sum(program.states)
+    if not states:
         return None
     operator = program.equations[:, : program.states]
-    direct = DirectStateSolver(operator, dimension, refusal)
-    if dimension == 3 and program.states >= _MULTIGRID_FROM:
-        return MultigridStateSolver(operator, direct)
+    direct = DirectStateSolver(operator, sharing, refusal)
+    if sharing.dimension == 3 and states >= _MULTIGRID_FROM:
+        return MultigridStateSolver(operator, sharing, direct)
     return direct
 
 
-def choose_solvers(program: ConicProgram, dimension: int, wish: str) -> list[Solver]:
-    """In the order in which they are tried."""
-    least = 1 if wish == "structured" else _STRUCTURED_FROM
-    if wish == "reference" or not program.states:
+def choose_solvers(program: ConicProgram, sharing: Sharing, wish: str) -> list[Solver]:
+    """In the order in which they are tried. Clarabel cannot take a partitioned program."""
+    states, whole = sharing.ranks.sum(program.states), sharing.ranks.size == 1
+    if wish == "reference" or not states:
         return [Clarabel()]
-    if program.states < least:
-        return [Clarabel(), InteriorPoint(dimension)]
-    # About the number of state solves that the interior point would cost.
-    budget = 120 if dimension < 3 else 120 + program.states // 50
-    return [AugmentedLagrangian(budget), InteriorPoint(dimension), Clarabel()]
+    if whole and wish == "auto" and states < _STRUCTURED_FROM:
+        return [Clarabel(), InteriorPoint(sharing)]
+    # About the number of steps that would cost as much as the interior point.
+    budget = 120 if sharing.dimension < 3 else 120 + states // 50
+    last = Clarabel() if whole else InteriorPoint(sharing, cold=True)
+    return [AugmentedLagrangian(budget), InteriorPoint(sharing), last]

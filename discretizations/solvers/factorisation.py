@@ -1,10 +1,9 @@
 """Sparse direct solves through PETSc and MUMPS."""
 
-import numpy as np
 from petsc4py import PETSc
 
 from banach_gbd.arrays import Array, Sparse
-from discretizations.solvers.petsc_objects import PREFIX, csr_parts, owned_by, petsc_matrix
+from discretizations.solvers.petsc_objects import PREFIX, Operator, Sharing
 
 # MUMPS's controls. Minimum fill is the quickest ordering up to 2D, and MUMPS chooses in 3D.
 _ORDERING, _MINIMUM_FILL, _AUTOMATIC = 7, 2, 7
@@ -17,36 +16,33 @@ class Breakdown(ArithmeticError):
 
 class Factorisation:
     def __init__(
-        self, matrix: Sparse, symmetric: bool, dimension: int, pivot_threshold: float = 0.01
+        self, matrix: Sparse, symmetric: bool, sharing: Sharing, pivot_threshold: float = 0.01
     ) -> None:
-        self._matrix = petsc_matrix(matrix)
-        self._pc = PETSc.PC().create(self._matrix.comm)
-        self._right, self._solution = self._matrix.createVecs()
-        owned_by(self, self._pc, self._matrix, self._right, self._solution)
+        self._operator = Operator(matrix, sharing)
+        self._pc = PETSc.PC().create(self._operator.matrix.comm)
+        self._operator.own(self._pc)
         self._symmetric = symmetric
         self._pc.setOptionsPrefix(PREFIX)
-        self._pc.setOperators(self._matrix)
+        self._pc.setOperators(self._operator.matrix)
         self._pc.setType("cholesky" if symmetric else "lu")
         self._pc.setFactorSolverType("mumps")
         self._pc.setFactorSetUpSolverType()
         factor = self._pc.getFactorMatrix()
-        factor.setMumpsIcntl(_ORDERING, _MINIMUM_FILL if dimension < 3 else _AUTOMATIC)
+        factor.setMumpsIcntl(_ORDERING, _MINIMUM_FILL if sharing.dimension < 3 else _AUTOMATIC)
         factor.setMumpsIcntl(_SPARE_MEMORY, 50)
         factor.setMumpsCntl(_PIVOT_THRESHOLD, pivot_threshold)
         self._factor()
 
     def update(self, matrix: Sparse) -> None:
         """Factor new values with the same analysis. The pattern must lie within the first one."""
-        self._matrix.zeroEntries()
-        self._matrix.setValuesCSR(*csr_parts(matrix))
-        self._matrix.assemble()
+        self._operator.update(matrix)
         self._factor()
 
     def solve(self, right: Array, transposed: bool = False) -> Array:
-        self._right.array[:] = right
+        self._operator.load(right)
         apply = self._pc.applyTranspose if transposed and not self._symmetric else self._pc.apply
-        apply(self._right, self._solution)
-        return np.array(self._solution.array_r)
+        apply(self._operator.right, self._operator.solution)
+        return self._operator.unload()
 
     def _factor(self) -> None:
         self._pc.setUp()

@@ -10,6 +10,7 @@ from banach_gbd.conic.instance import Candidate, Instance, Progress
 from banach_gbd.cuts import Multiplier
 from discretizations.solvers import jordan
 from discretizations.solvers.newton_system import NewtonSystem
+from discretizations.solvers.petsc_objects import Sharing, sweep
 from discretizations.solvers.symmetric_form import SymmetricForm
 
 _MOST_ITERATIONS = 150
@@ -21,19 +22,23 @@ _DIVERGED = 1e3  # growth of the multipliers' mass that hints at infeasibility
 
 @dataclass(frozen=True)
 class InteriorPoint:
-    dimension: int
+    """A `cold` one ignores the coarser solution, for a second try."""
+
+    sharing: Sharing
+    cold: bool = False
     name = "interior_point"
 
     def candidates(
         self, instance: Instance, start: Multiplier | None, progress: Progress
     ) -> Iterator[Candidate]:
-        form = SymmetricForm.of(instance)
+        sweep(self.sharing.ranks)
+        form = SymmetricForm.of(instance, self.sharing)
         if form is None:
             return
         goal, count = progress.goal, len(instance.cost)
         start = progress.outcome.multiplier or start
         warm = instance.candidate(start) if start is not None and not start.ray else None
-        iterate = _Iterate(form, instance, warm, self.dimension)
+        iterate = _Iterate(form, instance, None if self.cold else warm, self.sharing)
         fractional = np.any(instance.design != np.round(instance.design))
         first_mass, short_steps = iterate.mass, 0
         for _ in range(_MOST_ITERATIONS):
@@ -42,7 +47,7 @@ class InteriorPoint:
             short_steps = short_steps + 1 if length < _SHORT_STEP else 0
             point, weights = iterate.v[:count], form.weights @ np.r_[iterate.z, iterate.p]
             value = instance.in_units(iterate.objective)
-            gap = float(iterate.s @ iterate.z) * instance.structure.scales.objective
+            gap = iterate.ranks.dot(iterate.s, iterate.z) * instance.structure.scales.objective
             if not fractional or (gap <= 1e-3 * abs(value) and iterate.remaining <= 1e-3):
                 yield Candidate(point, weights)
             if iterate.mass > _DIVERGED * first_mass or short_steps:
@@ -56,15 +61,15 @@ class _Iterate:
     infeasibility that is left."""
 
     def __init__(
-        self, form: SymmetricForm, instance: Instance, warm: Candidate | None, dimension: int
+        self, form: SymmetricForm, instance: Instance, warm: Candidate | None, sharing: Sharing
     ) -> None:
-        self.form = form
+        self.form, self.ranks = form, sharing.ranks
         shapes = [part.shape for part in form.split(form.offset)]
-        self.degree = max(sum(count for _, count in shapes), 1)
+        self.degree = max(self.ranks.sum(sum(count for _, count in shapes)), 1)
         self.identity = form.join([np.eye(size, 1) * np.ones(count) for size, count in shapes])
         coupling = form.block_diagonal([np.ones((count, size, size)) for size, count in shapes])
         pattern = abs(form.hessian) + abs(form.rows).T @ coupling @ abs(form.rows)
-        self.system = NewtonSystem(pattern, form.equations, instance.states, dimension)
+        self.system = NewtonSystem(pattern, form.equations, sharing)
         self.remaining = 1.0
         self._start(instance, warm)
 
@@ -82,7 +87,7 @@ class _Iterate:
         slacks = form.split(form.rows @ self.v + form.offset)
         for slack in slacks:
             slack[0] = np.maximum(slack[0], np.linalg.norm(slack[1:], axis=0) + room)
-        size = float(np.abs(self.v) @ np.abs(form.hessian @ self.v + form.cost)) or 1.0
+        size = self.ranks.dot(np.abs(self.v), np.abs(form.hessian @ self.v + form.cost)) or 1.0
         target = 3 * room * size / self.degree
         units = form.split(self.identity)
         self.s = form.join(slacks)
@@ -92,11 +97,11 @@ class _Iterate:
 
     @property
     def objective(self) -> float:
-        return float(self.v @ (self.form.hessian @ self.v / 2 + self.form.cost))
+        return self.ranks.dot(self.v, self.form.hessian @ self.v / 2 + self.form.cost)
 
     @property
     def mass(self) -> float:
-        return float(self.z @ self.identity)
+        return self.ranks.dot(self.z, self.identity)
 
     def step(self) -> float:
         form = self.form
@@ -106,8 +111,8 @@ class _Iterate:
         self.system.factor(form.hessian + form.rows.T.tocsr() @ (self.metric @ form.rows))
         *_, ds, dz = self._direction(-self.z)
         length = 1 / max(1.0, self._reach(s, z, ds, dz))
-        gap = float(self.s @ self.z)
-        shrink = float((self.s + length * ds) @ (self.z + length * dz)) / gap if gap else 0.0
+        gap = self.ranks.dot(self.s, self.z)
+        shrink = self.ranks.dot(self.s + length * ds, self.z + length * dz) / gap if gap else 0.0
         target = form.split(max(shrink, 0.0) ** 3 * gap / self.degree * self.identity)
         wanted = [
             w(jordan.quotient(aim - length * jordan.product(w(a, -1), w(b)), w(here)), -1) - here
@@ -134,4 +139,4 @@ class _Iterate:
 
     def _reach(self, s: list[Array], z: list[Array], ds: Array, dz: Array) -> float:
         steps = self.form.split(ds) + self.form.split(dz)
-        return max(map(jordan.reach, s + z, steps), default=0.0)
+        return float(self.ranks.max(max(map(jordan.reach, s + z, steps), default=0.0)))

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from banach_gbd.arrays import Array, Sparse
 from banach_gbd.conic.program import StateSolver
-from discretizations.solvers.petsc_objects import PREFIX, is_symmetric, owned_by, petsc_matrix
+from discretizations.solvers.petsc_objects import PREFIX, Operator, Sharing, is_symmetric
 
 _MOST_ITERATIONS = 150
 _POWER_STEPS, _SAFETY = 3, 2.0
@@ -22,9 +22,12 @@ class _Diverged(ArithmeticError):
 class MultigridStateSolver:
     """Uses `fallback` from the first solve that does not converge."""
 
-    def __init__(self, operator: Sparse, fallback: StateSolver, tolerance: float = 1e-11) -> None:
+    def __init__(
+        self, operator: Sparse, sharing: Sharing, fallback: StateSolver, tolerance: float = 1e-11
+    ) -> None:
         self._operator, self._fallback, self._tolerance = operator, fallback, tolerance
-        self._symmetric = is_symmetric(operator)
+        self._sharing = sharing
+        self._symmetric = is_symmetric(operator, sharing.ranks)
         self._krylov: dict[bool, Any] = {}
         self._converges = True
 
@@ -40,7 +43,7 @@ class MultigridStateSolver:
         if self._converges:
             try:
                 adjoint = self._iterate(right, transposed=True)
-                residual = np.linalg.norm(right - self._operator.T @ adjoint)
+                residual = self._norm(self._sharing.total(right - self._operator.T @ adjoint))
                 return adjoint, float(residual * self._inverse_norm)
             except _Diverged:
                 self._converges = False
@@ -50,31 +53,34 @@ class MultigridStateSolver:
     def _inverse_norm(self) -> float:
         """‖A⁻¹‖₂ by power iteration, which a smooth start makes converge at once, and doubled."""
         vector = np.random.default_rng(0).uniform(0.5, 1.5, self._operator.shape[0])
+        owned = self._sharing.owned
         for _ in range(_POWER_STEPS):
-            vector /= np.linalg.norm(vector)
-            vector = self._iterate(self._iterate(vector, transposed=False), transposed=True)
-        return _SAFETY * float(np.sqrt(np.linalg.norm(vector)))
+            vector = self._iterate(owned * vector / self._norm(vector), transposed=False)
+            vector = self._iterate(owned * vector, transposed=True)
+        return _SAFETY * self._norm(vector) ** 0.5
+
+    def _norm(self, vector: Array) -> float:
+        return float(np.sqrt(self._sharing.ranks.dot(vector, vector * self._sharing.owned)))
 
     def _iterate(self, right: Array, transposed: bool) -> Array:
-        krylov, load, solution = self._set_up(transposed and not self._symmetric)
-        load.array[:] = right
-        krylov.solve(load, solution)
+        krylov, operator = self._set_up(transposed and not self._symmetric)
+        operator.load(right)
+        krylov.solve(operator.right, operator.solution)
         if krylov.getConvergedReason() <= 0:
             raise _Diverged
-        return np.array(solution.array_r)
+        return operator.unload()
 
-    def _set_up(self, transposed: bool) -> Any:
+    def _set_up(self, transposed: bool) -> tuple[Any, Operator]:
         if transposed not in self._krylov:
-            matrix = petsc_matrix(
-                sparse.csr_array(self._operator.T) if transposed else self._operator
-            )
-            krylov = PETSc.KSP().create(matrix.comm)
+            matrix = sparse.csr_array(self._operator.T) if transposed else self._operator
+            operator = Operator(matrix, self._sharing)
+            krylov = PETSc.KSP().create(operator.matrix.comm)
+            operator.own(krylov)
             krylov.setOptionsPrefix(PREFIX)
-            krylov.setOperators(matrix)
+            krylov.setOperators(operator.matrix)
             krylov.setType("cg" if self._symmetric else "gmres")
             krylov.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
             krylov.setTolerances(rtol=self._tolerance, atol=0.0, max_it=_MOST_ITERATIONS)
             krylov.getPC().setType("gamg")
-            self._krylov[transposed] = (krylov, *matrix.createVecs())
-            owned_by(self, *self._krylov[transposed], matrix)
+            self._krylov[transposed] = krylov, operator
         return self._krylov[transposed]

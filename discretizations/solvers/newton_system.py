@@ -5,6 +5,7 @@ from scipy import sparse
 
 from banach_gbd.arrays import Array, Sparse
 from discretizations.solvers.factorisation import Factorisation
+from discretizations.solvers.petsc_objects import Sharing
 
 _DENSE_COLUMN = 100
 _REGULARISATION = 1e-12
@@ -18,8 +19,8 @@ class NewtonSystem:
     operator and its transpose lie on the diagonal, which makes pivoting all but needless.
     """
 
-    def __init__(self, pattern: Sparse, equations: Sparse, states: int, dimension: int) -> None:
-        self.equations, self.dimension = equations, dimension
+    def __init__(self, pattern: Sparse, equations: Sparse, sharing: Sharing) -> None:
+        self.equations, states = equations, len(sharing.owned)
         columns = sparse.csc_array(equations)
         pattern = sparse.csr_array(pattern + sparse.eye_array(pattern.shape[0]))
         alone = (np.diff(pattern.indptr) == 1) & (np.diff(columns.indptr) <= _DENSE_COLUMN)
@@ -30,6 +31,10 @@ class NewtonSystem:
         self.order = np.arange(len(self.kept) + equations.shape[0])
         self.order[:states] += len(self.kept)
         self.order[len(self.kept) : len(self.kept) + states] -= len(self.kept)
+        self.sharing = sharing.twice(len(self.kept), len(self.order))
+        self._residual_sharing = sharing.twice(
+            pattern.shape[0], pattern.shape[0] + equations.shape[0]
+        )
         self._pattern = self._assembled(abs(pattern), abs(self.inputs) @ abs(self.inputs).T)
         self._factorisation: Factorisation | None = None
 
@@ -45,22 +50,24 @@ class NewtonSystem:
                 np.concatenate(axis) for axis in zip(*(m.coords for m in padded), strict=True)
             )
             matrix = sparse.csr_array((values, places), shape=matrix.shape)
-            self._factorisation = Factorisation(
-                matrix, False, self.dimension, pivot_threshold=1e-12
-            )
+            self._factorisation = Factorisation(matrix, False, self.sharing, pivot_threshold=1e-12)
         else:
             self._factorisation.update(matrix)
 
     def solve(self, first: Array, second: Array) -> tuple[Array, Array]:
         v, p = self._approximate(first, second)
-        size = np.abs(first).max() + np.abs(second).max()
+        size = self._size(first, second)
         for _ in range(_REFINEMENTS):
             misses = first - self.hessian @ v - self.equations.T @ p, second - self.equations @ v
-            if max(np.abs(miss).max() for miss in misses) <= 1e-11 * size:
+            if self._size(*misses) <= 1e-11 * size:
                 break
             corrections = self._approximate(*misses)
             v, p = v + corrections[0], p + corrections[1]
         return v, p
+
+    def _size(self, first: Array, second: Array) -> float:
+        entries = self._residual_sharing.total(np.r_[first, second])
+        return float(self.sharing.ranks.max(np.abs(entries).max(initial=0.0)))
 
     def _approximate(self, first: Array, second: Array) -> tuple[Array, Array]:
         assert self._factorisation is not None

@@ -1,33 +1,113 @@
-"""PETSc's view of our matrices, and the lifetime of its objects."""
+"""PETSc's view of our matrices and vectors, and the lifetime of its objects.
+
+Each rank assembles its own cells. So matrices and right-hand sides are *additive*: an entry that
+several ranks hold is the sum of their shares. Solutions are *consistent*: each has the full value.
+"""
 
 import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from banach_gbd.arrays import Sparse
+from banach_gbd.arrays import Array, Sparse
+from banach_gbd.ranks import Ranks
 
 PREFIX = "banach_gbd_"
 
 
-def petsc_matrix(matrix: Sparse) -> Any:
-    return PETSc.Mat().createAIJ(matrix.shape, csr=csr_parts(matrix), comm=PETSc.COMM_SELF)
+@dataclass(frozen=True)
+class Sharing:
+    """How the ranks share a vector. `total` makes an additive vector consistent."""
+
+    ranks: Ranks
+    dimension: int
+    owned: Array
+    total: Callable[[Array], Array]
+
+    def twice(self, second: int, size: int) -> "Sharing":
+        """For a longer vector with copies of this one at 0 and at `second`; the rest is local."""
+        copies = slice(len(self.owned)), slice(second, second + len(self.owned))
+        owned = np.ones(size, dtype=bool)
+        owned[copies[0]] = owned[copies[1]] = self.owned
+
+        def total(values: Array) -> Array:
+            values = values.copy()
+            for copy in copies:
+                values[copy] = self.total(values[copy])
+            return values
+
+        return Sharing(self.ranks, self.dimension, owned, total)
 
 
-def csr_parts(matrix: Sparse) -> tuple[Any, Any, Any]:
+class Operator:
+    """A square PETSc matrix, with a vector for the right-hand side and one for the solution."""
+
+    def __init__(self, matrix: Sparse, sharing: Sharing) -> None:
+        self.sharing, ranks = sharing, sharing.ranks
+        if ranks.comm is None:
+            self.matrix = PETSc.Mat().createAIJ(
+                matrix.shape, csr=_parts(matrix), comm=PETSc.COMM_SELF
+            )
+        else:
+            count = int(np.count_nonzero(sharing.owned))
+            first = sum(ranks.gather(count)[: ranks.rank])
+            numbers = np.where(sharing.owned, first + np.cumsum(sharing.owned) - 1.0, 0.0)
+            numbers = sharing.total(numbers).astype(PETSc.IntType)
+            entries = sparse.coo_array(matrix)
+            self.matrix = PETSc.Mat().create(ranks.comm)
+            self.matrix.setSizes([(count, None)] * 2)
+            self.matrix.setType("aij")
+            self.matrix.setPreallocationCOO(numbers[entries.row], numbers[entries.col])
+            self.matrix.setValuesCOO(entries.data)
+            numbering = PETSc.LGMap().create(numbers, comm=ranks.comm)
+            self.matrix.setLGMap(numbering, numbering)
+            numbering.destroy()
+        self.right, self.solution = self.matrix.createVecs()
+        self.own(self.matrix, self.right, self.solution)
+
+    def own(self, *objects: Any) -> None:
+        """Destroy them with this operator. Parallel ones are left to PETSc's collective sweep."""
+        if self.sharing.ranks.comm is None:
+            weakref.finalize(self, lambda: [petsc_object.destroy() for petsc_object in objects])
+
+    def update(self, matrix: Sparse) -> None:
+        """New values, whose pattern lies within the first one."""
+        insert = (
+            self.matrix.setValuesLocalCSR if self.sharing.ranks.comm else self.matrix.setValuesCSR
+        )
+        self.matrix.zeroEntries()
+        insert(*_parts(matrix), addv=True)
+        self.matrix.assemble()
+
+    def load(self, right: Array) -> None:
+        shared = self.sharing.ranks.comm
+        self.right.array[:] = self.sharing.total(right)[self.sharing.owned] if shared else right
+
+    def unload(self) -> Array:
+        if self.sharing.ranks.comm is None:
+            return np.array(self.solution.array_r)
+        values = np.zeros(len(self.sharing.owned))
+        values[self.sharing.owned] = self.solution.array_r
+        return self.sharing.total(values)
+
+
+def sweep(ranks: Ranks) -> None:
+    """Collective: destroy the parallel objects that every rank has dropped."""
+    if ranks.comm is not None:
+        PETSc.garbage_cleanup(ranks.comm)
+
+
+def is_symmetric(matrix: Sparse, ranks: Ranks) -> bool:
+    probe = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    difference = np.abs(matrix @ probe - matrix.T @ probe)
+    return ranks.all(difference <= 1e-14 * (abs(matrix) @ np.abs(probe)))
+
+
+def _parts(matrix: Sparse) -> tuple[Any, Any, Any]:
     matrix = sparse.csr_array(matrix)
     matrix.sort_indices()
     return matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data
-
-
-def owned_by(owner: object, *objects: Any) -> None:
-    """Destroy the objects when their owner is collected."""
-    weakref.finalize(owner, lambda: [petsc_object.destroy() for petsc_object in objects])
-
-
-def is_symmetric(matrix: Sparse) -> bool:
-    probe = np.random.default_rng(0).standard_normal(matrix.shape[0])
-    difference = np.abs(matrix @ probe - matrix.T @ probe)
-    return bool(np.all(difference <= 1e-14 * (abs(matrix) @ np.abs(probe))))

@@ -36,6 +36,7 @@ class Reduced:
         self.inputs = sparse.csr_array(instance.equations[:, self.controls])
         self.state_unit = instance.unit[: instance.states]
         structure = instance.structure
+        self.ranks = structure.ranks
         self.index = instance.free[self.controls] - instance.states
         self.curvature = structure.curvature[self.index] * instance.unit[self.controls] ** 2
         self.curvature /= structure.scales.objective
@@ -47,7 +48,7 @@ class Reduced:
         return Point(v, instance.hessian @ v, instance.rows @ v + instance.row_offset)
 
     def objective(self, point: Point) -> float:
-        return float(point.v @ (point.curved / 2 + self.instance.cost))
+        return self.ranks.dot(point.v, point.curved / 2 + self.instance.cost)
 
     def gradient(self, point: Point | None, weights: Array) -> Array:
         """Of the Lagrangian by the controls; without a point, of its constraint part alone."""
@@ -63,7 +64,7 @@ class Reduced:
         q, flat = point.v[self.controls], self.unlimited
         step = minimiser(self.curvature, gradient, self.lower - q, self.upper - q)
         step[flat] = -np.sign(gradient[flat]) * np.maximum(np.abs(q[flat]), 1)
-        return -float(step @ (gradient + self.curvature * step / 2))
+        return -self.ranks.dot(step, gradient + self.curvature * step / 2)
 
     @cached_property
     def unlimited(self) -> Array:

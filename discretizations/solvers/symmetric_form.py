@@ -8,7 +8,8 @@ from scipy import sparse
 from banach_gbd.arrays import Array, Sparse
 from banach_gbd.cones import Lorentz, Nonnegative, Zero
 from banach_gbd.conic.instance import Instance
-from banach_gbd.conic.reference import change_of_cones, row_balance
+from banach_gbd.conic.reference import change_of_cones
+from discretizations.solvers.petsc_objects import Sharing
 
 _DENSE_ROW = 300
 _LARGEST_CONE = 12
@@ -33,12 +34,11 @@ class SymmetricForm:
     weights: Sparse
 
     @classmethod
-    def of(cls, instance: Instance) -> "SymmetricForm | None":
+    def of(cls, instance: Instance, sharing: Sharing) -> "SymmetricForm | None":
         cones = instance.cones
         known = (Lorentz, Nonnegative, Zero)
-        if not all(
-            isinstance(b.cone, known) and b.cone.size <= _LARGEST_CONE for b in cones.blocks
-        ):
+        usable = [isinstance(b.cone, known) and b.cone.size <= _LARGEST_CONE for b in cones.blocks]
+        if not sharing.ranks.all(usable):
             return None
         change = change_of_cones(cones)
         rows, offset = sparse.csr_array(change @ instance.rows), change @ instance.row_offset
@@ -63,7 +63,7 @@ class SymmetricForm:
         sizes = np.r_[np.where(equal, 0, sizes), np.ones(len(limits), dtype=int)]
         order = np.argsort(sizes, kind="stable")[np.count_nonzero(equal) :]
         present, starts, lengths = np.unique(sizes[order], return_index=True, return_counts=True)
-        balance = row_balance(instance.equations)
+        balance = sparse.diags_array(1 / sharing.total(abs(instance.equations).sum(axis=1) / 2))
         moved_rows = sparse.hstack([rows, -slacks], format="csr")[moved]
         of_rows = sparse.eye_array(len(offset), len(sizes), format="csc")[:, order]
         of_equations = sparse.diags_array(-1.0 * equal, format="csc")[:, moved]

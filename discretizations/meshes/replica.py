@@ -1,0 +1,41 @@
+"""Between a mesh that is spread over the ranks, and a whole copy of it on each of them."""
+
+from typing import Any
+
+import basix.ufl
+import numpy as np
+from dolfinx import mesh as dolfinx_mesh
+from mpi4py import MPI
+
+from banach_gbd.arrays import Array
+
+
+def mesh_of(points: Array, cells: Array, kind: str, comm: Any = MPI.COMM_SELF) -> Any:
+    """From arrays that every rank has."""
+    element = basix.ufl.element("Lagrange", kind, 1, shape=(points.shape[1],))
+    own = slice(None) if comm.rank == 0 else slice(0)
+    return dolfinx_mesh.create_mesh(comm, cells[own].astype(np.int64), element, points[own])
+
+
+def replicate(mesh: Any) -> tuple[Any, Array]:
+    """The whole mesh, and the number in it of each cell of this rank. Vertices keep their order."""
+    topology, geometry = mesh.topology, mesh.geometry
+    owned = topology.index_map(topology.dim).size_local
+    if mesh.comm.size == 1:
+        return mesh, np.arange(owned, dtype=np.int32)
+    nodes, numbers = geometry.input_global_indices, topology.original_cell_index[:owned]
+    own = numbers, nodes[geometry.dofmaps[0][:owned]], nodes, geometry.x[:, : topology.dim]
+    order, cells, nodes, points = map(np.concatenate, zip(*mesh.comm.allgather(own), strict=True))
+    used, first = np.unique(nodes, return_index=True)
+    whole = mesh_of(
+        points[first], np.searchsorted(used, cells[np.argsort(order)]), topology.cell_name()
+    )
+    place = np.argsort(whole.topology.original_cell_index)
+    return whole, place[np.searchsorted(np.sort(order), numbers)].astype(np.int32)
+
+
+def distribute(mesh: Any, comm: Any) -> tuple[Any, Array]:
+    """This rank's part of a whole mesh, and the number in that mesh of each of its cells."""
+    points = mesh.geometry.x[:, : mesh.topology.dim]
+    part = mesh_of(points, mesh.geometry.dofmaps[0], mesh.topology.cell_name(), comm)
+    return part, np.array(part.topology.original_cell_index)

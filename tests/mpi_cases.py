@@ -1,0 +1,77 @@
+"""Models for the MPI tests. As a script, it solves them and prints one line of JSON."""
+
+import json
+import os
+import signal
+
+import numpy as np
+from banach_gbd_examples import coolers, heaters, materials, membrane, plate, sources
+from ufl import ds, dx, grad, inner
+
+import banach_gbd
+from discretizations import Model, unit_square
+
+
+def tagged():
+    """A partitioned mesh with tags and a function, and regions that some ranks miss."""
+    from dolfinx import fem, mesh
+
+    square = unit_square(32)
+    load = fem.Function(fem.functionspace(square, ("Lagrange", 1)))
+    load.interpolate(lambda x: 1 + x[1])
+    cells = mesh.locate_entities(square, 2, lambda x: np.maximum(x[0], x[1]) <= 0.125)
+    facets = mesh.locate_entities_boundary(square, 1, lambda x: x[0] + x[1] >= 1.75)
+    tags = [mesh.meshtags(square, d, e, np.full_like(e, 1)) for d, e in ((2, cells), (1, facets))]
+    model = Model(square, *tags)
+    y, u = model.binary("y"), model.field("u", ("Lagrange", 1))
+    q, v = model.field("q", ("DG", 0), on=1), model.test(u)
+    model.dirichlet(u, lambda x: x[0], on=lambda x: np.isclose(x[1], 0))
+    model.equation(inner(grad(u), grad(v)) * dx + u * v * ds(1) == (load - q) * v * dx)
+    model.pointwise(q >= 0, q <= 400 * y, cap=u <= 0.15, on=1)
+    model.minimize(y / 10 + u**2 * dx + 1e-3 * q**2 * dx)
+    return model
+
+
+def problem(fault="error"):
+    """For the command line: the last rank alone meets a fault, on the partitioned mesh."""
+    model = heaters.problem(n=32)
+    ranks, calls = model.mesh.comm, iter(range(9))
+
+    def data(x):
+        if next(calls) and ranks.rank == ranks.size - 1:
+            if fault == "error":
+                return np.nan * x[0]
+            os.kill(os.getpid(), signal.SIGTERM)
+        return 9 + x[0]
+
+    model.pointwise(model._statements.fields["u"] <= model.data(data))
+    return model
+
+
+CASES = {
+    "heaters": lambda: (heaters.problem(), dict(levels=4)),
+    "coolers": lambda: (coolers.problem(), dict(levels=3)),
+    "membrane": lambda: (membrane.problem(), dict(levels=3)),
+    "plate": lambda: (plate.problem(), dict(levels=3)),
+    "sources": lambda: (sources.problem(m=4, budget=2), dict(levels=3)),
+    "materials": lambda: (materials.problem(n=4), dict(levels=2)),
+    "tagged": lambda: (tagged(), dict(levels=2)),
+    "adaptive": lambda: (coolers.problem(n=32), dict(levels=3, adaptive=True, gap=1e-6)),
+}
+
+if __name__ == "__main__":
+    found = {}
+    for name, case in CASES.items():
+        model, options = case()
+        result = banach_gbd.solve(model, **options)
+        u = result.fields["u"]
+        found[name] = {
+            "status": result.status,
+            "design": result.design["y"].tolist(),
+            "values": [level.objective for level in result.levels],
+            "own_share": u.function_space.dofmap.index_map.size_local
+            / u.function_space.dofmap.index_map.size_global,
+            "pairings": [m.pair(u) for m in result.multipliers.values() if m.weights.ndim == 1],
+        }
+    if model.mesh.comm.rank == 0:
+        print(json.dumps(found))
