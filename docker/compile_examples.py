@@ -1,0 +1,12 @@
+"""Fills FFCx's cache with the examples' forms. New values of real parameters reuse them."""
+
+import importlib
+
+import banach_gbd
+from banach_gbd.cli.examples import shipped
+from discretizations import Model
+
+for name in shipped():
+    problem = importlib.import_module(f"banach_gbd_examples.{name}").problem()
+    if isinstance(problem, Model):
+        print(name, banach_gbd.solve(problem, levels=2).status, flush=True)
