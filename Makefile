@@ -1,4 +1,6 @@
 BIN := .venv/bin
+# Workers and ranks fill the cores, so BLAS gets one thread, and the MPI tests run alone.
+PYTEST = OMP_NUM_THREADS=1 $(BIN)/python -m pytest $(PYTEST_FLAGS)
 
 .PHONY: demo test lint setup
 
@@ -6,7 +8,8 @@ demo: setup
 	$(BIN)/banach-gbd solve heaters --levels 4 --study --out runs/demo --overwrite
 
 test: setup
-	$(BIN)/python -m pytest -n 2 $(PYTEST_FLAGS)
+	$(PYTEST) -n 2 --ignore tests/test_mpi.py
+	$(PYTEST) tests/test_mpi.py
 
 lint: setup
 	$(BIN)/ruff check .

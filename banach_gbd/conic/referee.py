@@ -21,7 +21,7 @@ def shortfalls(structure: Structure, z: Array) -> Array:
     """By how much each dualised point misses its cone, in units of the tolerance."""
     g = structure.dualised
     size = g.cones.largest(abs(g.rows) @ np.abs(z) + np.abs(g.offset))
-    tolerance = FEASIBILITY * (size + 1e-2 * structure.scales.points[g.points])
+    tolerance = FEASIBILITY * (size + 1e-2 * structure.scales.small_points[g.points])
     return -g.cones.margins(g.rows @ z + g.offset) / tolerance
 
 

@@ -16,13 +16,17 @@ from banach_gbd.cuts import Multiplier
 
 @dataclass(frozen=True)
 class Attempt:
-    """`factor` scales the objective. Short steps help the exponential and power cones."""
+    """`factor` scales the objective. Short steps help the exponential and power cones.
+
+    A bound beyond `farthest_bound` is left out: it costs accuracy, and the referee enforces it.
+    """
 
     factor: float = 1.0
     equilibrate: bool = True
     regularisation: float = 1e-8
     step: float = 0.99
     tolerance: float = 1e-10
+    farthest_bound: float = np.inf
 
     def settings(self) -> Any:
         settings = clarabel.DefaultSettings()
@@ -39,7 +43,7 @@ class Attempt:
 
 
 _ATTEMPTS = (
-    Attempt(),
+    Attempt(farthest_bound=1e7),
     Attempt(1e3, regularisation=1e-10, step=0.9, tolerance=1e-12),
     Attempt(step=0.7, tolerance=1e-12),
     Attempt(1e-2, equilibrate=False, regularisation=1e-10, step=0.9, tolerance=1e-12),
@@ -110,7 +114,7 @@ def run_clarabel(
     """Clarabel's answer, and whether it calls that a solution."""
     size = len(form.cost)
     factor = attempt.factor * np.sqrt(max(size, 1))  # else costs fall with the mesh size
-    below, above = np.isfinite(form.lower), np.isfinite(form.upper)
+    below, above = form.lower > -attempt.farthest_bound, form.upper < attempt.farthest_bound
     identity = sparse.eye_array(size, format="csr")
     to_clarabel = change_of_cones(form.cones)
     balance = _row_balance(form.equations)

@@ -10,16 +10,22 @@ from banach_gbd.arrays import Array, Sparse
 from banach_gbd.conic.program import ConicProgram, StateSolver
 from banach_gbd.ranks import Ranks
 
-_OBJECTIVE_WEIGHT = 0.03  # the objective only decides sizes that no constraint speaks of
+# A constraint's constant may be a loose big-M, so the objective has more say on overall sizes.
+_OBJECTIVE_WEIGHT, _CONSTANT_WEIGHT = 0.1, 0.02
+_REWEIGHTINGS = 4
 _NOISE = 1e-13
 
 
 @dataclass(frozen=True)
 class Scales:
-    """`objective` is the size of the largest term that depends on x, `small_term` of the least."""
+    """`points` and `objective` are the sizes of the largest terms that depend on x.
+
+    `small_points` and `small_term` are those of small terms, and set the absolute tolerances.
+    """
 
     unknowns: Array
     points: Array
+    small_points: Array
     objective: float
     small_term: float
 
@@ -40,19 +46,21 @@ class Scales:
             terms = sparse.csr_array(ranks.max(terms.toarray()))
         responses = _responses(program, state_solver, column, count, ranks)
         costs = _cost_terms(program, column, count, ranks)
-        sizes = _fit(sparse.vstack([terms, responses], format="coo"), costs)
-        largest = (terms * sizes).max(axis=1).toarray() if terms.shape[0] else np.zeros(0)
+        sizes = _fit(sparse.coo_array(terms), sparse.coo_array(responses), costs)
+        scaled = sparse.coo_array(terms * sizes)
+        largest, least = np.zeros(terms.shape[0]), np.full(terms.shape[0], np.inf)
+        np.maximum.at(largest, scaled.row, scaled.data * (scaled.col < count))
+        np.minimum.at(least, scaled.row, scaled.data)
+        least[np.isinf(least)] = 1.0
         powers, values = costs
         cost_sizes = values * np.exp(powers @ np.log(sizes[:-1]))
-        if not len(cost_sizes):
-            design_costs = np.abs(ranks.sum(program.cost[program.unknowns :]))
-            design_costs = design_costs[design_costs > 0]
-            cost_sizes = design_costs if len(design_costs) else np.ones(1)
+        of_x = np.diff(powers.indptr) > 0
         return cls(
             sizes[groups],
-            np.where(largest > 0, largest, 1.0)[relation],
-            float(cost_sizes.max()),
-            float(np.median(cost_sizes)),
+            np.where(largest > 0, largest, least)[relation],
+            least[relation],
+            float(cost_sizes[of_x].max() if of_x.any() else cost_sizes.max(initial=0.0) or 1.0),
+            float(np.quantile(cost_sizes, 0.25, method="lower")) if len(values) else 1.0,
         )
 
 
@@ -108,33 +116,36 @@ def _responses(
 def _cost_terms(
     program: ConicProgram, column: Array, count: int, ranks: Ranks
 ) -> tuple[Sparse, Array]:
-    """The objective's terms in x as monomials: exponents of the group sizes, and coefficients."""
+    """The objective's terms as monomials: exponents of the group sizes, and coefficients."""
     n = program.unknowns
     linear = np.bincount(column[:n], np.abs(program.cost[:n]), count)
     quadratic = np.bincount(column[:n], program.hessian.diagonal()[:n], count)
-    powers = sparse.vstack([sparse.eye_array(count), 2 * sparse.eye_array(count)], format="csr")
-    values = ranks.sum(np.r_[linear, quadratic])
+    prices = np.abs(ranks.sum(program.cost[n:]))
+    price = np.median(prices[prices > 0]) if prices.any() else 0.0
+    unit = sparse.eye_array(count)
+    powers = sparse.vstack([unit, 2 * unit, sparse.csr_array((1, count))], format="csr")
+    values = np.r_[ranks.sum(np.r_[linear, quadratic]), price]
     return powers[values > 0], values[values > 0]
 
 
-def _fit(terms: Sparse, costs: tuple[Sparse, Array]) -> Array:
-    """Least squares for log(coefficient) + log(size of group) = log(size of relation)."""
-    relations, count = terms.shape[0], terms.shape[1] - 1
-    entry, ones = np.arange(terms.nnz), np.ones(terms.nnz)
-    by_group = sparse.csr_array((ones, (entry, terms.col)), shape=(terms.nnz, count + 1))
-    by_relation = sparse.csr_array((ones, (entry, terms.row)), shape=(terms.nnz, relations + 1))
-    powers, values = costs
-    objective = np.zeros((1, relations + 1))
-    objective[0, -1] = 1
-    by_objective = sparse.kron(np.ones((len(values), 1)), sparse.csr_array(objective))
-    system = sparse.vstack(
-        [
-            sparse.hstack([by_group[:, :count], -by_relation]),
-            _OBJECTIVE_WEIGHT * sparse.hstack([powers, -by_objective]),
-        ],
-        format="csr",
-    )
-    right = -np.r_[np.log(terms.data), _OBJECTIVE_WEIGHT * np.log(values)]
-    normal = sparse.csc_array(system.T @ system + 1e-10 * sparse.eye_array(system.shape[1]))
-    logarithms = np.atleast_1d(spsolve(normal, system.T @ right, "MMD_AT_PLUS_A"))
+def _fit(terms: Sparse, responses: Sparse, costs: tuple[Sparse, Array]) -> Array:
+    """Fit log(coefficient) + log(size of group) = log(size of relation), and discount outliers."""
+    count, (powers, values) = terms.shape[1] - 1, costs
+    group = np.r_[terms.col, responses.col]
+    last = terms.shape[0] + responses.shape[0]
+    relation = np.r_[terms.row, terms.shape[0] + responses.row, np.full(len(values), last)]
+    by_group = sparse.vstack([sparse.eye_array(count + 1, count, format="csr")[group], powers])
+    system = sparse.hstack([by_group, -sparse.eye_array(last + 1, format="csr")[relation]]).tocsr()
+    right = -np.log(np.r_[terms.data, responses.data, values])
+    trust = np.r_[
+        np.where(terms.col == count, _CONSTANT_WEIGHT, 1.0),
+        np.ones(responses.nnz),
+        np.full(len(values), _OBJECTIVE_WEIGHT),
+    ]
+    misfit = np.zeros(len(right))
+    for _ in range(_REWEIGHTINGS):
+        weighted = system.T @ sparse.diags_array(trust**2 / (1 + (misfit / 3) ** 2))
+        normal = sparse.csc_array(weighted @ system + 1e-12 * sparse.eye_array(system.shape[1]))
+        logarithms = np.atleast_1d(spsolve(normal, weighted @ right))
+        misfit = system @ logarithms - right
     return np.r_[np.exp(logarithms[:count]), 1.0]

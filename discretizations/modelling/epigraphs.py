@@ -38,7 +38,7 @@ def below(bound: Any, core: Any) -> list[Membership] | None:
     if degree(core) <= 1:
         return cones.nonnegative(core - bound)
     operands = core.ufl_operands
-    if isinstance(core, classes.MinValue):
+    if isinstance(core, classes.MinValue) and not any(map(is_root, operands)):
         first, second = (below(bound, operand) for operand in operands)
         return first + second if first and second else None
     if not operands or degree(operands[0]) > 1:
@@ -53,8 +53,6 @@ def below(bound: Any, core: Any) -> list[Membership] | None:
 
 def is_root(core: Any) -> bool:
     """`below` bounds a root by the size of `bound`, which is too strict if that is negative."""
-    if isinstance(core, classes.MinValue):
-        return any(map(is_root, core.ufl_operands))
     return degree(core) > 1 and _exponent(core) is not None
 
 
