@@ -3,7 +3,8 @@
 min ½‖u − (4 + 1/π − p)‖² + ½‖q − (4 + p)‖²   s.t.   −Δu + u = q,   ∂u/∂n = 0,   u ≤ r² + 4
 
 With p = r²/(4π) − ln(r)/(2π), the solution is u = q = 4, the multiplier is δ₀, and the value is
-29/(96π). The data are singular at the centre, so they are integrated and not interpolated.
+29/(96π). The data are singular at the centre, so they are integrated and not interpolated. The
+value feels only the square of the control's error: watch that converge with --gap 1e-8.
 """
 
 from ufl import dot, grad, inner, ln, pi

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from banach_gbd import ModelError
+from banach_gbd.cuts import AffineCut
 from banach_gbd.designs import DesignSet
+from banach_gbd.masters.linear_model import cut_row
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -25,3 +27,12 @@ def test_listing_matches_brute_force(seed):
 def test_a_huge_set_is_refused_without_listing_it():
     with pytest.raises(ModelError, match=r"because.*the limit is 1,000 designs"):
         DesignSet.box(np.zeros(200), np.ones(200)).listed(1000, "because")
+
+
+def test_a_row_stays_valid_when_its_coefficients_are_too_small_for_an_lp():
+    designs = DesignSet.box(np.zeros(3), np.full(3, 9.0))
+    cut, unit = AffineCut(5.0, np.array([-1.0, 2.0, -1e6])), 1e12
+    row, limit = cut_row(cut, unit, designs)
+    assert row[:2].tolist() == [0, 0]
+    for y in designs.listed(1000, ""):
+        assert row @ np.r_[y, cut.at(y) / unit] <= limit + 1e-20

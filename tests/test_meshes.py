@@ -144,7 +144,7 @@ def control_error(result):
 
 
 def test_dirac_converges_and_adaptivity_pays():
-    coarse, fine = (banach_gbd.solve(example("dirac", n=6), levels=k, gap=1e-6) for k in (5, 6))
+    coarse, fine = (banach_gbd.solve(example("dirac", n=6), levels=k, gap=1e-8) for k in (5, 6))
     assert fine.status == "optimal" and len(fine.fields["u"].x.array) > 100_000
     assert fine.objective == approx(29 / (96 * np.pi), rel=2e-5)
     ceiling = fine.multipliers["ceiling"]
@@ -152,7 +152,7 @@ def test_dirac_converges_and_adaptivity_pays():
     assert ceiling.pair(lambda x: np.hypot(x[0], x[1])) < 1e-3
     assert control_error(coarse) / control_error(fine) == approx(2, rel=0.1)
     budget = fine.levels[-1].dofs // 4
-    adapted = banach_gbd.solve(example("dirac", n=6), adaptive=True, max_dofs=budget, gap=1e-6)
+    adapted = banach_gbd.solve(example("dirac", n=6), adaptive=True, max_dofs=budget, gap=1e-8)
     assert adapted.status == "optimal" and adapted.levels[-1].dofs <= budget
     assert control_error(adapted) <= control_error(fine)
 

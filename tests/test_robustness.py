@@ -1,5 +1,6 @@
 """Faulty solvers, physical units, repeatability and leaks."""
 
+import contextlib
 import gc
 from dataclasses import replace
 
@@ -109,9 +110,17 @@ def test_three_thousand_solves_leak_nothing(monkeypatch):
     for count in range(3000):
         design = np.array([1.0, 1, 1, count // 10 % 2])
         assert subproblem.solve(design, Goal(0.5)).bound > -np.inf
-        if count in (500, 2999):
+        if count in (519, 2999):
             gc.collect()
-            spare = MPI.COMM_SELF.Dup()  # MPICH hands out the lowest free number
-            usage.append((psutil.Process().memory_info().rss, spare.py2f() & 0xFFFFF))
-            spare.Free()
-    assert usage[1][0] - usage[0][0] < 10e6 and usage[1][1] - usage[0][1] < 20
+            usage.append((psutil.Process().memory_info().rss, spare_communicators()))
+    assert usage[1][0] - usage[0][0] < 10e6 and usage[1][1] == usage[0][1]
+
+
+def spare_communicators():
+    made = []
+    with contextlib.suppress(MPI.Exception):
+        while len(made) < 100_000:
+            made.append(MPI.COMM_SELF.Dup())
+    for comm in made:
+        comm.Free()
+    return len(made)

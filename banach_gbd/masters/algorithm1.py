@@ -76,7 +76,7 @@ def relaxed_master_problem(ledger: Ledger) -> tuple[Array | None, float]:
         for sign, limit in ((1, lower), (-1, upper)):
             finite = np.flatnonzero(np.isfinite(limit))
             constraints += [sign * sums[finite] >= sign * limit[finite]] if len(finite) else []
-    if cuts := [cut_row(cut, unit) for cut in ledger.affine_cuts()]:
+    if cuts := [cut_row(cut, unit, designs) for cut in ledger.affine_cuts()]:
         rows, limits = (np.array(column) for column in zip(*cuts, strict=True))
         constraints.append(rows @ cvxpy.hstack([y, eta]) <= limits)
     master = cvxpy.Problem(cvxpy.Minimize(cvxpy.sum(eta) + 0 * cvxpy.sum(y)), constraints)

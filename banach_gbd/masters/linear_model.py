@@ -13,30 +13,35 @@ from banach_gbd.ledger import Ledger
 # η is never below this. It keeps a master without cuts bounded, and it proves nothing.
 FLOOR = -1e7
 _TYPICAL = 100.0
+_TINY, _SLACK = 1e-8, 1e-7
 
 
 def eta_unit(ledger: Ledger) -> float:
     """The unit in which the values that matter are about 100."""
-    cuts = [cut for cut in ledger.affine_cuts() if not cut.feasibility]
     if ledger.best and np.isfinite(ledger.value):
         size = max(abs(ledger.value), 1e4 * ledger.best.resolution)
-    elif cuts:
-        size = abs(cuts[-1].constant) + float(np.abs(cuts[-1].slope).sum())
     else:
-        size = 0.0
+        own = [entry.cut.bound(entry.multiplier.design) for entry in ledger.cuts]
+        sizes = [abs(value) for value in own if value and np.isfinite(value)]
+        size = float(np.quantile(sizes, 0.25)) if sizes else 0.0
     return size / _TYPICAL or 1.0
 
 
-def cut_row(cut: AffineCut, unit: float) -> tuple[Array, float]:
+def cut_row(cut: AffineCut, unit: float, designs: DesignSet) -> tuple[Array, float]:
     """The cut as coefficients @ (y, η) ≤ limit."""
     if cut.feasibility:
-        size = float(np.abs(cut.slope).max(initial=0.0)) or abs(cut.constant) or 1.0
-        return np.r_[cut.slope / size, 0.0], -cut.constant / size
-    return np.r_[cut.slope / unit, -1.0], -cut.constant / unit
+        unit = float(np.abs(cut.slope).max(initial=0.0)) or abs(cut.constant) or 1.0
+    slope = cut.slope / unit
+    # LP solvers drop tiny coefficients unasked, which would tighten the cut: pay for them here.
+    least = np.where(slope > 0, designs.lower, designs.upper)
+    tiny = (np.abs(slope) < _TINY) & np.isfinite(least)
+    limit = -cut.constant / unit - float(slope[tiny] @ least[tiny])
+    return np.r_[np.where(tiny, 0.0, slope), 0.0 if cut.feasibility else -1.0], limit
 
 
 def proven(eta: float, unit: float) -> float:
-    return eta * unit if eta > FLOOR / 2 else -np.inf
+    """The bound in a master's η, less its tolerance, so that a poor unit only weakens it."""
+    return (eta - _SLACK) * unit if eta > FLOOR / 2 else -np.inf
 
 
 def solve_lp(
@@ -59,7 +64,7 @@ def solve_lp(
 
 def relaxed_master(designs: DesignSet, cuts: Sequence[AffineCut], unit: float) -> Array | None:
     """The (y, η) that solve the master without integrality."""
-    cut_rows = [cut_row(cut, unit) for cut in cuts]
+    cut_rows = [cut_row(cut, unit, designs) for cut in cuts]
     return solve_lp(
         np.r_[np.zeros(designs.size), 1.0],
         np.r_[designs.lower, FLOOR],

@@ -105,7 +105,7 @@ class _Relaxation:
     def _take_new_cuts(self) -> None:
         for cut in self.ledger.affine_cuts(self.seen):
             if cut.feasibility:
-                row, limit = cut_row(cut, 1.0)
+                row, limit = cut_row(cut, 1.0, self.ledger.designs)
                 self.rows = np.vstack([self.rows, row[:-1]])
                 self.least, self.most = np.r_[self.least, -np.inf], np.r_[self.most, limit]
         self.seen = len(self.ledger.cuts)

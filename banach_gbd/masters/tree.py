@@ -29,6 +29,10 @@ def single_tree(ledger: Ledger) -> None:
     ledger.advance(ledger.cutoff)
 
 
+class _Outgrown(Exception):
+    """The values have changed size, so the tree's tolerances no longer suit them."""
+
+
 class _Tree(pyscipopt.Conshdlr):
     model: Any
 
@@ -37,7 +41,6 @@ class _Tree(pyscipopt.Conshdlr):
         self.unit = eta_unit(ledger)
         self.added = 0
         self.raised: BaseException | None = None
-        self.outgrown = False
         self.forecasts: tuple[list[Entry], Array, Array] | None = None
 
     def exhaust(self) -> bool:
@@ -51,11 +54,13 @@ class _Tree(pyscipopt.Conshdlr):
         finally:
             scip.freeProb()
             self.model = None
+        if isinstance(self.raised, _Outgrown):
+            return False
         if self.raised is not None:
             raise self.raised
-        if not self.outgrown and status != "infeasible":
+        if status != "infeasible":
             raise Stop(Status.NUMERICAL_ERROR)
-        return not self.outgrown
+        return True
 
     def _build(self) -> Any:
         designs, scip = self.ledger.designs, pyscipopt.Model()
@@ -101,13 +106,17 @@ class _Tree(pyscipopt.Conshdlr):
 
     def _catch_up(self, point: Array | None = None) -> bool:
         """Hand SCIP the new cuts and the cutoff. True if a new cut removes `point`."""
-        violated = False
+        ledger, violated = self.ledger, False
+        if ledger.best and (
+            ledger.cutoff == -np.inf or not 1 / _RESCALE < eta_unit(ledger) / self.unit < _RESCALE
+        ):
+            raise _Outgrown
         for cut in self.ledger.affine_cuts(self.added):
             if np.abs(cut.slope).max() > _STEEP * self.unit and np.isfinite(self.ledger.cutoff):
                 # Beside such slopes η is lost in rounding; all that matters is the cutoff.
                 allowed = 0.0 if cut.feasibility else self.ledger.cutoff
                 cut = AffineCut(cut.constant - allowed, cut.slope, feasibility=True)
-            row, limit = cut_row(cut, self.unit)
+            row, limit = cut_row(cut, self.unit, self.ledger.designs)
             self.model.addCons(
                 self._sum(row) <= limit, check=False, propagate=False, removable=True
             )
@@ -126,11 +135,6 @@ class _Tree(pyscipopt.Conshdlr):
         design = np.round(point[:-1])
         if ledger.designs.contains(design):
             ledger.settle(design)
-        ratio = eta_unit(ledger) / self.unit
-        if ledger.cutoff == -np.inf or (ledger.best and not 1 / _RESCALE < ratio < _RESCALE):
-            self.outgrown = True
-            self.model.interruptSolve()
-            return SCIP_RESULT.CUTOFF
         return SCIP_RESULT.CONSADDED if self._catch_up(point) else self._step_around(design)
 
     def _step_around(self, design: Array) -> Any:
@@ -179,7 +183,7 @@ class _Tree(pyscipopt.Conshdlr):
 
     def _guarded(self, step: Callable[[], Any]) -> dict[str, Any]:
         """SCIP cannot pass an exception through, so keep it and stop the search."""
-        if self.raised is None and not self.outgrown:
+        if self.raised is None:
             try:
                 bound = proven(self.model.getDualbound(), self.unit)
                 self.ledger.advance(min(bound, self.ledger.cutoff))
