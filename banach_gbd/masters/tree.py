@@ -14,6 +14,7 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
 from banach_gbd.arrays import Array
 from banach_gbd.cuts import AffineCut
 from banach_gbd.ledger import Entry, Ledger
+from banach_gbd.masters.cut_pool import CutPool
 from banach_gbd.masters.linear_model import FLOOR, cut_row, eta_unit, proven
 from banach_gbd.status import Status, Stop
 
@@ -77,6 +78,8 @@ class _Tree(pyscipopt.Conshdlr):
                 "numerics/dualfeastol": _TOLERANCE,
                 "conflict/enable": False,
                 "lp/scaling": 0,
+                "separating/maxstallrounds": -1,
+                "separating/maxstallroundsroot": -1,
                 "branching/pscost/priority": 100_000,
             }
         )
@@ -89,6 +92,7 @@ class _Tree(pyscipopt.Conshdlr):
             )
         ]
         self.variables.append(scip.addVar(lb=FLOOR, obj=1.0))
+        self.pool = CutPool(scip, self.variables, 10 * _TOLERANCE)
         for row, lower, upper in zip(
             designs.rows, designs.row_lower, designs.row_upper, strict=True
         ):
@@ -104,38 +108,44 @@ class _Tree(pyscipopt.Conshdlr):
         used = np.flatnonzero(coefficients)
         return pyscipopt.quicksum(coefficients[k] * self.variables[k] for k in used)
 
-    def _catch_up(self, point: Array | None = None) -> bool:
-        """Hand SCIP the new cuts and the cutoff. True if a new cut removes `point`."""
-        ledger, violated = self.ledger, False
+    def _catch_up(self) -> None:
+        """Take the ledger's new cuts and its cutoff."""
+        ledger = self.ledger
         if ledger.best and (
             ledger.cutoff == -np.inf or not 1 / _RESCALE < eta_unit(ledger) / self.unit < _RESCALE
         ):
             raise _Outgrown
-        for cut in self.ledger.affine_cuts(self.added):
-            if np.abs(cut.slope).max() > _STEEP * self.unit and np.isfinite(self.ledger.cutoff):
-                # Beside such slopes η is lost in rounding; all that matters is the cutoff.
-                allowed = 0.0 if cut.feasibility else self.ledger.cutoff
-                cut = AffineCut(cut.constant - allowed, cut.slope, feasibility=True)
-            row, limit = cut_row(cut, self.unit, self.ledger.designs)
-            self.model.addCons(
-                self._sum(row) <= limit, check=False, propagate=False, removable=True
-            )
-            if point is not None:
-                violated |= bool(row @ point - limit > 10 * _TOLERANCE * max(1.0, abs(limit)))
-        self.added = len(self.ledger.cuts)
-        if np.isfinite(self.ledger.cutoff):
-            self.model.setObjlimit(min(self.ledger.cutoff / self.unit, self.model.getObjlimit()))
-        return violated
+        self.pool.extend([self._row(cut) for cut in ledger.affine_cuts(self.added)])
+        self.added = len(ledger.cuts)
+        if np.isfinite(ledger.cutoff):
+            self.model.setObjlimit(min(ledger.cutoff / self.unit, self.model.getObjlimit()))
+
+    def _row(self, cut: AffineCut) -> tuple[Array, float]:
+        cutoff = self.ledger.cutoff
+        if np.abs(cut.slope).max() > _STEEP * self.unit and np.isfinite(cutoff):
+            # Beside such slopes η is lost in rounding; all that matters is the cutoff.
+            allowed = 0.0 if cut.feasibility else cutoff
+            cut = AffineCut(cut.constant - allowed, cut.slope, feasibility=True)
+        return cut_row(cut, self.unit, self.ledger.designs)
+
+    def _removes(self, point: Array) -> bool:
+        self._catch_up()
+        return self.pool.separate(point)
 
     def _point(self) -> Array:
         return np.array([self.model.getSolVal(None, variable) for variable in self.variables])
 
-    def _enforce(self) -> Any:
+    def _enforce(self, has_lp: bool) -> Any:
         ledger, point = self.ledger, self._point()
         design = np.round(point[:-1])
+        if has_lp and self.pool.separate(point):
+            return SCIP_RESULT.SEPARATED
         if ledger.designs.contains(design):
             ledger.settle(design)
-        return SCIP_RESULT.CONSADDED if self._catch_up(point) else self._step_around(design)
+        self._catch_up()
+        if has_lp and self.pool.separate(point):
+            return SCIP_RESULT.SEPARATED
+        return self._step_around(design)
 
     def _step_around(self, design: Array) -> Any:
         """The design is settled, yet no cut removes it: branch until it stands alone."""
@@ -147,18 +157,15 @@ class _Tree(pyscipopt.Conshdlr):
         return SCIP_RESULT.CUTOFF
 
     def _separate(self) -> Any:
-        """At a fractional point: rein in free integers, and lift what promises most."""
-        ledger = self.ledger
-        if not ledger.designs.bounded:
-            point = self._point()
-            nearer = ledger.within_reach(point[:-1])
-            if not np.array_equal(nearer, point[:-1]) and not ledger.done(nearer):
-                ledger.solve(nearer)
-                if self._catch_up(point):
-                    return SCIP_RESULT.CONSADDED
-        if not ledger.pending:
-            return SCIP_RESULT.DIDNOTRUN
-        point = self._point()
+        """At a fractional point: use known cuts, rein in free integers, and lift what promises."""
+        ledger, point = self.ledger, self._point()
+        if self.pool.separate(point):
+            return SCIP_RESULT.SEPARATED
+        nearer = ledger.within_reach(point[:-1])
+        if not np.array_equal(nearer, point[:-1]) and not ledger.done(nearer):
+            ledger.solve(nearer)
+            if self._removes(point):
+                return SCIP_RESULT.SEPARATED
         eta = point[-1] * self.unit
         needed = eta + _WORTH_LIFTING * (ledger.cutoff - eta) if ledger.cutoff < np.inf else eta
         while ledger.pending:
@@ -169,8 +176,8 @@ class _Tree(pyscipopt.Conshdlr):
             if forecast.max() <= needed:
                 break
             ledger.lift(entries[forecast.argmax()])
-            if self._catch_up(point):
-                return SCIP_RESULT.CONSADDED
+            if self._removes(point):
+                return SCIP_RESULT.SEPARATED
         return SCIP_RESULT.DIDNOTFIND
 
     def _forecasts(self) -> tuple[list[Entry], Array, Array]:
@@ -195,10 +202,13 @@ class _Tree(pyscipopt.Conshdlr):
         return {"result": SCIP_RESULT.CUTOFF}
 
     def consenfolp(self, *_: Any) -> dict[str, Any]:
-        return self._guarded(self._enforce)
+        return self._guarded(lambda: self._enforce(has_lp=True))
 
     def consenfops(self, *_: Any) -> dict[str, Any]:
-        return self._guarded(self._enforce)
+        return self._guarded(lambda: self._enforce(has_lp=False))
+
+    def consexitsol(self, *_: Any) -> None:
+        self.pool.release()
 
     def conssepalp(self, *_: Any) -> dict[str, Any]:
         return self._guarded(self._separate)
