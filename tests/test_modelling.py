@@ -5,6 +5,7 @@ import pytest
 import ufl
 from dolfinx import fem
 from dolfinx import mesh as dolfinx_mesh
+from mpi4py import MPI
 from pytest import approx
 from ufl import as_vector, avg, dot, dS, ds, dx, grad, inner, jump
 
@@ -223,3 +224,73 @@ def test_a_value_of_zero_is_proven():
     model.pointwise(q >= 0, q <= 2 * model.piecewise(y, blocks((2, 1))))
     model.minimize((u - model.x[0] + model.x[0] ** 2 / 2) ** 2 * dx)
     assert solved(model, 0, tolerance=1e-9).design["y"].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("load", ["strength", "pressure", "stress"])
+def test_a_vector_state_with_inputs_of_another_shape(load):
+    # Each load is s·(0, 1) in the body, once it is integrated by parts.
+    model = Model(unit_square(2))
+    u = model.field("u", ("Lagrange", 2, (2,)))
+    v, a = model.test(u), model.x[0]
+    model.dirichlet(u, 0.0, on=lambda x: left(x) | right(x))
+    s = model.unknown("s")
+    if load == "strength":
+        work = s * v[1]
+    elif load == "pressure":
+        p = model.field("p", P1)
+        model.pointwise(ufl.eq(p, -s * a))
+        work = p * v[1].dx(0)
+    else:
+        stress = model.field("stress", ("DG", 1, (2, 2)))
+        model.pointwise(cones.zero(stress - ufl.as_matrix([[0, 0], [-s * a, 0]])))
+        work = inner(stress, grad(v))
+    model.equation(inner(grad(u), grad(v)) * dx == work * dx)
+    model.require(model.at(u[1], (0.5, 0.3)) <= 1)  # u₁ = s·a(1 − a)/2
+    model.maximize(s)
+    solved(model, 8)
+
+
+def test_a_scalar_state_driven_by_a_vector_one():
+    model, u, v = rod(unit_square(2))
+    w = model.field("w", ("Lagrange", 1, (2,)))
+    model.equation(inner(w - as_vector([0, 3 * model.x[1]]), model.test(w)) * dx == 0)
+    model.equation(inner(grad(u), grad(v)) * dx == ufl.div(w) * v * dx)
+    model.minimize(model.at(u, (1, 0.5)))
+    solved(model, 1.5)
+
+
+def test_the_models_own_measures_take_tags():
+    mesh = dolfinx_mesh.create_unit_square(MPI.COMM_WORLD, 4, 4)
+    cells = dolfinx_mesh.locate_entities(mesh, 2, lambda x: x[0] <= 0.25)
+    facets = dolfinx_mesh.locate_entities_boundary(mesh, 1, right)
+    model = Model(mesh, *(dolfinx_mesh.meshtags(mesh, *t) for t in [(2, cells, 1), (1, facets, 2)]))
+    q = model.field("q", P1)
+    model.pointwise(q >= 1)
+    with pytest.raises(banach_gbd.ModelError, match="cannot take the tag"):
+        model.minimize(q * model.dx(1)(1))
+    model.minimize(q * model.dx()(1) + q * model.ds()(2))
+    solved(model, 1.25)
+
+
+def test_values_at_a_point_are_exact_with_any_data():
+    model = Model(unit_interval(2))
+    q, a = model.field("q", P1), model.x[0]
+    model.pointwise(q >= 1)
+    model.minimize(model.at(q * ufl.conditional(a < 0.2, 1, 5) + ufl.sin(9 * a), 0.1))
+    solved(model, 1 + np.sin(0.9))
+
+
+def test_no_field_hides_between_quadrature_points():
+    model = Model(unit_interval(1))
+    q = model.field("q", P1)
+    model.require(model.at(q, 0.0) == 1)
+    model.minimize(abs(q) * dx)
+    assert banach_gbd.solve(model).objective == approx(np.sqrt(2) - 1, abs=0.06)
+
+
+def test_a_square_with_its_factor_in_front():
+    model = Model(unit_interval(2))
+    q = model.field("q", DG0)
+    model.require(model.integral(0.5 * q * q * dx) <= 2)
+    model.maximize(q * dx)
+    solved(model, 2)

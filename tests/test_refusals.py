@@ -89,3 +89,19 @@ def test_a_large_design_set_inside_the_operator():
 def test_bad_options(options):
     with pytest.raises(banach_gbd.InputError, match=next(iter(options))):
         banach_gbd.solve(Plate().model, **options)
+
+
+@pytest.mark.parametrize("on_boundary", [False, True])
+def test_a_field_is_not_integrated_beyond_its_place(on_boundary):
+    model = Model(unit_square(4))
+    place = model.boundary(lambda x: x[0] > 0.99) if on_boundary else blocks(2)[0]
+    q = model.field("q", ("Lagrange", 1), on=place)
+    with pytest.raises(banach_gbd.ModelError, match="beyond where q lives"):
+        model.minimize(q * (ufl.ds if on_boundary else dx))
+
+
+def test_dirichlet_data_that_depend_on_their_own_field():
+    plate = Plate(dirichlet=None)
+    plate.model.dirichlet(plate.u, 1 + plate.model.at(plate.u, (0.5, 0.5)) / 2)
+    with pytest.raises(banach_gbd.ModelError, match="depend on u itself"):
+        plate.solve()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem, la
@@ -47,6 +48,9 @@ class Binding:
 
     def assemble(self, integrand: Any, integral: Integral) -> Any:
         """A number, a vector or a matrix, by the number of arguments."""
+        arguments = ufl.algorithms.extract_arguments(integrand)
+        if len({argument.ufl_element().block_size for argument in arguments}) > 1:
+            return self._assemble_padded(integrand, integral, arguments)
         if (integrand, integral) not in self._compiled:
             region, mesh = integral.region, self.grid.mesh
             if region is None or region is self.grid.domain.everywhere:
@@ -68,6 +72,22 @@ class Binding:
         matrix.resize(*[node_count(s.dofmap) * s.dofmap.index_map_bs for s in form.function_spaces])
         finite(matrix.data, integral.expression)
         return matrix
+
+    def _assemble_padded(self, integrand: Any, integral: Integral, arguments: Any) -> Sparse:
+        """DOLFINx wants square blocks, so the shorter argument gets components that are unused."""
+        short, long = sorted(arguments, key=lambda argument: argument.ufl_element().block_size)
+        element, size = short.ufl_element(), long.ufl_element().block_size
+        padded = basix.ufl.blocked_element((element.sub_elements or [element])[0], (size,))
+        space = ufl.FunctionSpace(short.ufl_function_space().ufl_domain(), padded)
+        used = np.arange(element.block_size)
+        entries = np.fromiter(ufl.Argument(space, short.number()), object)[used]
+        stand_in = ufl.as_tensor(entries.reshape(short.ufl_shape).tolist())
+        matrix = self.assemble(ufl.replace(integrand, {short: stand_in}), integral)
+        own = self.grid.space(element).dofmap
+        nodes = np.empty(node_count(own), dtype=np.int64)
+        nodes[own.list] = self.grid.space(padded).dofmap.list
+        kept = (nodes[:, None] * size + used).ravel()
+        return matrix[:, kept] if short.number() else matrix[kept]
 
     def evaluate(self, expression: Any, points: Array, cells: Array) -> Array:
         """Values of shape (cells, points), and a last axis of local dofs if it has an argument."""

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from ufl.algorithms import estimate_total_polynomial_degree
 
 from banach_gbd.arrays import Array, Sparse
 from banach_gbd.errors import ModelError
@@ -24,9 +23,11 @@ from discretizations.modelling.atoms import (
     Variable,
 )
 from discretizations.modelling.degree import quote, symbols_in
-from discretizations.modelling.expansion import lowered
+from discretizations.modelling.expansion import degree_in_cell
 from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.symbols import Combination, Epigraph, Field, Symbol
+
+_CANCELLED = 1e-10
 
 
 class Workspace:
@@ -46,10 +47,14 @@ class Evaluation:
         self.layout, self.binding = workspace.layout, workspace.binding
         self.formulation, self.width = self.layout.formulation, self.layout.width
         self._dofs: dict[Symbol, Dofs] = {}
+        self._begun: set[Field] = set()
 
     def dofs(self, symbol: Symbol) -> Dofs:
         if symbol not in self._dofs:
             if isinstance(symbol, Field):
+                if symbol in self._begun:
+                    raise ModelError(f"the Dirichlet data of {symbol} depend on {symbol} itself")
+                self._begun.add(symbol)
                 self._dofs[symbol] = Dofs(self._field(symbol))
             elif isinstance(symbol, Combination):
                 weights = Affine.stack([self.scalar(w) for w in symbol.weights], self.width)
@@ -61,11 +66,15 @@ class Evaluation:
 
     def scalar(self, scalar: Scalar) -> Affine:
         variables = {a: c for a, c in scalar.terms.items() if isinstance(a, Variable)}
-        total = self._variables(variables, scalar.constant)
+        total, size = self._variables(variables, scalar.constant), abs(scalar.constant)
+        if self.formulation.designwise:
+            size += sum(abs(c * self.design[a.index]) for a, c in variables.items() if a.discrete)
         for atom, factor in scalar.terms.items():
             if atom not in variables:
-                total += self.atom(atom) * factor
-        return total
+                term = self.atom(atom) * factor
+                total, size = total + term, size + abs(term.offset[0])
+        # Later nothing could tell what rounding has left of a zero from a violated constraint.
+        return Affine(total.matrix, total.offset * (abs(total.offset[0]) > _CANCELLED * size))
 
     def atom(self, atom: Atom) -> Affine:
         if isinstance(atom, Variable):
@@ -73,8 +82,9 @@ class Evaluation:
         if isinstance(atom, Integral):
             return self.integral(atom, self.formulation.parts(atom.expression, 1))
         if isinstance(atom, PointValue):
-            degree = min(estimate_total_polynomial_degree(lowered(atom.expression)), 4)
-            points, weights = around(self.layout.grid, atom.location, degree)
+            grid = self.layout.grid
+            degree = degree_in_cell(atom.expression, grid.cell.simplex)
+            points, weights = around(grid, atom.location, degree)
             return self.sampled(atom.expression, points).mapped(weights[None, :])
         if isinstance(atom, EpigraphSum):
             return self._epigraph_sum(atom)

@@ -158,8 +158,11 @@ class Points:
         return finite(values[position[self.cells[chosen]], self.slots[chosen]], expression)
 
 
-def around(grid: Grid, location: tuple[float, ...], degree: int) -> tuple[Points, Array]:
-    """The Lagrange nodes of a cell that holds the location, and their interpolation weights."""
+def around(grid: Grid, location: tuple[float, ...], degree: int | None) -> tuple[Points, Array]:
+    """Points of a cell that holds the location, and weights that give the value there.
+
+    A polynomial of known `degree` is interpolated, so that all locations share one compiled form.
+    """
     cell = grid.cell
     if len(location) != cell.dimension:
         raise ModelError(f"the point {location} needs {cell.dimension} coordinates")
@@ -172,6 +175,9 @@ def around(grid: Grid, location: tuple[float, ...], degree: int) -> tuple[Points
     best = int(outside.argmin())
     if grid.coarsest and not outside[best] < 1e-9:
         raise ModelError(f"the point {location} lies outside the mesh")
+    if degree is None:
+        slot = np.zeros(1, dtype=int)
+        return Points(grid, Sampling(), reference[[best]], cells[[best]], slot), np.ones(1)
     element = cell.lagrange(degree)
     slots = np.arange(element.dim)
     points = Points(grid, Sampling(), element.points, np.full(element.dim, cells[best]), slots)

@@ -30,6 +30,14 @@ class Region:
     def on_boundary(self) -> bool:
         return self.entities.ndim == 2
 
+    def covers(self, other: "Region") -> bool:
+        if not self.on_boundary:
+            cells = other.entities[:, 0] if other.on_boundary else other.entities
+            return bool(np.isin(cells, self.entities).all())
+        if not other.on_boundary:
+            return False
+        return len(np.unique(np.r_[self.entities, other.entities], axis=0)) == len(self.entities)
+
 
 @dataclass(frozen=True)
 class Group:

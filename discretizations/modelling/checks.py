@@ -5,9 +5,10 @@ from typing import Any
 from ufl import classes
 
 from banach_gbd.errors import ModelError
-from discretizations.modelling.degree import degree, degree_in, quote, terms
+from discretizations.meshes.regions import Region
+from discretizations.modelling.degree import degree, degree_in, quote, symbols_in, terms
 from discretizations.modelling.expansion import vanishing
-from discretizations.modelling.symbols import Test
+from discretizations.modelling.symbols import Field, Test
 
 
 def scalar(expression: Any, context: str) -> Any:
@@ -21,6 +22,20 @@ def affine_scalar(expression: Any, context: str) -> Any:
         if degree(core) > 1:
             raise ModelError(f"{context} has the term {quote(core)}, nonlinear in the unknowns")
     return expression
+
+
+def within_supports(integrand: Any, region: Region) -> None:
+    """Beyond its own place, a field would leak into the neighbouring cells or facets."""
+    for symbol in symbols_in(integrand):
+        field = symbol.field if isinstance(symbol, Test) else symbol
+        if isinstance(field, Field) and not field.support.covers(region):
+            if field.element.discontinuous and not field.support.on_boundary:
+                continue
+            measure = "model.ds" if field.support.on_boundary else "model.dx"
+            raise ModelError(
+                f"{quote(integrand)} is integrated beyond where {field} lives: give the terms "
+                f"with {symbol} a measure of their own, {measure}(where), for its on=where"
+            )
 
 
 def weak_form(integrand: Any) -> None:

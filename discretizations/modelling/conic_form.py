@@ -138,7 +138,8 @@ class Convexifier:
                 raise ModelError(f"{quote(core)} has to be quadratic to be integrated with dS")
             weight, known = factor * weight, literal(factor * weight)
             convex = known > 0 if known is not None else above(ufl.as_ufl(1), core) is not None
-            order = integral.metadata.get("quadrature_degree", _quadrature_order(weight * core))
+            order = _quadrature_order(weight * core, self.domain.cell.simplex)
+            order = integral.metadata.get("quadrature_degree", order)
             sampling = Sampling(integral.region, order, quadrature=True)
             replaced[self._bounded(weight, core, sampling, 1 if convex else -1, weight * core)] = 1
         if not isinstance(polynomial, classes.Zero):
@@ -160,7 +161,8 @@ class Convexifier:
         return EpigraphSum(bound, sign * weight, quote(term)[1:-1])
 
 
-def _quadrature_order(integrand: Any) -> int:
-    """One point for cellwise constants; else a low order, as each point costs an unknown."""
+def _quadrature_order(integrand: Any, simplex: bool) -> int:
+    """A low order, as each point costs an unknown; but no field may hide between the points."""
     plain = lowered(integrand)
-    return min(int(estimate_total_polynomial_degree(plain)), 2 * _field_order(plain, False) + 2)
+    wanted = min(int(estimate_total_polynomial_degree(plain)), 2 * _field_order(plain, False) + 2)
+    return max(wanted, 2 * _field_order(plain, simplex))

@@ -95,6 +95,11 @@ def terms(expression: Any, weight: Any = 1) -> Iterator[tuple[Any, Any]]:
         if plain and not dividing and degree(second) and not degree(first):
             yield from terms(second, weight * first)
             return
+        if plain and not dividing and degree(first):  # Python reads 0.5*u*u as (0.5*u)*u
+            left, right = list(terms(first)), list(terms(second))
+            if len(left) == len(right) == 1:
+                (a, one), (b, other) = left[0], right[0]
+                weight, expression = weight * a * b, classes.Product(one, other)
     yield ufl.as_ufl(weight), expression
 
 

@@ -5,20 +5,38 @@ from typing import Any
 
 import ufl
 from ufl import classes
+from ufl.algorithms import estimate_total_polynomial_degree
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 from ufl.corealg.map_dag import map_expr_dag
+from ufl.corealg.traversal import unique_pre_traversal
 
 from discretizations.modelling.degree import symbols_in
 from discretizations.modelling.symbols import Symbol
 
 type Selector = Callable[[Symbol], bool]
 
+_POLYNOMIAL = (
+    *(classes.Coefficient, ufl.Constant, classes.ConstantValue, classes.SpatialCoordinate),
+    *(classes.Sum, classes.Product, classes.MultiIndex, classes.Indexed, classes.IndexSum),
+    *(classes.ListTensor, classes.ComponentTensor),
+)
+
 
 def lowered(expression: Any) -> Any:
     """In index notation, with derivatives acting on terminals alone."""
     return remove_complex_nodes(apply_derivatives(apply_algebra_lowering(expression)))
+
+
+def degree_in_cell(expression: Any, simplex: bool) -> int | None:
+    """The degree in a cell's reference coordinates; None unless that is plainly a low one."""
+    plain = lowered(expression)
+    kinds = _POLYNOMIAL + (classes.Grad,) * simplex
+    if not all(isinstance(node, kinds) for node in unique_pre_traversal(plain)):
+        return None
+    degree = int(estimate_total_polynomial_degree(plain))
+    return degree if degree <= 4 else None
 
 
 def vanishing(expression: Any, selected: Selector) -> Any:

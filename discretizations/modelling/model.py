@@ -69,7 +69,7 @@ class Model(Variables):
         return ufl.ds(domain=self.mesh, subdomain_data=self.boundary(where), **options)
 
     def field(self, name: str, space: Any, *, dirichlet: Any = None, on: Any = None) -> Any:
-        """An unknown function. It lives on the region or boundary `on`, and is zero elsewhere."""
+        """An unknown function. It lives on the region or boundary `on`, by default everywhere."""
         self._claim(name)
         support = self._domain.everywhere if on is None else self._domain.part(on)
         field = Field(self._domain, element_of(self._domain, space), name, support)

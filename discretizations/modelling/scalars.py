@@ -14,6 +14,7 @@ from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
 from banach_gbd.errors import ModelError
 from discretizations.meshes.regions import Domain, Region
+from discretizations.modelling import checks
 from discretizations.modelling.atoms import Atom, Function, Integral, Product
 from discretizations.modelling.degree import literal, quote
 from discretizations.modelling.symbols import Symbol, element_of
@@ -189,10 +190,13 @@ def as_scalar(domain: Domain, value: Any) -> Scalar:
 
 
 def integrals(domain: Domain, form: Any) -> list[Integral]:
-    return [
+    found = [
         Integral(inline(part.integrand()), _region_of(domain, part), part.metadata())
         for part in form.integrals()
     ]
+    for integral in found:
+        checks.within_supports(integral.expression, integral.region or domain.everywhere)
+    return found
 
 
 def _region_of(domain: Domain, integral: Any) -> Region | None:
@@ -200,7 +204,11 @@ def _region_of(domain: Domain, integral: Any) -> Region | None:
     if integral.ufl_domain() != domain.source.ufl_domain():
         raise ModelError(f"{quote(integral.integrand())} is integrated over another model's mesh")
     if isinstance(tags, Region):
-        return tags
+        if label == "everywhere":
+            return tags
+        if tags is not (domain.whole_boundary if tags.on_boundary else domain.everywhere):
+            raise ModelError(f"the measure of region {tags.name} cannot take the tag {label!r} too")
+        tags = None
     if kind == "interior_facet" and label == "everywhere":
         return None
     if kind not in ("cell", "exterior_facet"):

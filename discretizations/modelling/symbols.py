@@ -47,7 +47,7 @@ class Symbol(ufl.Coefficient):
 
 
 class Field(Symbol):
-    """An unknown function, which is zero away from `support`."""
+    """An unknown function, which has no dofs away from `support`."""
 
     def __init__(self, domain: Domain, element: Any, name: str, support: Region) -> None:
         super().__init__(domain, element, name)

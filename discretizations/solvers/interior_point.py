@@ -43,7 +43,8 @@ class InteriorPoint:
         first_mass, short_steps = iterate.mass, 0
         for _ in range(_MOST_ITERATIONS):
             goal.poll()
-            length = iterate.step()
+            with np.errstate(divide="ignore", invalid="ignore"):  # a NaN gap ends the loop
+                length = iterate.step()
             short_steps = short_steps + 1 if length < _SHORT_STEP else 0
             point, weights = iterate.v[:count], form.weights @ np.r_[iterate.z, iterate.p]
             value = instance.in_units(iterate.objective)
