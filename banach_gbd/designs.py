@@ -7,7 +7,7 @@ import numpy as np
 from banach_gbd.arrays import Array
 from banach_gbd.errors import ModelError
 
-_ROUNDING = 1e-9
+_ROUNDING, _CANCELLATION = 1e-9, 1e-12
 _LARGEST_TABLE = 50_000_000  # entries held while listing designs
 
 
@@ -54,12 +54,15 @@ class DesignSet:
         return bool(np.isfinite(self.lower).all() and np.isfinite(self.upper).all())
 
     def contains(self, design: Array) -> bool:
-        activity = self.rows @ design
-        return bool(
-            np.all((self.lower <= design) & (design <= self.upper))
-            and np.all(activity >= self.row_lower - _ROUNDING)
-            and np.all(activity <= self.row_upper + _ROUNDING)
-        )
+        inside = np.all((self.lower <= design) & (design <= self.upper))
+        return bool(inside and self._satisfy_rows(design))
+
+    def _satisfy_rows(self, designs: Array) -> Array:
+        """Rounding is measured by the terms in use, so an idle big-M excuses nothing."""
+        activity = designs @ self.rows.T
+        slack = _CANCELLATION * (np.abs(designs) @ np.abs(self.rows.T))
+        met = (activity + slack >= self.row_lower) & (activity - slack <= self.row_upper)
+        return np.all(met, axis=-1)
 
     def listed(self, limit: int, purpose: str) -> Array:
         """Every design, one in each row. `purpose` explains the refusal above `limit` designs."""
@@ -93,7 +96,7 @@ class DesignSet:
         designs, row = np.empty((len(activity), self.size)), np.arange(len(activity))
         for k, (prefix, value) in reversed(list(enumerate(steps))):
             designs[:, k], row = value[row], prefix[row]
-        return designs if self.size or self.contains(np.zeros(0)) else designs[:0]
+        return designs[self._satisfy_rows(designs)]
 
 
 def _sums_after(terms: Array) -> Array:

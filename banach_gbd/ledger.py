@@ -15,7 +15,7 @@ from banach_gbd.relay import collective
 from banach_gbd.status import Status, Stop
 
 _LIFTS_BEFORE_SOLVING = 3
-_FARTHEST = 1e9  # beyond this, integers lose their meaning in the master
+FARTHEST = 1e9  # beyond this, integers lose their meaning in the master
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ class Ledger:
         distance = np.abs(design - anchor).max()
         if distance <= self._reach:
             return design
-        if self._reach > _FARTHEST:
+        if self._reach > FARTHEST:
             raise Stop(Status.STALLED)
         share, self._reach = self._reach / distance, 4 * self._reach
         return np.round(anchor + share * (design - anchor))

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from banach_gbd.conic.instance import Instance
-from banach_gbd.conic.reference import Attempt, StandardForm, run_clarabel
+from banach_gbd.conic.reference import Attempt, run_clarabel
+from banach_gbd.conic.standard_form import StandardForm
 
 GAP = 1e-4
 

@@ -32,3 +32,11 @@ def test_margin_and_duality(cone):
     assert np.all(cone.contains(points - (margin - 1e-9) * cone.interior()))
     assert not np.any(cone.contains(points - (margin + 1e-9) * cone.interior()))
     assert (cone.enter(points) @ cone.dual.enter(points).T).min() >= -1e-12
+
+
+@pytest.mark.parametrize("cone", PRIMAL, ids=repr)
+def test_balancing_maps_the_cone_onto_itself(cone):
+    rng = np.random.default_rng(2)
+    points = rng.standard_normal((500, cone.size)) + cone.interior()
+    factors = cone.balance(10 ** rng.uniform(-2, 2, points.shape))
+    assert np.array_equal(cone.contains(points * factors), cone.contains(points))

@@ -170,3 +170,10 @@ y = cvxpy.Variable(integer=True)
 print(cvxpy.Problem(cvxpy.Minimize(y), [y >= 0.5]).solve(method="gbd"), "dolfinx" in sys.modules)
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "1.0 False\n"
+
+
+def test_complex_variables_keep_their_imaginary_part():
+    y, z = cp.Variable(2, integer=True), cp.Variable(complex=True)
+    problem = cp.Problem(cp.Minimize(cp.abs(z - (1.3 + 2.4j))), [z == y[0] + 1j * y[1]])
+    assert problem.solve(method="gbd") == approx(0.5, rel=1e-4)
+    assert z.value == approx(1 + 2j)

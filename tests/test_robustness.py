@@ -51,7 +51,10 @@ def test_a_faulty_solver_never_gives_a_wrong_optimal(fault, rate, design, monkey
 
     monkeypatch.setattr(reference, "run_clarabel", faulty)
     alone = banach_gbd.solve(random_model(1, design=design), solver="reference")
-    assert alone.status in (["optimal"] if rate < 1 else ["stalled", "numerical_error"])
+    if rate < 1 or fault == "noise":  # zooming in on the solution shrinks the noise
+        assert (alone.status, alone.objective) == ("optimal", approx(truth, rel=1e-4))
+    else:
+        assert alone.status in ("stalled", "numerical_error")
     assert (alone.bound or -np.inf) <= truth <= (alone.objective or np.inf) * (1 + 1e-6)
     helped = banach_gbd.solve(random_model(1, design=design))
     assert (helped.status, helped.objective) == ("optimal", approx(truth, rel=1e-4))

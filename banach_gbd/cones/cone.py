@@ -40,12 +40,16 @@ class Cone(ABC):
         """The linear map onto Clarabel's cone, or None for the identity."""
         return None
 
+    def balance(self, sizes: Array) -> Array:
+        """Factors that bring entries of these sizes near one, and map the cone onto itself."""
+        return np.ones_like(sizes) / sizes.max(axis=1, keepdims=True)
+
     def margin(self, points: Array) -> Array:
         """The largest t with point − t·interior in the cone; negative outside it."""
         direction = self.interior()
         high = 1e3 * np.abs(points).max(axis=1)
         low = -high
-        for _ in range(64):
+        for _ in range(90):
             middle = (low + high) / 2
             inside = self.contains(points - middle[:, None] * direction)
             low, high = np.where(inside, middle, low), np.where(inside, high, middle)

@@ -50,6 +50,10 @@ class Power(Cone):
     def interior(self) -> Array:
         return np.r_[np.ones(len(self.exponents)), np.zeros(self.tail)]
 
+    def balance(self, sizes: Array) -> Array:
+        bases = sizes[:, : len(self.exponents)]
+        return 1 / np.column_stack([bases, *[self._mean(bases)] * self.tail])
+
     def clarabel(self, count: int) -> list[Any]:
         if len(self.exponents) == 2 and self.tail == 1:
             return [clarabel.PowerConeT(self.exponents[0])] * count

@@ -6,6 +6,7 @@ import numpy as np
 
 from banach_gbd.arrays import Array
 from banach_gbd.cones.lorentz import Lorentz
+from banach_gbd.cones.power import Power
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,9 @@ class RotatedLorentz(Lorentz):
 
     def interior(self) -> Array:
         return self.to_clarabel()[0]
+
+    def balance(self, sizes: Array) -> Array:
+        return Power((0.5, 0.5), self.size - 2).balance(sizes)
 
     def margin(self, points: Array) -> Array:
         return super().margin(points @ self.to_clarabel())

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from banach_gbd.arrays import Array
@@ -70,6 +71,9 @@ def _stationary(structure: Structure) -> Array | None:
             np.r_[program.cost[:n] * scales.unknowns / scales.objective, offset],
         ]
     )
+    system.eliminate_zeros()
+    if structural_rank(system) < system.shape[0]:  # SuperLU can crash on such a matrix
+        return None
     try:
         factor = splu(system)
     except RuntimeError:

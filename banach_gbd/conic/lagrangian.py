@@ -13,10 +13,12 @@ from banach_gbd.cuts import AffineCut, Multiplier
 
 # A control with neither curvature nor a near bound makes L finite only if its reduced cost is
 # zero. One that is zero to these tolerances is charged over _REACH times the control's size.
-_CANCELLED = 1e-6
+_CANCELLED, _OF_COST = 1e-6, 1e-3
 _NEGLIGIBLE = 1e-9
 _REACH = 10.0
-_RAY_ROUNDING = 1e-10
+_RAY_REACH = 1e5  # times the typical size: an infeasible design has no solution to go by
+# Each cut is lowered by such a share of the size of its terms.
+ROUNDING, _RAY_ROUNDING = 1e-15, 1e-10
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def cut_from(structure: Structure, multiplier: Multiplier) -> AffineCut | None:
     constant, slope = _minimise_over_box(
         structure, lagrangian.curvature, reduced, multiplier.design
     )
-    rounding = _RAY_ROUNDING * (lagrangian.size + abs(constant)) if multiplier.ray else 0.0
+    rounding = (_RAY_ROUNDING if multiplier.ray else ROUNDING) * (lagrangian.size + abs(constant))
     constant = float(ranks.sum(constant + lagrangian.constant + charge - rounding))
     slope = ranks.sum(slope + lagrangian.slope)
     if not (np.isfinite(constant) and np.isfinite(slope).all()):
@@ -115,20 +117,24 @@ def _charge_loose_controls(
     if not len(flat):
         return reduced, 0.0
     rate, here = reduced[flat], multiplier.point[controls][flat]
-    extent = np.maximum(np.abs(here), structure.scales.unknowns[controls][flat])
+    typical = structure.scales.unknowns[controls][flat]
+    extent = np.maximum(np.abs(here), typical)
     limit = np.where(rate > 0, box.lower.offset[flat], box.upper.offset[flat])
     loose = np.abs(limit - here) > 1e3 * extent
     if not loose.any():
         return reduced, 0.0
     pull = (abs(structure.dualised.rows).T @ np.abs(lagrangian.weights))[controls][flat]
     size = lagrangian.size + (0.0 if multiplier.ray else structure.scales.small_term)
-    rounding = (np.abs(rate) <= _CANCELLED * pull) | (np.abs(rate) * extent <= _NEGLIGIBLE * size)
+    cost = np.abs(structure.program.cost[controls][flat]) * (not multiplier.ray)
+    cancelled = np.minimum(_CANCELLED * pull, np.where(cost > 0, _OF_COST * cost, np.inf))
+    rounding = (np.abs(rate) <= cancelled) | (np.abs(rate) * extent <= _NEGLIGIBLE * size)
     if (np.isinf(limit) & ~rounding).any():
         return None
     loose &= rounding
     reduced = reduced.copy()
     reduced[flat[loose]] = 0
-    return reduced, float((rate * here - _REACH * np.abs(rate) * extent)[loose].sum())
+    reach = np.maximum(_REACH * extent, _RAY_REACH * multiplier.ray * typical)
+    return reduced, float((rate * here - np.abs(rate) * reach)[loose].sum())
 
 
 def _minimise_over_box(

@@ -6,15 +6,15 @@ import numpy as np
 
 from banach_gbd.arrays import Array
 from banach_gbd.conic.instance import Candidate, Instance
-from banach_gbd.conic.lagrangian import cut_from
+from banach_gbd.conic.lagrangian import ROUNDING, cut_from
 from banach_gbd.conic.structure import Structure
 from banach_gbd.cuts import Multiplier
 from banach_gbd.outcome import Goal, Outcome
 
 # A point is feasible if each constraint holds to this share of the size of its terms.
 FEASIBILITY = 1e-7
-# Values are resolved to this share of the size of the objective's terms.
-_RESOLUTION = 1e-9
+# A value can count as zero below this share of a small term of the objective, or of one.
+_NEGLIGIBLE = 1e-9
 
 
 def shortfalls(structure: Structure, z: Array) -> Array:
@@ -34,12 +34,23 @@ class Referee:
         self.outcome = Outcome(instance.design)
         self._fractional = bool(np.any(instance.design != np.round(instance.design)))
         self._descends = False
+        self._size = self._dual_size = 0.0
+        self._missed = self._farthest = np.zeros(0)
 
     @property
     def satisfied(self) -> bool:
+        """Whether no other solver is needed."""
         if self._fractional:  # no design, so any cut will do
             return self.outcome.multiplier is not None
         return self.outcome.meets(self.goal)
+
+    @property
+    def convinced(self) -> bool:
+        """Whether a solver may stop early. A small value is not yet zero: the scale may be off."""
+        if self._fractional or not self.satisfied or self.outcome.point is None:
+            return self.satisfied
+        strict = replace(self.outcome, resolution=min(self.outcome.resolution, self._rounding))
+        return strict.meets(self.goal) and self._is_earned(strict)
 
     def judge(self, candidate: Candidate, solver: str) -> None:
         finite = [np.isfinite(candidate.point).all(), np.isfinite(candidate.weights).all()]
@@ -49,35 +60,73 @@ class Referee:
         if candidate.descent:
             self._descends |= is_descent(self.instance, candidate.point)
         else:
+            self.offer_multiplier(self._with_reach(self.instance.multiplier(candidate)))
             self.offer_point(self.instance.expand(candidate.point))
-            self.offer_multiplier(self.instance.multiplier(candidate))
-        if self._descends and self.outcome.point is not None:
-            self.outcome = replace(self.outcome, value=-np.inf, bound=-np.inf, multiplier=None)
+        if self._descends and self.outcome.point is not None and self.outcome.bound == -np.inf:
+            self.outcome = replace(self.outcome, value=-np.inf, multiplier=None)
 
     def offer_point(self, z: Array) -> None:
         structure = self.instance.structure
-        z = structure.with_states(z)
+        z, g = structure.with_states(z), structure.dualised
         value, size = structure.objective(z)
-        if value < self.outcome.value and structure.ranks.all(shortfalls(structure, z) <= 1):
-            resolution = _RESOLUTION * (size + structure.scales.small_term)
-            point = z[: structure.program.unknowns]
-            found = replace(self.outcome, value=value, point=point, resolution=resolution)
-            if self._consistent(found):
-                self.outcome = found
+        if not structure.ranks.all(shortfalls(structure, z) <= 1):
+            return
+        missed = np.maximum(-g.cones.margins(g.rows @ z + g.offset), 0)
+        if value + 2 * self._gain(value, missed) < self.outcome.value + 2 * self._own_gain():
+            before = self.outcome, self._size, self._missed
+            self.outcome = replace(self.outcome, value=value, point=z[: structure.program.unknowns])
+            self._size, self._missed = size, missed
+            if not self._review():
+                self.outcome, self._size, self._missed = before
 
     def offer_multiplier(self, multiplier: Multiplier) -> None:
-        cut = cut_from(self.instance.structure, multiplier)
+        structure = self.instance.structure
+        cut = cut_from(structure, multiplier)
         bound = -np.inf if cut is None else cut.bound(self.instance.design)
         if bound > self.outcome.bound:
             self.outcome = replace(self.outcome, bound=bound, multiplier=multiplier)
-            if not self._consistent(self.outcome):
-                self.outcome = replace(self.outcome, value=np.inf, point=None)
+            offsets = np.abs(structure.program.row_offset)
+            self._dual_size = structure.ranks.dot(np.abs(multiplier.weights), offsets)
+            if not self._review():
+                self.outcome = replace(self.outcome, value=np.inf, point=None, resolution=0.0)
 
-    def _consistent(self, outcome: Outcome) -> bool:
-        """A value clearly below a valid bound was bought with the feasibility tolerance."""
+    @property
+    def _rounding(self) -> float:
+        return 10 * ROUNDING * (self._size + self._dual_size)
+
+    def _with_reach(self, multiplier: Multiplier) -> Multiplier:
+        """A ray has to hold as far out as any solver has looked."""
+        known = self._farthest if len(self._farthest) else multiplier.point
+        self._farthest = np.where(np.abs(known) > np.abs(multiplier.point), known, multiplier.point)
+        return replace(multiplier, point=self._farthest) if multiplier.ray else multiplier
+
+    def _review(self) -> bool:
+        """Set the resolution. False if the point cannot stand beside the multiplier."""
+        outcome = replace(self.outcome, resolution=0.0)
         if self._fractional or outcome.point is None:
             return True
-        return outcome.bound - outcome.value <= outcome.tolerance(self.goal.gap) / 2
+        closed = abs(outcome.value - outcome.bound) <= outcome.tolerance(self.goal.gap)
+        if outcome.bound <= self._rounding and not (closed and -outcome.value > self._rounding):
+            negligible = _NEGLIGIBLE * min(self.instance.structure.scales.small_term, 1.0)
+            outcome = replace(outcome, resolution=self._rounding + negligible)
+        self.outcome = outcome
+        return self._is_earned(outcome)
+
+    def _is_earned(self, outcome: Outcome) -> bool:
+        return self._own_gain() <= outcome.tolerance(self.goal.gap) / 2
+
+    def _own_gain(self) -> float:
+        return 0.0 if self.outcome.point is None else self._gain(self.outcome.value, self._missed)
+
+    def _gain(self, value: float, missed: Array) -> float:
+        """What a value owes to the feasibility tolerance, going by the multiplier."""
+        multiplier, structure = self.outcome.multiplier, self.instance.structure
+        if multiplier is None or self._fractional:
+            return 0.0
+        prices = structure.dualised.cones.largest(
+            np.abs(multiplier.weights[structure.dualised.index])
+        )
+        return max(self.outcome.bound - value, structure.ranks.dot(prices, missed))
 
 
 def is_descent(instance: Instance, direction: Array) -> bool:
@@ -89,12 +138,15 @@ def is_descent(instance: Instance, direction: Array) -> bool:
     gain = -float(instance.cost @ d)
     tolerance = FEASIBILITY * gain / max(float(np.abs(instance.cost) @ np.abs(d)), 1e-300)
     noise = np.ones_like(d) * tolerance
+    # Beyond a curved boundary, a violation ε buys a gain of √ε.
+    curved = min(tolerance, 1e-4 * (gain / np.abs(instance.cost).max(initial=1e-300)) ** 2)
+    allowed = np.where(instance.cones.point_sizes() > 1, curved, tolerance)
     return bool(
         tolerance > 1e-6 * FEASIBILITY
         and np.all(np.abs(instance.hessian @ d) <= abs(instance.hessian) @ noise)
         and float(d @ (instance.hessian @ d)) <= FEASIBILITY**2 * gain
         and np.all(np.abs(instance.equations @ d) <= abs(instance.equations) @ noise)
-        and np.all(instance.cones.margins(instance.rows @ d) >= -tolerance)
+        and np.all(instance.cones.margins(instance.rows @ d) >= -allowed)
         and np.all(d[np.isfinite(instance.lower)] >= -tolerance)
         and np.all(d[np.isfinite(instance.upper)] <= tolerance)
     )

@@ -1,7 +1,7 @@
 """Clarabel, the reference solver. It takes every instance."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import clarabel
@@ -11,6 +11,7 @@ from scipy import sparse
 from banach_gbd.arrays import Array, Sparse
 from banach_gbd.conic.instance import Candidate, Instance, Progress
 from banach_gbd.conic.program import Cones
+from banach_gbd.conic.standard_form import StandardForm, Zoom
 from banach_gbd.cuts import Multiplier
 
 
@@ -51,37 +52,9 @@ _ATTEMPTS = (
 )
 
 
-@dataclass(frozen=True)
-class StandardForm:
-    """Minimise ½ vᵀ hessian v + cost·v with equations, cone rows and bounds."""
-
-    hessian: Sparse
-    cost: Array
-    equations: Sparse
-    equation_offset: Array
-    rows: Sparse
-    row_offset: Array
-    cones: Cones
-    lower: Array
-    upper: Array
-
-    @classmethod
-    def of(cls, instance: Instance) -> "StandardForm":
-        return cls(**{name: getattr(instance, name) for name in cls.__dataclass_fields__})
-
-    def least_violation(self, floor: float = -1.0) -> "StandardForm":
-        """Minimise a last variable t ≥ floor with rows + t·interior in the cones."""
-        size = len(self.cost) + 1
-        padding = sparse.csr_array((self.equations.shape[0], 1))
-        return replace(
-            self,
-            hessian=sparse.csr_array((size, size)),
-            cost=np.r_[np.zeros(size - 1), 1.0],
-            equations=sparse.hstack([self.equations, padding], format="csr"),
-            rows=sparse.hstack([self.rows, sparse.csr_array(self.cones.interior()[:, None])]),
-            lower=np.r_[self.lower, floor],
-            upper=np.r_[self.upper, np.inf],
-        )
+# Each zoom takes this share of the sizes of the latest point as its units.
+_ZOOMS = (1.0, 1.0, 1.0, 1e-4)
+_DEEPEST = 1e-6  # one zoom shrinks a unit by no more than this
 
 
 class Clarabel:
@@ -90,20 +63,48 @@ class Clarabel:
     def candidates(
         self, instance: Instance, start: Multiplier | None, progress: Progress
     ) -> Iterator[Candidate]:
-        form, poll = StandardForm.of(instance), progress.goal.poll
+        form, centre, failure = StandardForm.of(instance), None, None
         for attempt in _ATTEMPTS:
             try:
-                claim, solved = run_clarabel(form, poll, attempt)
-                if solved:
+                for claim in _claims(form, attempt, progress):
+                    centre = claim.point if centre is None and _is_place(claim) else centre
                     yield claim
-                if not solved or progress.outcome.point is None:
-                    # The deepest ray makes a far better cut than the first that Clarabel meets.
-                    least, _ = run_clarabel(form.least_violation(), poll, attempt)
-                    yield Candidate(least.point[:-1], least.weights, ray=True)
-                    yield claim
-            except Exception:
-                if attempt is _ATTEMPTS[-1]:
-                    raise
+            except Exception as error:
+                failure = error
+        if progress.outcome.point is not None:
+            centre = progress.outcome.point[instance.free] / instance.unit
+        if centre is not None:
+            yield from _zoomed_claims(instance, centre, progress)
+        elif failure:
+            raise failure
+
+
+def _claims(form: StandardForm, attempt: Attempt, progress: Progress) -> Iterator[Candidate]:
+    claim, solved = run_clarabel(form, progress.goal.poll, attempt)
+    if solved:
+        yield claim
+    if not solved or progress.outcome.point is None:
+        # The deepest ray makes a far better cut than the first that Clarabel meets.
+        least, _ = run_clarabel(form.least_violation(), progress.goal.poll, attempt)
+        yield Candidate(least.point[:-1], least.weights, ray=True)
+        yield claim
+
+
+def _zoomed_claims(instance: Instance, centre: Array, progress: Progress) -> Iterator[Candidate]:
+    groups = instance.structure.program.groups
+    groups = np.arange(len(centre)) if groups is None else groups[instance.free]
+    sizes = np.ones(groups.max(initial=-1) + 1)
+    for share in _ZOOMS:
+        sizes *= _DEEPEST
+        np.maximum.at(sizes, groups, np.abs(centre))
+        zoom = Zoom(StandardForm.of(instance), centre, share * sizes[groups])
+        for claim in map(zoom.undo, _claims(zoom.form, Attempt(step=0.9), progress)):
+            centre = claim.point if _is_place(claim) and not claim.ray else centre
+            yield claim
+
+
+def _is_place(claim: Candidate) -> bool:
+    return not claim.descent and bool(np.isfinite(claim.point).all())
 
 
 def run_clarabel(

@@ -13,7 +13,7 @@ from banach_gbd.ranks import Ranks
 # A constraint's constant may be a loose big-M, so the objective has more say on overall sizes.
 _OBJECTIVE_WEIGHT, _CONSTANT_WEIGHT = 0.1, 0.02
 _REWEIGHTINGS = 4
-_NOISE = 1e-13
+_NOISE, _CANCELLED = 1e-13, 1e-8
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,9 @@ def _responses(
     for group in np.setdiff1d(np.arange(count + 1), state_groups):
         push = (column == group).astype(float)
         push[:states] = 0
-        right = program.equations @ push
+        right, parts = program.equations @ push, abs(program.equations) @ push
+        if ranks.max(np.abs(right).max(initial=0)) < _CANCELLED * ranks.max(parts.max(initial=0)):
+            right = parts  # as under a divergence, which a constant input does not feel
         if group == count:
             right = np.abs(right) + np.abs(program.equation_offset)
         if ranks.any(right):

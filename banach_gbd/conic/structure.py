@@ -87,6 +87,20 @@ class Structure:
             owner[~np.isin(owner, np.setdiff1d(candidates, control[shared | tightens[point]]))] = -1
         return owner[point_of_row]
 
+    def clashes(self, design: Array) -> Array:
+        """By how much each control's lower bound exceeds its upper one, beyond rounding."""
+        sides, groups = (self.box.lower, self.box.upper), self.program.groups
+        excess = sides[0].at(design) - sides[1].at(design)
+        if not self.ranks.any(excess > 0):
+            return excess
+        sizes = sum(np.abs(side.offset) + abs(side.slope) @ np.abs(design) for side in sides)
+        sizes = np.nan_to_num(sizes, posinf=0.0)
+        if groups is not None:  # data such as sin(πx) have their error where they are zero
+            largest = np.zeros(int(self.ranks.max(groups.max(initial=0))) + 1)
+            np.maximum.at(largest, groups[self.controls], sizes)
+            sizes = self.ranks.max(largest)[groups[self.controls]]
+        return excess - 1e-14 * sizes
+
     def objective(self, z: Array) -> tuple[float, float]:
         """The objective, and the sum of the sizes of its terms."""
         value, size = self.ranks.sum(self.program.objective(z))

@@ -70,8 +70,7 @@ class ConicSubproblem:
     def _clashing_bounds(self, design: Array) -> Multiplier | None:
         """A ray on the two bounds of a control that this design leaves no room for."""
         program, box = self.structure.program, self.structure.box
-        lower, upper = box.lower.at(design), box.upper.at(design)
-        excess = lower - upper - 1e-12 * (np.abs(lower) + np.abs(upper))
+        excess = self.structure.clashes(design)
         if not self.structure.ranks.any(excess > 0):
             return None
         weights = np.zeros(len(program.row_offset))
@@ -82,7 +81,7 @@ class ConicSubproblem:
     def _cut_of_clash(self, multiplier: Multiplier) -> AffineCut | None:
         """lower(y) ≤ upper(y), for the control where the multiplier's design breaks it most."""
         box = self.structure.box
-        excess = box.lower.at(multiplier.design) - box.upper.at(multiplier.design)
+        excess = self.structure.clashes(multiplier.design)
         if not self.structure.ranks.any(excess > 0):
             return cut_from(self.structure, multiplier)
         own = None
@@ -122,7 +121,7 @@ def _run(solver: Solver, referee: Referee, start: Multiplier | None) -> None:
     try:
         for candidate in solver.candidates(referee.instance, start, referee):
             referee.judge(candidate, solver.name)
-            if referee.satisfied:
+            if referee.convinced:
                 return
     except (InputError, MemoryError):
         raise

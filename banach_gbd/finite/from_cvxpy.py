@@ -88,7 +88,7 @@ class CvxpyLevel(ProgramLevel):
         elif result.design is not None:
             status = cvxpy.OPTIMAL if result.status == Status.OPTIMAL else cvxpy.USER_LIMIT
             found = {**result.design, **result.fields}
-            values = {v.id: np.asarray(found[name], dtype=float) for name, v in self._named.items()}
+            values = {v.id: np.asarray(1.0 * found[name]) for name, v in self._named.items()}
             duals = {self.problem.constraints[k].id: dual for k, dual in result.multipliers.items()}
             self.problem.unpack(solution(status, result.objective, values, duals, {}))
 
@@ -141,6 +141,9 @@ def _program(data: dict[str, Any], constant: float) -> MixedIntegerProgram:
     integers = np.union1d(booleans, others)
     binary = np.isin(integers, booleans)
     rows, offset = -sparse.csr_array(data["A"]), np.array(data["b"], dtype=float)
+    # cvxpy has added up the constants, and what rounding left of a zero would bind.
+    largest = abs(rows).max(axis=1).toarray() if rows.nnz else np.zeros(len(offset))
+    offset[np.abs(offset) < 1e-14 * np.where(largest > 0, np.minimum(largest, 1), 1)] = 0
     vacuous = (offset == np.inf) & (np.arange(len(offset)) >= dims.zero)
     vacuous[dims.zero + dims.nonneg :] = False
     if vacuous.any():  # a bound of infinity

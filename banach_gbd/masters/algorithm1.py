@@ -13,6 +13,8 @@ from banach_gbd.masters.linear_model import FLOOR, cut_row, eta_unit, proven
 from banach_gbd.outcome import Outcome
 from banach_gbd.status import Status, Stop
 
+_STEEPEST = 1e7  # a value near zero must not shrink the unit until HiGHS refuses the slopes
+
 
 @dataclass(frozen=True)
 class Round:
@@ -66,7 +68,8 @@ def relaxed_master_problem(ledger: Ledger) -> tuple[Array | None, float]:
         least = min(values, default=np.inf)
         return (table[values.index(least)] if least < np.inf else None), least
 
-    designs, unit = ledger.designs, eta_unit(ledger) / 10
+    slopes = (np.abs(cut.slope).max() for cut in ledger.affine_cuts() if not cut.feasibility)
+    designs, unit = ledger.designs, max(eta_unit(ledger) / 10, max(slopes, default=0) / _STEEPEST)
     y, eta = cvxpy.Variable(designs.size, integer=True), cvxpy.Variable(1)
     constraints = [eta >= FLOOR]
     for sums, lower, upper in (
@@ -83,7 +86,7 @@ def relaxed_master_problem(ledger: Ledger) -> tuple[Array | None, float]:
     seconds = min(max(ledger.monitor.remaining, 0.01), 1e9)
     try:
         master.solve(cvxpy.HIGHS, mip_rel_gap=0, mip_feasibility_tolerance=1e-8, time_limit=seconds)
-    except cvxpy.SolverError:
+    except (cvxpy.SolverError, ValueError):  # the latter for a status that cvxpy does not know
         ledger.poll()
         raise Stop(Status.NUMERICAL_ERROR) from None
     if master.status == cvxpy.INFEASIBLE:

@@ -45,7 +45,7 @@ class CutPool:
             scip, row = self._scip, self._rows[place]
             handle = scip.createEmptyRowUnspec(lhs=None, rhs=self._limits[place], local=False)
             scip.cacheRowExtensions(handle)
-            for k in np.flatnonzero(row):
+            for k in np.flatnonzero(row).tolist():
                 scip.addVarToRow(handle, self._variables[k], row[k])
             scip.flushRowExtensions(handle)
             self._handles[place] = handle

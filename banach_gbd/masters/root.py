@@ -23,6 +23,7 @@ def stabilised_root(ledger: Ledger) -> None:
         if solution is None or outcome.multiplier is None:
             return
         eta = proven(solution[-1], unit)
+        ledger.advance(min(eta, ledger.cutoff))
         if np.isfinite(outcome.bound) and outcome.bound - eta <= _CLOSE_ENOUGH * abs(outcome.bound):
             return
         core = _INERTIA * core + (1 - _INERTIA) * solution[:-1]

@@ -13,7 +13,7 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
 
 from banach_gbd.arrays import Array
 from banach_gbd.cuts import AffineCut
-from banach_gbd.ledger import Entry, Ledger
+from banach_gbd.ledger import FARTHEST, Entry, Ledger
 from banach_gbd.masters.cut_pool import CutPool
 from banach_gbd.masters.linear_model import FLOOR, cut_row, eta_unit, proven
 from banach_gbd.status import Status, Stop
@@ -149,6 +149,8 @@ class _Tree(pyscipopt.Conshdlr):
 
     def _step_around(self, design: Array) -> Any:
         """The design is settled, yet no cut removes it: branch until it stands alone."""
+        if np.abs(design).max() > FARTHEST:
+            raise Stop(Status.STALLED)
         for variable, value in zip(self.variables, design, strict=False):
             local = self.model.getTransformedVar(variable)
             if local.getUbLocal() - local.getLbLocal() > 0.5:
