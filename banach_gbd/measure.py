@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from banach_gbd.arrays import Array
+from banach_gbd.snapshot import NodalField
 
 _NEGLIGIBLE = 1e-5  # beside the largest weight; interior-point solvers leave dust everywhere
 _FREQUENCIES = 4
@@ -42,7 +43,7 @@ class Measure:
         return self.points[self.carrying]
 
     def pair(self, function: Any) -> float:
-        """Σ weights[i]·f(points[i]), for a DOLFINx function or a function of x, shaped (3, n)."""
+        """Σ weights[i]·f(points[i]), for a result's field or a function of x, shaped (3, n)."""
         weighty = self.masses > 0
         weights, points = self.weights[weighty], self.points[weighty]
         points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
@@ -50,6 +51,8 @@ class Measure:
             if self.evaluate is None:
                 raise TypeError("a stored measure has no mesh: pair it with a function of x")
             values = self.evaluate(function, points)
+        elif isinstance(function, NodalField):
+            values = function.at_nodes(self.points[weighty])
         else:
             values = np.asarray(function(points.T), dtype=float)
             values = np.moveaxis(np.broadcast_to(values, (*weights.shape[1:], len(points))), -1, 0)

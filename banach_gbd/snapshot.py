@@ -1,7 +1,7 @@
 """A solution as plain arrays, to be stored and drawn without DOLFINx."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,14 @@ class NodalField:
     cells: Array
     at_corners: Array
 
+    def at_nodes(self, points: Array) -> Array:
+        from scipy.spatial import KDTree
+
+        distance, node = KDTree(self.points).query(points)
+        if np.any(distance > 1e-9 * np.ptp(self.points)):
+            raise ValueError("a stored field is known at its nodes only, and these points are none")
+        return self.values[node]
+
     def corner_values(self) -> Array:
         """Shaped (cells, vertices, components)."""
         components = int(np.prod(self.values.shape[1:]))
@@ -30,6 +38,7 @@ class NodalField:
 class Snapshot:
     """`design` holds the functions through which the design acts. Cells are in Basix's order.
 
+    `places` numbers each cell by the region of a piecewise design that holds it, or −1.
     A `partial` snapshot has the cells of one rank only.
     """
 
@@ -39,6 +48,7 @@ class Snapshot:
     fields: dict[str, NodalField]
     design: dict[str, NodalField]
     partial: bool = False
+    places: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def joined(cls, pieces: Sequence["Snapshot"]) -> "Snapshot":
@@ -46,7 +56,8 @@ class Snapshot:
         first = pieces[0]
         fields = {name: _joined([p.fields[name] for p in pieces]) for name in first.fields}
         design = {name: _joined([p.design[name] for p in pieces]) for name in first.design}
-        return cls(first.kind, *_renumbered(pieces), fields, design)
+        places = {name: np.concatenate([p.places[name] for p in pieces]) for name in first.places}
+        return cls(first.kind, *_renumbered(pieces), fields, design, places=places)
 
 
 def _renumbered(parts: Sequence[Snapshot | NodalField]) -> tuple[Array, Array]:

@@ -9,7 +9,8 @@ from banach_gbd.result import Result
 
 
 def write_report(result: Result, folder: Path) -> Path:
-    for name, text in (("levels.csv", as_csv(result)), ("report.html", page(result))):
+    html = page(result, folder.resolve().name)
+    for name, text in (("levels.csv", as_csv(result)), ("report.html", html)):
         with replacing(folder / name) as file:
             file.write(text.encode())
     return folder / "report.html"

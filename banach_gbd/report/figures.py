@@ -3,14 +3,18 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
+from banach_gbd.arrays import Array
 from banach_gbd.measure import Measure
 from banach_gbd.report.canvas import Canvas
 from banach_gbd.result import Result
-from banach_gbd.snapshot import Snapshot
+from banach_gbd.snapshot import NodalField, Snapshot
 
 _BLUE, _RED = "#1f5fa8", "#c8452d"
+_SHADES = LinearSegmentedColormap.from_list("design", ["#f7f9fc", "#6fa3d8"])
 _MOST_DOTS = 20_000
 
 
@@ -18,7 +22,7 @@ def figures(result: Result, snapshot: Snapshot | None) -> dict[str, Any]:
     drawn: dict[str, Any] = {}
 
     def new(name: str) -> Any:
-        drawn[name] = Figure(figsize=(4.8, 3.9), layout="constrained")
+        drawn[name] = Figure(figsize=(4.8, 3.9), layout="compressed")
         axes = drawn[name].subplots()
         axes.set_title(name, parse_math=False, fontsize=11)
         axes.spines[["top", "right"]].set_visible(False)
@@ -26,17 +30,11 @@ def figures(result: Result, snapshot: Snapshot | None) -> dict[str, Any]:
 
     if snapshot is not None:
         canvas = Canvas(snapshot)
-        for kind, layers, colours in (
-            ("design", snapshot.design, "Blues"),
-            ("field", snapshot.fields, "viridis"),
-        ):
-            for name, layer in layers.items():
-                values = layer.corner_values()
-                scalar = values.shape[2] == 1
-                axes = new(f"{kind} {name}" + ("" if scalar else " (magnitude)"))
-                canvas.paint(
-                    axes, values[..., 0] if scalar else np.linalg.norm(values, axis=2), colours
-                )
+        for name, layer in snapshot.design.items():
+            _design(new(f"design {name}"), canvas, _sizes(layer), snapshot.places.get(name))
+        for name, layer in snapshot.fields.items():
+            axes = new(f"field {name}" + " (magnitude)" * (layer.values[0].size > 1))
+            _colour_bar(axes, canvas.paint(axes, _sizes(layer), "viridis"))
         for name, measure in result.multipliers.items():
             if isinstance(measure, Measure):
                 _masses(new(f"multiplier {name}"), canvas, measure)
@@ -49,8 +47,40 @@ def figures(result: Result, snapshot: Snapshot | None) -> dict[str, Any]:
     return drawn
 
 
+def _sizes(layer: NodalField) -> Array:
+    values = layer.corner_values()
+    return values[..., 0] if values.shape[2] == 1 else np.linalg.norm(values, axis=2)
+
+
+def _colour_bar(axes: Any, painted: Any) -> None:
+    if painted is not None:
+        axes.figure.colorbar(painted, ax=axes)
+
+
+def _design(axes: Any, canvas: Canvas, values: Array, places: Array | None) -> None:
+    if canvas.dimension > 1 and np.isin(values, (0, 1)).all():
+        canvas.paint(axes, values, _SHADES, vmin=0, vmax=1)
+        _key(axes, [Patch(color=_SHADES(1.0))], ["chosen"])
+    else:
+        _colour_bar(axes, canvas.paint(axes, values, _SHADES))
+    if places is not None:
+        canvas.mark_places(axes, places)
+
+
+def _key(axes: Any, handles: list[Any], labels: list[str]) -> None:
+    axes.legend(
+        handles,
+        labels,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=9,
+        labelspacing=1.2,
+    )
+
+
 def _masses(axes: Any, canvas: Canvas, measure: Measure) -> None:
-    """A dot's area is its share of the mass."""
+    """A dot's area is proportional to its mass."""
     heaviest = np.argsort(-measure.masses)[: min(np.count_nonzero(measure.carrying), _MOST_DOTS)]
     points, masses = canvas.flat(measure.points[heaviest]), measure.masses[heaviest]
     if canvas.dimension == 1:
@@ -58,16 +88,24 @@ def _masses(axes: Any, canvas: Canvas, measure: Measure) -> None:
         axes.set_xlim(canvas.corners.min(), canvas.corners.max())
     else:
         canvas.outline(axes)
-        areas = np.maximum(300 * masses / (masses.sum() or 1), 0.5)
-        axes.scatter(*points.T, areas, _RED, alpha=0.7, linewidths=0, rasterized=len(masses) > 999)
-    caption = f"total mass {measure.total_variation:.4g}"
-    axes.annotate(caption, (0.04, 0.04), xycoords="axes fraction", color="0.3", fontsize=9)
+        if len(masses):
+            largest = np.clip(300 * masses[0] / masses.sum(), 12, 150)
+            areas = np.maximum(largest * masses / masses[0], 0.3)
+            style = {"color": _RED, "alpha": 0.7, "linewidths": 0}
+            axes.scatter(*points.T, areas, rasterized=len(masses) > 999, **style)
+            samples = [axes.scatter([], [], largest * share, **style) for share in (1, 0.25)]
+            _key(axes, samples, [f"{masses[0] * share:.2g}" for share in (1, 0.25)])
+    title = f"{axes.get_title()}, total mass {measure.total_variation:.4g}"
+    axes.set_title(title, parse_math=False, fontsize=11)
 
 
 def _bounds(axes: Any, result: Result) -> None:
-    known = []
+    known, elapsed = [], 0.0
     for index, level in enumerate(result.levels):
         seconds, value, bound = np.array(level.history, dtype=float).reshape(-1, 3).T
+        if len(seconds):  # a resumed run starts its clock anew
+            seconds += max(elapsed - seconds[0], 0)
+            elapsed = seconds[-1]
         for series, colour, label in ((value, _BLUE, "best design"), (bound, _RED, "bound")):
             axes.step(seconds, series, color=colour, where="post", label=None if index else label)
             axes.plot(seconds[-1:], series[-1:], ".", color=colour)
@@ -100,5 +138,8 @@ def _errors(axes: Any, result: Result) -> None:
         axes.plot(h, line, "--", color="0.5", label=f"order {study.order:.2f}")
         axes.legend(frameon=False, fontsize=9)
     axes.plot(h, error, "o-", color=_BLUE)
-    axes.set_xscale("log", base=2)
+    axes.set_xscale("log")
+    ticks = h[:: 1 + len(h) // 7]
+    axes.set_xticks(ticks, [f"{size:.2g}" for size in ticks])
+    axes.set_xticks([], minor=True)
     axes.set(yscale="log" if error.any() else "linear", xlabel="mean mesh size h", ylabel=label)

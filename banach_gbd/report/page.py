@@ -15,8 +15,9 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; margin: 2rem auto; 
 h1 { font-size: 1.6rem } h2 { font-size: 1.15rem; margin-top: 2rem }
 dl { display: grid; grid-template-columns: max-content auto; gap: .15rem 1.2rem }
 dt, p, figcaption { color: #566070 } dd { margin: 0 }
-.table { overflow-x: auto } table { border-collapse: collapse; font-size: 13px }
-th, td { padding: .25rem .4rem; text-align: right; border-bottom: 1px solid #dde1e7 }
+.table { overflow-x: auto; margin-bottom: 1rem }
+table { border-collapse: collapse; font-size: 13px }
+th, td { padding: .25rem .6rem; text-align: right; border-bottom: 1px solid #dde1e7 }
 td { white-space: nowrap; font-variant-numeric: tabular-nums } th { vertical-align: bottom }
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(24rem, 1fr)); gap: 2rem;
          align-items: center }
@@ -35,15 +36,26 @@ def summary(result: Result) -> str:
         "bound": f"{number(result.bound, '.9g')} on level {result.level}",
         "design": describe_design(result.design) or "none",
     }
+    if result.parameters:
+        facts["parameters"] = ", ".join(
+            f"{name}={text}" for name, text in result.parameters.items()
+        )
     if result.dimension is not None:
         facts["study"] = result.study.remark
     listed = "".join(f"<dt>{name}</dt><dd>{escape(text)}</dd>" for name, text in facts.items())
-    return f"<dl>{listed}</dl>{_table(*rows(result))}"
+    header, body = rows(result)
+    # Columns of the user's fields and measures have two words, and get a table of their own.
+    own = next((k for k, name in enumerate(header) if " " in name), len(header))
+    tables = _table(header[:own], [row[:own] for row in body])
+    if own < len(header):
+        tables += _table(header[:1] + header[own:], [row[:1] + row[own:] for row in body])
+    return f"<dl>{listed}</dl>{tables}"
 
 
-def page(result: Result) -> str:
+def page(result: Result, name: str) -> str:
+    title = f"banach-gbd report: {escape(name)}"
     parts = [
-        f"<h1>banach-gbd report</h1>{summary(result)}",
+        f"<h1>{title}</h1>{summary(result)}",
         _NOTES * (result.dimension is not None),
     ]
     level = None if result.level is None else result.levels[result.level]
@@ -57,7 +69,7 @@ def page(result: Result) -> str:
             parts.append(f"<p>All others are worse than these by at least {level.margin:.3g}.</p>")
     pictures = "".join(_picture(name, figure) for name, figure in result.figures().items())
     parts.append(f'<h2>Plots</h2><div class="plots">{pictures}</div>')
-    head = f'<meta charset="utf-8"><title>banach-gbd report</title><style>{_STYLE}</style>'
+    head = f'<meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
     body = "".join(parts)
     return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>{body}</body></html>\n'
 
