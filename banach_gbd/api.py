@@ -34,6 +34,7 @@ def solve(
 
     `options` are the fields of `Options`, such as `levels` and `gap`. `out` is a folder for the
     checkpoint, the result and the report; one that holds a run needs `resume` or `overwrite`.
+    A resumed run keeps the options that are not given again, but not the limits.
     `parameters` are stored there, so that a resumed run can name those that have changed.
     `callback` gets each `Progress`, and stops the run by returning True.
     """
@@ -42,14 +43,17 @@ def solve(
         raise InputError("--resume needs --out, and excludes --overwrite")
     ranks: Ranks = getattr(problem, "ranks", ALONE)
     verbose = verbose and ranks.rank == 0
-    monitor = Monitor(settings, [callback] if callback and ranks.rank == 0 else [], ranks)
-    run = Run(problem, settings, monitor)
     with ExitStack() as stack:
         stack.enter_context(ranks.failing_together(_with_traceback))
-        stack.enter_context(monitor.catching_signals())
         if out is not None:
             folder = Folder(Path(out), ranks)
             stack.enter_context(folder.claimed(resume, overwrite))
+            if resume:
+                settings = settings.continuing(ranks.on_first(folder.earlier_options), options)
+        monitor = Monitor(settings, [callback] if callback and ranks.rank == 0 else [], ranks)
+        stack.enter_context(monitor.catching_signals())
+        run = Run(problem, settings, monitor, parameters or {})
+        if out is not None:
             shared = {"adaptive refinement": settings.adaptive, **(parameters or {})}
             run.checkpoint, run.on_progress = Checkpoint(folder.journal, shared), folder.note
         if verbose:

@@ -1,16 +1,18 @@
 """The folder of one run."""
 
 import fcntl
+import json
 import logging
+import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from banach_gbd.errors import InputError
+from banach_gbd.errors import InputError, ModelError
 from banach_gbd.journal import Journal
 from banach_gbd.ranks import ALONE, Ranks
 from banach_gbd.result import Result
@@ -18,6 +20,7 @@ from banach_gbd.result_file import load, write_result, write_solution
 
 _OUR_FILES = ("result.json", "solution-*.npz", "report.html", "levels.csv")
 _VTK_FILES = ("fields.vtu", "multipliers.vtu", "fields-[0-9]*.vtu", "fields.vtm")
+_RUN_FILES = (*_OUR_FILES, *_VTK_FILES, "checkpoint/[0-9]*-[0-9]*.*")
 _log = logging.getLogger(__name__)
 
 
@@ -27,6 +30,8 @@ class Folder:
     def __init__(self, path: Path, ranks: Ranks = ALONE) -> None:
         self.path, self.ranks = path, ranks
         self.journal = Journal(path / "checkpoint", ranks)
+        self._aside = path / ".overwritten"
+        self._is_new = False
 
     @contextmanager
     def claimed(self, resume: bool, overwrite: bool) -> Iterator[None]:
@@ -38,7 +43,35 @@ class Folder:
                 return self.journal.records
 
             self.journal.records = self.ranks.on_first(claim)
-            yield
+            try:
+                yield
+            except InputError as error:
+                # Solves of a faulty model are worth nothing, unless they finished a level.
+                worth = {"level"} if isinstance(error, ModelError) else {"level", "outcome"}
+                if self._is_new and not any(r["kind"] in worth for r in self.journal.records):
+                    self._take_back()
+                raise
+            finally:
+                if self.ranks.rank == 0:
+                    shutil.rmtree(self._aside, ignore_errors=True)
+
+    def earlier_options(self) -> Mapping[str, Any]:
+        try:
+            return dict(json.loads((self.path / "result.json").read_bytes())["options"])
+        except (OSError, ValueError, LookupError, TypeError):
+            return {}
+
+    def _take_back(self) -> None:
+        """A run that is refused leaves the folder as it found it."""
+        for path in self._files(_RUN_FILES):
+            path.unlink()
+        self._move(self._aside, self.path)
+
+    def _move(self, source: Path, target: Path) -> None:
+        for path in [path for pattern in _RUN_FILES for path in source.glob(pattern)]:
+            moved = target / path.relative_to(source)
+            moved.parent.mkdir(parents=True, exist_ok=True)
+            path.replace(moved)
 
     def _lock(self, stack: ExitStack) -> None:
         """The system drops the lock when the process ends, however it ends."""
@@ -54,15 +87,14 @@ class Folder:
             raise InputError(f"cannot write to {self.path}: {error.strerror}") from error
 
     def _prepare(self, resume: bool, overwrite: bool) -> None:
-        earlier, saved = (
-            self._files(_OUR_FILES + _VTK_FILES),
-            any(self.journal.folder.glob("*.npz")),
-        )
+        shutil.rmtree(self._aside, ignore_errors=True)
+        earlier = self._files(_OUR_FILES + _VTK_FILES)
+        saved = any(self.journal.folder.glob("*.npz"))
+        self._is_new = not (resume and saved)
         if resume and (saved or not earlier):
             self.journal.recover()
         elif overwrite:
-            for path in earlier + self._files(["checkpoint/[0-9]*-[0-9]*.*"]):
-                path.unlink()
+            self._move(self.path, self._aside)
         elif saved:
             raise InputError(f"{self.path} holds a run: add --resume, or --overwrite to discard it")
         elif earlier:

@@ -1,14 +1,15 @@
 """The outer loop: search each mesh until its own gap closes, and hand its multipliers on."""
 
-import logging
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from banach_gbd.checkpoint import Checkpoint
 from banach_gbd.ledger import Ledger
 from banach_gbd.masters import search
-from banach_gbd.memory import most_dofs, require_room
+from banach_gbd.memory import require_room
 from banach_gbd.monitor import Monitor, Progress
 from banach_gbd.options import Options
 from banach_gbd.outcome import SMALLEST_GAP, Outcome
@@ -16,10 +17,10 @@ from banach_gbd.protocols import Level, Marks, Problem, named_multipliers
 from banach_gbd.relay import lead
 from banach_gbd.result import LevelResult, Result
 from banach_gbd.status import Status, Stop
-from banach_gbd.study import GAP_PER_CHANGE, Study
+from banach_gbd.stopping_rule import StoppingRule
+from banach_gbd.study import GAP_PER_CHANGE
 from banach_gbd.summary import History, bounds, summarise, with_distances
 
-_log = logging.getLogger(__name__)
 _NEWS_INTERVAL = 0.2  # seconds between reports of a rising bound
 _FIRST_STUDY_GAP = 1e-7  # before any change is known; the coarsest meshes are cheap
 
@@ -27,13 +28,17 @@ _FIRST_STUDY_GAP = 1e-7  # before any change is known; the coarsest meshes are c
 class Run:
     """`on_level` hears of each finished level, and `on_progress` gets the result so far."""
 
-    def __init__(self, problem: Problem, options: Options, monitor: Monitor) -> None:
+    def __init__(
+        self, problem: Problem, options: Options, monitor: Monitor, parameters: Mapping[str, Any]
+    ) -> None:
         self.problem, self.options, self.monitor = problem, options, monitor
+        self.parameters = {name: repr(value) for name, value in parameters.items()}
         self.checkpoint: Checkpoint | None = None
         self.on_level: Callable[[LevelResult], None] = lambda level: None
         self.on_progress: Callable[[Result], None] = lambda result: None
         self.levels: list[LevelResult] = []
         self._history: History = []
+        self._rule = StoppingRule(options, monitor.ranks)
 
     def execute(self) -> Result:
         ledger: Ledger | None = None
@@ -55,40 +60,27 @@ class Run:
                     return self._result(status, reported)
         except Stop as stop:
             return self._result(stop.status, reported)
+        except Exception:
+            # Ctrl-C reaches the form compiler too, whose death is then no fault of its own.
+            if not self.monitor.signalled or self.monitor.ranks.size > 1:
+                raise
+            return self._result(Status.INTERRUPTED, reported)
 
     def _next_level(self, coarser: Ledger | None) -> Level | None:
-        options = self.options
-        if coarser is not None and self._is_enough(coarser):
+        if coarser is not None and self._rule.is_enough(self.levels, coarser):
             return None
         self.monitor.announce(Progress(len(self.levels), "assembling"))
         if coarser is None:
-            coarsest = self.problem.discretize(options.solver)
-            self.monitor.ranks.on_first(lambda: require_room(coarsest.size, options))
+            coarsest = self.problem.discretize(self.options.solver)
+            self.monitor.ranks.on_first(lambda: require_room(coarsest.size, self.options))
             return coarsest
         if not (self.checkpoint and self.checkpoint.has_level(len(self.levels))):
             self.monitor.poll()  # a stop must not drop the finer levels that are stored
         marks = self._marks(coarser)
-        if marks and options.tolerance and marks.total <= options.tolerance * abs(coarser.value):
+        if marks and self._rule.is_accurate(marks.total, coarser):
             return None
         level = coarser.level.refine(marks)
-        return level if level and level.size.dofs <= (options.max_dofs or level.size.dofs) else None
-
-    def _is_enough(self, finest: Ledger) -> bool:
-        options, dimension = self.options, finest.level.size.dimension
-        if dimension is None or len(self.levels) >= options.most_levels:
-            return True
-        uniform = finest.level.size.dofs * 2**dimension  # adaptive runs assemble this mesh too
-        if (options.open_ended or options.adaptive) and self.monitor.ranks.any(
-            uniform > most_dofs(options)
-        ):
-            _log.warning("refinement ends here: a finer mesh would not fit into memory")
-            return True
-        study = Study.of(self.levels, dimension)
-        if options.until_settled and (study.settled or not finest.designs.size):
-            return True
-        if options.tolerance and not options.adaptive and study.error_estimate is not None:
-            return study.error_estimate <= options.tolerance * abs(finest.value)
-        return False
+        return level if level and self._rule.allows(level.size) else None
 
     def _marks(self, ledger: Ledger) -> Marks | None:
         """Without a solution there is no indicator, and the mesh is refined everywhere."""
@@ -153,8 +145,7 @@ class Run:
         return min(self.options.gap, max(GAP_PER_CHANGE * change, SMALLEST_GAP))
 
     def _solve(self, ledger: Ledger, coarser: Ledger | None, started: float) -> LevelResult:
-        if coarser is None and not ledger.solves:
-            self.on_progress(self._bare_result(Status.INTERRUPTED, self.levels, None))
+        self.on_progress(self._bare_result(Status.INTERRUPTED, self.levels, coarser))
         status = self._search(ledger, coarser)
         sense, now = self.problem.sense, self.monitor.seconds
         history = [*self._history, (now, *bounds(ledger, sense)[:2])]
@@ -182,7 +173,9 @@ class Run:
     ) -> Result:
         sense = "minimize" if self.problem.sense > 0 else "maximize"
         index, dimension = (last.index, last.level.size.dimension) if last else (None, None)
-        return Result(status, levels, index, sense, self.monitor.seconds, dimension)
+        options = {name: value for name, value in vars(self.options).items() if value != math.inf}
+        seconds = self.monitor.seconds
+        return Result(status, levels, index, sense, seconds, dimension, options, self.parameters)
 
     def _result(self, status: Status, reported: Ledger | None) -> Result:
         result = self._bare_result(status, self.levels, reported)

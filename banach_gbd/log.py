@@ -89,7 +89,7 @@ class Log:
         if self._interactive:
             self._console.print(line.rstrip())
         else:
-            with suppress(BrokenPipeError):  # a closed pipe is no reason to lose the run
+            with suppress(OSError):  # a closed pipe or terminal is no reason to lose the run
                 print(line.rstrip(), flush=True)
 
 

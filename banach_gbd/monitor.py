@@ -30,6 +30,11 @@ class Progress:
 type Callback = Callable[[Progress], bool | None]
 
 
+def ending_signals() -> list[signal.Signals]:
+    under_nohup = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
+    return [signal.SIGINT, signal.SIGTERM] + [signal.SIGHUP] * (not under_nohup)
+
+
 class Monitor:
     """Tells `listeners` of progress. One that returns True interrupts the run.
 
@@ -46,7 +51,7 @@ class Monitor:
         self._latest = Progress(0, "starting")
         self._start = time.monotonic()
         self._solves = 0
-        self._interrupted = False
+        self._interrupted = self.signalled = False
 
     @property
     def seconds(self) -> float:
@@ -58,14 +63,14 @@ class Monitor:
 
     @contextmanager
     def catching_signals(self) -> Iterator[None]:
-        """Ctrl-C and SIGTERM end the run in good order. A second Ctrl-C does not wait."""
+        """Ctrl-C, SIGTERM and a hang-up end the run in good order; a second Ctrl-C, at once."""
 
         def interrupt(number: int, frame: object) -> None:
             if self._interrupted and number == signal.SIGINT:
                 raise KeyboardInterrupt
-            self._interrupted = True
+            self._interrupted = self.signalled = True
 
-        numbers = (signal.SIGINT, signal.SIGTERM) * (current_thread() is main_thread())
+        numbers = ending_signals() if current_thread() is main_thread() else []
         before = {number: signal.signal(number, interrupt) for number in numbers}
         try:
             yield

@@ -1,14 +1,17 @@
 """The settings of a run, checked before anything is solved."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from typing import Any
 
 from banach_gbd.errors import InputError
 
 METHODS = ("tree", "algorithm1")
 SOLVERS = ("auto", "structured", "reference")
 _OPEN_ENDED = 50
+_ENDS = {"levels", "tolerance", "max_dofs", "until_settled"}
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,13 @@ class Options:
     def keep(self) -> int:
         """A margin is only proved by finding one design more than is ranked."""
         return 1 + (self.best or int(self.studying and self.method == "tree"))
+
+    def continuing(self, earlier: Mapping[str, Any], given: Collection[str]) -> "Options":
+        """For a resumed run: what is not `given` again stays as it was, but for the limits."""
+        dropped = {*given, "time_limit", "iteration_limit", "memory_limit"}
+        dropped |= _ENDS if _ENDS & dropped else set()
+        kept = (vars(self).keys() & earlier.keys()) - dropped
+        return replace(self, **{name: earlier[name] for name in kept})
 
     def __post_init__(self) -> None:
         for name in ("levels", "best", "max_dofs"):

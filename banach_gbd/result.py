@@ -48,6 +48,8 @@ class Result:
     sense: str
     seconds: float
     dimension: int | None = None
+    options: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    parameters: Mapping[str, str] = field(default_factory=dict, repr=False)
     fields: Mapping[str, Any] = field(default_factory=dict, repr=False)
     multipliers: Mapping[Any, Any] = field(default_factory=dict, repr=False)
     _snapshot: Callable[[], Snapshot | None] = field(default=lambda: None, repr=False)

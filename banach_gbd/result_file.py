@@ -35,6 +35,8 @@ def write_result(result: Result, folder: Path, solution: list[str]) -> None:
         "level": result.level,
         "seconds": result.seconds,
         "dimension": result.dimension,
+        "options": dict(result.options),
+        "parameters": dict(result.parameters),
         "study": asdict(result.study),
         "solution": solution,
         "levels": [vars(level) for level in result.levels],
@@ -57,6 +59,7 @@ def load(folder: str | Path) -> Result:
             Status(document["status"]),
             [level_from(level) for level in document["levels"]],
             *(document[name] for name in ("level", "sense", "seconds", "dimension")),
+            *(document.get(name, {}) for name in ("options", "parameters")),
         )
         pieces = [read_archive(path.with_name(Path(name).name)) for name in document["solution"]]
     except InputError:

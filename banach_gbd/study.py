@@ -35,22 +35,37 @@ class Study:
         if dimension is None or len(last) < 3 or any(x.status != Status.OPTIMAL for x in last):
             return cls("no error estimate: it needs three solved meshes in a row")
         values, bounds, cells = np.array([(x.objective, x.bound, x.cells) for x in last]).T
-        first, second = np.diff(values)
+        second = values[2] - values[1]
         if np.abs(values - bounds).max() > _TRUSTED_GAP * abs(second) or not second:
             return cls(
                 "no error estimate: the gaps are not small beside the changes between meshes"
             )
-        sizes = (cells / cells[-1]) ** (-1 / dimension)
-        order = _observed_order(sizes, first / second)
-        if order is None:
-            return cls(
-                "no error estimate, and the design is not settled: the values do not converge"
-            )
-        error = float(second / (sizes[1] ** order - 1))
-        settled, verdict = _verdict(last, abs(error))
+        fit = _extrapolation(last, dimension)
+        if fit is None:
+            unsettled = ", and the design is not settled" * bool(last[-1].design)
+            return cls(f"no error estimate{unsettled}: the values do not converge")
+        order, error = fit
+        before = _extrapolation(levels[-4:-1], dimension)
+        adapted = np.any(cells[1:] != cells[:-1] * 2**dimension)
+        if adapted and (before is None or abs(before[1] - second - error) > abs(error) / 2):
+            return cls("no error estimate: the adapted meshes converge too unevenly for one")
+        # One small change can be luck, so the estimate goes by the slower of the last two orders.
+        slowest = min(order, before[0] if before else 1.0) if len(levels) > 3 else order
+        estimate = float(abs(second) / ((cells[2] / cells[1]) ** (slowest / dimension) - 1))
+        settled, verdict = _verdict(last, estimate)
         remark = f"order {order:.2f}, extrapolated value {values[-1] + error:.8g}, "
-        remark += f"estimated error {abs(error):.1e}{verdict}"
-        return cls(remark, order, float(values[-1] + error), abs(error), settled)
+        remark += f"estimated error {estimate:.1e}{verdict}"
+        return cls(remark, order, float(values[-1] + error), estimate, settled)
+
+
+def _extrapolation(levels: Sequence["LevelResult"], dimension: int) -> tuple[float, float] | None:
+    """The order, and the step from the last of three values to their limit."""
+    values, cells = np.array([(x.objective, x.cells) for x in levels], dtype=float).T
+    if len(values) < 3 or values[2] == values[1]:
+        return None
+    (first, second), sizes = np.diff(values), (cells / cells[-1]) ** (-1 / dimension)
+    order = _observed_order(sizes, first / second)
+    return None if order is None else (order, float(second / (sizes[1] ** order - 1)))
 
 
 def _observed_order(sizes: np.ndarray, ratio: float) -> float | None:
@@ -70,7 +85,7 @@ def _verdict(last: Sequence["LevelResult"], error: float) -> tuple[bool, str]:
     if finest.lead is None:
         return True, "; no other design is feasible on this mesh"
     if finest.lead > error:
-        return True, f"; the design looks settled: its lead of {finest.lead:.1e} is larger"
+        return True, f"; the design looks settled: its lead of {finest.lead:.1e} exceeds that"
     return False, f"; the design is not settled: its lead is only {finest.lead:.1e}"
 
 

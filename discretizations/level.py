@@ -26,7 +26,7 @@ from discretizations.assembly.keys import keys_of
 from discretizations.assembly.layout import Layout
 from discretizations.assembly.program import NotJointlyConvex, assemble
 from discretizations.assembly.transfer import Transfer
-from discretizations.indicator import bulk, cell_indicators
+from discretizations.indicator import cell_indicators, marks_of
 from discretizations.meshes.grid import Grid
 from discretizations.modelling.formulation import Formulation
 from discretizations.modelling.partitionable import is_partitionable
@@ -83,8 +83,7 @@ class MeshLevel:
         if not self.grid.cell.simplex:
             raise InputError("adaptive refinement needs intervals, triangles or tetrahedra")
         fine = MeshLevel(self.formulation, self.grid.refine(), self.solver, self.transfer)
-        indicators, ranks = cell_indicators(self, fine, outcome), self.grid.ranks
-        return Marks(float(ranks.sum(indicators.sum())), bulk(indicators, ranks))
+        return marks_of(cell_indicators(self, fine, outcome), self.grid.ranks)
 
     def refine(self, marks: Marks | None = None) -> "MeshLevel":
         sweep(self.grid.ranks)

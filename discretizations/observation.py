@@ -1,5 +1,6 @@
 """What is recorded of a level's solution: its fields, and how they and the measures have moved."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from banach_gbd.outcome import Outcome
 from banach_gbd.protocols import named_multipliers
 from banach_gbd.ranks import Ranks
 from banach_gbd.snapshot import NodalField, Snapshot
-from discretizations.assembly.binding import JIT_OPTIONS
+from discretizations.assembly.compilation import compiled
+from discretizations.meshes.regions import Region
 
 if TYPE_CHECKING:
     from discretizations.level import MeshLevel
@@ -39,7 +41,7 @@ def observe(level: "MeshLevel", outcome: Outcome, coarser: Outcome | None) -> di
             entities = [(1, grid.entities(field.support).ravel())]
             measure = ufl.ds if field.support.on_boundary else ufl.dx
             square = ufl.inner(change, change) * measure(1, subdomain_data=entities)
-            square = fem.form(square, jit_options=JIT_OPTIONS)
+            square = compiled(fem.form, square)
             distances[field.name] = float(np.sqrt(grid.ranks.sum(fem.assemble_scalar(square))))
     return {"measures": measures, "field_distances": distances}
 
@@ -58,13 +60,21 @@ def snapshot(level: "MeshLevel", outcome: Outcome) -> Snapshot:
             element.basix_element.tabulate(0, grid.cell.vertices)[0, :, :, 0].round(12),
         )
 
+    def places(regions: Sequence[Region]) -> Array:
+        numbers = np.full(len(grid.domain.corners), -1, dtype=np.int32)
+        for number, region in enumerate(regions):
+            numbers[region.entities] = number
+        return numbers[grid.ancestor]
+
+    acting = level.formulation.design_functions.items()
     return Snapshot(
         grid.cell.type.name,
         np.array(grid.mesh.geometry.x[:, : grid.cell.dimension]),
         np.array(grid.mesh.geometry.dofmaps[0][: grid.cells]),
         {field.name: sampled(field) for field in level.formulation.fields},
-        {name: sampled(symbol) for name, symbol in level.formulation.design_functions.items()},
+        {name: sampled(symbol) for name, symbol in acting},
         partial=grid.ranks.size > 1,
+        places={name: places(s.basis) for name, s in acting if isinstance(s.basis[0], Region)},
     )
 
 

@@ -7,6 +7,7 @@ from conftest import ROOT, example
 from dolfinx import fem
 from dolfinx import mesh as dolfinx_mesh
 from dolfinx.io import XDMFFile
+from mpi4py import MPI
 from pytest import approx
 from ufl import dx, grad, inner
 
@@ -162,3 +163,29 @@ def test_adaptivity_stops_at_its_tolerance():
     before, last = (level.indicator / level.objective for level in result.levels[-2:])
     assert result.status == "optimal" and last <= 3e-3 < before
     assert result.objective == approx(8.6145, rel=1e-2)
+
+
+@pytest.mark.parametrize("tolerance", [3e-3, 3e-4])
+def test_the_indicator_sees_the_error_of_a_curved_boundary(tolerance):
+    result = banach_gbd.solve(example("dirac"), adaptive=True, tolerance=tolerance, gap=1e-7)
+    assert result.objective == approx(29 / (96 * np.pi), rel=2 * tolerance)
+
+
+def test_a_missed_tolerance_is_reported(caplog):
+    banach_gbd.solve(example("dirac"), adaptive=True, tolerance=1e-6, max_dofs=400)
+    assert "before the tolerance" in caplog.text
+
+
+def test_a_shape_that_misses_its_boundary_is_reported(caplog):
+    model = Model(read_mesh(ROOT / "examples" / "plate.msh"))
+    model.curve("right_hole", sphere((1.7, 0.5), 0.13))
+    assert not caplog.text
+    model.curve("left_hole", sphere((0.7, 0.5), 0.065))
+    assert "0.065 off its shape" in caplog.text
+
+
+def test_a_cell_without_volume_is_refused():
+    mesh = dolfinx_mesh.create_unit_square(MPI.COMM_WORLD, 2, 2)
+    mesh.geometry.x[:, 1] = np.minimum(mesh.geometry.x[:, 1], 0.5)
+    with pytest.raises(banach_gbd.ModelError, match="cell without volume"):
+        Model(mesh)

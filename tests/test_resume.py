@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -52,7 +53,7 @@ def test_a_killed_run_resumes(seed, tmp_path):
     assert banach_gbd.load(tmp_path).objective == result.objective
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_ends_the_run_with_true_bounds(number, tmp_path):
     process = started(tmp_path, 50, "--set", "m=8", "--set", "budget=8")
     process.send_signal(number)
@@ -195,3 +196,48 @@ def test_format_1_opens_and_resumes(tmp_path, solves):
     resumed = banach_gbd.solve(model, levels=2, out=tmp_path / "run", resume=True)
     assert not solves and resumed.objective == stored.objective
     assert banach_gbd.solve(model, levels=3, out=tmp_path / "run", resume=True).status == "optimal"
+
+
+def test_a_resumed_run_keeps_its_options_but_not_its_limits(tmp_path):
+    def run(**options):
+        return banach_gbd.solve(example("heaters", n=4), out=tmp_path, resume=True, **options)
+
+    assert run(levels=2, best=2, iteration_limit=1).status == "iteration_limit"
+    result = run()
+    assert (result.status, len(result.levels), len(result.levels[1].ranking)) == ("optimal", 2, 2)
+    assert len(run(max_dofs=1000).levels) == 3
+
+
+@pytest.mark.parametrize("earlier", [False, True])
+def test_a_refused_run_leaves_the_folder_as_it_was(earlier, tmp_path):
+    def contents():
+        files = (path for path in tmp_path.rglob("*") if path.is_file() and path.name != ".lock")
+        return {path: path.read_bytes() for path in files}
+
+    if earlier:
+        banach_gbd.solve(example("heaters", n=4), out=tmp_path)
+    before = contents()
+    with pytest.raises(banach_gbd.InputError, match="GB"):
+        banach_gbd.solve(example("heaters"), levels=14, out=tmp_path, overwrite=True)
+    with pytest.raises(banach_gbd.ModelError, match="singular"):
+        banach_gbd.solve(example("plate", transfer=0.0), out=tmp_path, overwrite=True)
+    assert contents() == before
+
+
+def test_a_kill_during_compilation_does_not_block_the_next_run(tmp_path):
+    words = [sys.executable, "-m", "banach_gbd", "solve", "heaters", "--set", "n=4"]
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+    process = subprocess.Popen(words, env=environment, start_new_session=True)
+    while not any(tmp_path.rglob("*.c")) and process.poll() is None:
+        time.sleep(0.002)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    assert not any(tmp_path.rglob("*.cached"))
+    assert subprocess.run(words, env=environment).returncode == 0
+
+
+def test_a_signal_before_the_solve_is_an_interruption(tmp_path):
+    source = "import os, time, discretizations, petsc4py.PETSc\n"
+    (tmp_path / "slow.py").write_text(source + "os.kill(os.getpid(), 15)\ntime.sleep(60)\n")
+    ended = command("solve", tmp_path / "slow.py")
+    assert (ended.returncode, ended.stderr) == (130, "banach-gbd: error: slow.py:2: interrupted\n")

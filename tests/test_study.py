@@ -16,6 +16,7 @@ from random_models import random_model
 import banach_gbd
 from banach_gbd.cli.main import main
 from banach_gbd.outcome import Goal
+from banach_gbd.study import Study
 from discretizations import Model, blocks, unit_cube, unit_interval, unit_square
 
 HEATERS_LIMIT = 0.01516331 + (0.01516331 - 0.01516067) / 3
@@ -82,7 +83,7 @@ def test_the_report_in_a_browser(hostile, tmp_path):
         (hostile[1] / "report.html").as_uri(),
     ]
     page = subprocess.run(words, capture_output=True, text=True, timeout=120).stdout
-    assert "<title>banach-gbd report</title>" in page and "&lt;script&gt;" in page
+    assert "<title>banach-gbd report: " in page and "&lt;script&gt;" in page
     assert "<b>" not in page and "http" not in page.replace("base64", " ").split("<img")[0]
     assert page.count('src="data:image/png') == len(hostile[0].figures()) == 5
 
@@ -129,3 +130,26 @@ def test_every_kind_of_cell_is_drawn(make, tmp_path):
     assert banach_gbd.load(tmp_path).fields["q"].values.ravel() == approx(
         result.fields["q"].x.array
     )
+
+
+def test_one_lucky_change_does_not_shrink_the_estimate():
+    def study(values, growth):
+        optimal = banach_gbd.Status.OPTIMAL
+        levels = [
+            banach_gbd.LevelResult(growth**k, 1, 1.0, optimal, value, value, 0.0, {}, 0.0, 1)
+            for k, value in enumerate(values)
+        ]
+        return Study.of(levels, 2)
+
+    lucky = study([0.0, 1.0, 1.5, 1.505], growth=4)
+    assert lucky.order > 6
+    assert lucky.error_estimate == approx(0.005, rel=1e-3)  # by the order 1 before it
+    assert study([0.0, 1.0, 1.5, 1.6], growth=2).error_estimate is None
+    assert study([0.0, 1.0, 1.5, 1.75], growth=2).error_estimate == approx(0.25, rel=1e-3)
+
+
+def test_a_stored_measure_pairs_with_a_stored_field(tmp_path):
+    live = banach_gbd.solve(example("heaters", n=8), out=tmp_path)
+    stored = banach_gbd.load(tmp_path)
+    paired = stored.multipliers["ceiling"].pair(stored.fields["u"])
+    assert paired == approx(0.7 * live.multipliers["ceiling"].total_variation, rel=1e-5)

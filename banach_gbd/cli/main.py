@@ -1,10 +1,13 @@
 """Arguments, exit statuses and one-line errors."""
 
 import argparse
+import io
+import os
 import signal
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import nullcontext, redirect_stderr
 from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
@@ -12,6 +15,7 @@ from pathlib import Path
 from banach_gbd.api import solve
 from banach_gbd.cli import examples, problems
 from banach_gbd.errors import InputError
+from banach_gbd.monitor import ending_signals
 from banach_gbd.options import METHODS, SOLVERS, Options
 from banach_gbd.ranks import Ranks
 from banach_gbd.result_file import load
@@ -28,8 +32,9 @@ EXIT_STATUS = {
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    given = _parser().parse_args(arguments)
     ranks = Ranks.launched()
+    with redirect_stderr(io.StringIO()) if ranks.rank else nullcontext():
+        given = _parser().parse_args(arguments)
     try:
         with ranks.failing_together(lambda error: _complain(error, given)):
             given.ranks = ranks
@@ -67,10 +72,13 @@ def _place(error: BaseException, problem: str) -> str:
 
 
 def _solve(given: argparse.Namespace) -> int:
-    options = {option.name: getattr(given, option.name) for option in fields(Options)}
+    options = {o.name: getattr(given, o.name) for o in fields(Options) if o.name in given}
     Options(**options)  # a bad option is reported before the slow imports
+    # PETSc would answer SIGTERM, a hang-up or a closed pipe with a crash dump.
+    os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} -no_signal_handler"
+    for number in ending_signals():
+        signal.signal(number, signal.default_int_handler)
     problem, parameters = problems.build(problems.locate(given.problem), given.set)
-    signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # PETSc would abort on a closed pipe
     folder = {"out": given.out, "resume": given.resume, "overwrite": given.overwrite}
 
     def run() -> int:
@@ -104,9 +112,12 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     command = commands.add_parser(
-        "solve", help="find and prove the best design", allow_abbrev=False
+        "solve",
+        help="find and prove the best design",
+        allow_abbrev=False,
+        argument_default=argparse.SUPPRESS,
     )
-    command.set_defaults(command=_solve, **vars(Options()))
+    command.set_defaults(command=_solve, out=None, resume=False, overwrite=False, quiet=False)
     add = command.add_argument
     add(
         "problem", metavar="PROBLEM", help="a Python file with problem(), a CBF file, or an example"
@@ -124,9 +135,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--best", type=int, metavar="K", help="rank the K best designs")
     add("--study", action="store_true", help="tighten the gaps, and estimate the error")
-    add("--until-settled", action="store_true", help="refine until the winner's lead exceeds it")
+    add("--until-settled", action="store_true", help="refine until the lead exceeds the error")
     add("--adaptive", action="store_true", help="refine where the error indicator is large")
-    add("--tolerance", type=float, metavar="T", help="refine until the relative error is about T")
+    add(
+        "--tolerance",
+        type=float,
+        metavar="T",
+        help="refine until the estimated error is T times the value",
+    )
     add("--max-dofs", type=int, metavar="N", help="solve no mesh with more unknowns")
     add("--out", type=Path, metavar="DIR", help="folder for the results")
     add("--resume", action="store_true", help="carry on from the checkpoint in DIR, if any")

@@ -14,6 +14,11 @@ from banach_gbd.errors import FENICSX_MISSING, InputError
 from banach_gbd.finite.cbf import read_cbf
 
 _FENICSX = {"dolfinx", "ufl", "basix", "ffcx", "mpi4py", "petsc4py"}
+_HINTS = {
+    # UFL folds 0 * q**2 to a zero without a mesh, which its bare dx then cannot integrate.
+    "missing an integration domain": " Use model.dx() for dx.",
+    "cannot be evaluated as bool": " Write a <= q <= b as two constraints.",
+}
 
 
 def locate(name: str) -> Path:
@@ -32,6 +37,8 @@ def build(path: Path, settings: Sequence[str]) -> tuple[Any, dict[str, Any]]:
         if settings:
             raise InputError("a CBF file has no parameters to --set")
         return read_cbf(path), {}
+    if path.suffix.lower() in (".msh", ".xdmf", ".geo"):
+        raise InputError(f"{path} is a mesh, not a problem: read it with read_mesh in problem()")
     try:
         function = getattr(_run(path), "problem", None)
         if not callable(function):
@@ -43,8 +50,7 @@ def build(path: Path, settings: Sequence[str]) -> tuple[Any, dict[str, Any]]:
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and (error.name or "").split(".")[0] in _FENICSX:
             raise InputError(FENICSX_MISSING) from None
-        # UFL folds 0 * q**2 to a zero without a mesh, which its bare dx then cannot integrate.
-        hint = " Use model.dx() for dx." if "missing an integration domain" in str(error) else ""
+        hint = "".join(hint for symptom, hint in _HINTS.items() if symptom in str(error))
         raise InputError(f"{type(error).__name__}: {error}{hint}") from error
     if problem is None:
         raise InputError(f"problem() in {path} returns nothing: end it with 'return model'")

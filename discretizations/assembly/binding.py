@@ -14,13 +14,13 @@ from ufl.corealg.traversal import traverse_unique_terminals, unique_post_travers
 
 from banach_gbd.arrays import Array, Sparse
 from banach_gbd.errors import ModelError
+from discretizations.assembly.compilation import compiled
 from discretizations.meshes.grid import Grid, node_count
 from discretizations.modelling.atoms import Integral
 from discretizations.modelling.degree import quote
 from discretizations.modelling.symbols import Data, Symbol
 
 _NOISE = 1e-14  # entries this small beside their row's largest are rounding errors of zeros
-JIT_OPTIONS = {"timeout": 60}  # another rank or run may be compiling the same form
 
 
 class Binding:
@@ -132,7 +132,7 @@ class Binding:
 
 def _compiled(compiler: Callable[..., Any], source: Any, *arguments: Any) -> Any:
     try:
-        return compiler(*arguments, jit_options=JIT_OPTIONS)
+        return compiled(compiler, *arguments)
     except (ValueError, NotImplementedError, ufl.algorithms.check_arities.ArityMismatch) as error:
         raise ModelError(f"{quote(source)} cannot be compiled: {error}") from error
 

@@ -104,8 +104,6 @@ class Grid:
             touched = dofmap[pairs[:, :1], self.cell.facets[pairs[:, 1]]].ravel()
             nodes = np.flatnonzero(self.total(None, np.bincount(touched, minlength=len(x))))
             moved = np.asarray(projection(x[nodes].T), dtype=float)[: self.cell.dimension].T
-            if moved.shape != (len(nodes), self.cell.dimension):
-                raise ModelError(f"the projection for {region.name} must return points like its x")
             x[nodes, : self.cell.dimension] = moved
         if not self.ranks.all(before * self._orientations() > 0):
             raise ModelError("a boundary's projection turns cells inside out: is the shape right?")

@@ -1,5 +1,6 @@
 """Sets of cells or of boundary facets. They are fixed on the coarsest mesh and then inherited."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,6 +18,9 @@ from discretizations.meshes.reference_cell import ReferenceCell, reference_cell
 from discretizations.meshes.replica import replicate
 
 _INSET = 1e-4  # cells are probed this far inside their corners
+_FLAT = 1e-14
+_OFF_SHAPE = 0.25  # of a facet's size
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +79,7 @@ class Domain:
         _require_usable(mesh)
         whole, numbers = replicate(mesh)
         domain = cls(whole, mesh, numbers, Ranks(mesh.comm))
+        domain._require_volume()
         for given in (given for given in tags if given is not None):
             domain.groups.extend(domain.groups_in(given, names))
         return domain
@@ -83,6 +88,30 @@ class Domain:
     def everywhere_whole(cls, mesh: Any) -> "Domain":
         """From a mesh that every process has made for itself."""
         return replace(cls.of(mesh), ranks=Ranks(MPI.COMM_WORLD))
+
+    def _require_volume(self) -> None:
+        corners = self.corners[:, :, : self.cell.dimension]
+        middle = np.tile(self.cell.vertices.mean(axis=0), (len(corners), 1))
+        volumes = np.abs(np.linalg.det(self.cell.jacobians(corners, middle)))
+        flat = ~(volumes > _FLAT * np.ptp(corners, axis=1).max(axis=1) ** self.cell.dimension)
+        if flat.any():
+            at = np.round(corners[flat.argmax()].mean(axis=0), 6).tolist()
+            raise ModelError(f"the mesh has a cell without volume, at {at}")
+
+    def add_shape(self, region: Region, projection: Callable[[Array], Array]) -> None:
+        corners = self._facet_corners(region.entities)
+        x, dimension = corners.reshape(-1, 3), self.cell.dimension
+        moved = np.asarray(projection(x.T.copy()), dtype=float)[:dimension].T
+        if moved.shape != (len(x), dimension):
+            raise ModelError(f"the projection for {region.name} must return points like its x")
+        distance = np.linalg.norm(moved - x[:, :dimension], axis=1).reshape(corners.shape[:2])
+        if not np.all(distance.max(axis=1) <= _OFF_SHAPE * np.ptp(corners, axis=1).max(axis=1)):
+            message = "the nodes of %s lie up to %.3g off its shape: is the shape right?"
+            _log.warning(message, region.name, distance.max())
+        self.shapes.append((region, projection))
+
+    def _facet_corners(self, pairs: Array) -> Array:
+        return self.corners[pairs[:, :1], self.cell.facets[pairs[:, 1]]]
 
     def collected(self, values: Array) -> Array:
         """The values of all ranks that share `source`."""
@@ -140,7 +169,7 @@ class Domain:
         if not callable(where):
             return self.tagged(where, on_boundary=True)
         pairs = self.whole_boundary.entities
-        corners = self.corners[pairs[:, :1], self.cell.facets[pairs[:, 1]]]
+        corners = self._facet_corners(pairs)
         midpoints = corners.mean(axis=1, keepdims=True)
         inside = _probe(where, corners + _INSET * (midpoints - corners)).all(axis=1)
         return self._nonempty(Region(_name_of(where), pairs[inside]))

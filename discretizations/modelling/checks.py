@@ -39,6 +39,8 @@ def within_supports(integrand: Any, region: Region) -> None:
 
 
 def weak_form(integrand: Any) -> None:
+    if isinstance(integrand, classes.Zero):
+        return
     affine_scalar(integrand, "the equation")
     for weight, core in terms(integrand):
         term = weight * core

@@ -57,7 +57,7 @@ class Model(Variables):
 
     def curve(self, where: Any, projection: Callable[..., Any]) -> None:
         """Refinement moves this boundary's new nodes x, of shape (3, n), to projection(x)."""
-        self._domain.shapes.append((self.boundary(where), projection))
+        self._domain.add_shape(self.boundary(where), projection)
 
     def dx(self, where: Any = None, **options: Any) -> Any:
         region = self._domain.everywhere if where is None else self.region(where)
