@@ -69,7 +69,7 @@ class _Descent:
         self.allowance = gap * value / instance.structure.scales.objective
         self.diagonal = instance.hessian.diagonal()[reduced.controls]
         self.coupling = instance.rows[:, reduced.controls].power(2).T
-        self.penalty, self.updates = self._first_penalty(), 0
+        self.penalty, self.updates, self.idle = self._first_penalty(), 0, 0
         self._aim()
         self._arrive(self.point)
 
@@ -82,8 +82,11 @@ class _Descent:
         """One descent step, or a new multiplier once those gain little. False if it is stuck."""
         change = self.ranks.sum(np.square(self.weights - self.centre).sum()) / (2 * self.penalty)
         left = self.reduced.descent_left(self.point, self.gradient)
-        if left > _INEXACT * change and self._descend():
+        # Without descent between them, updates would only inflate the weights, and not the bound.
+        if left > _INEXACT * change / 2**self.idle and self._descend():
+            self.idle = 0
             return True
+        self.idle += 1
         self.centre, self.penalty = self.weights, self.penalty * _GROWTH
         self._aim()
         self._arrive(self.point)
