@@ -1,6 +1,7 @@
 """The set X: bounds on single controls, which stay out of the Lagrangian."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +25,16 @@ class Side:
 
 
 @dataclass(frozen=True)
+class Switched:
+    """The controls with a switch, and their intervals. No `off` means that they are zero then."""
+
+    index: Array
+    switch: Array
+    off: tuple[Array, Array] | None
+    on: tuple[Array, Array]
+
+
+@dataclass(frozen=True)
 class Box:
     """`switch` is the one binary variable that a control's bounds depend on, or −1.
 
@@ -34,6 +45,13 @@ class Box:
     upper: Side
     switch: Array
     absorbed: Array
+
+    @cached_property
+    def switched(self) -> Switched:
+        index, ones = np.flatnonzero(self.switch >= 0), np.ones(self.lower.slope.shape[1])
+        off = self.lower.offset[index], self.upper.offset[index]
+        on = self.lower.at(ones)[index], self.upper.at(ones)[index]
+        return Switched(index, self.switch[index], off if np.any(off) else None, on)
 
     @classmethod
     def of(cls, program: ConicProgram, binary: Array) -> "Box":

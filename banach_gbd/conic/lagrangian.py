@@ -146,20 +146,17 @@ def _minimise_over_box(
     design: this is the perspective cut. Other bounds that move with y give a tangent.
     """
     box, count = structure.box, structure.program.design_size
-    switched = box.switch >= 0
+    switched, rest = box.switched, box.switch < 0
 
-    def least(entries: Array | slice, lower: Array, upper: Array) -> tuple[Array, Array]:
-        q = minimiser(curvature[entries], reduced[entries], lower, upper)
-        return q, (curvature[entries] * q / 2 + reduced[entries]) * q
+    def least(entries: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+        bend, rate = curvature[entries], reduced[entries]
+        q = minimiser(bend, rate, lower, upper)
+        return q, (bend * q / 2 + rate) * q
 
-    constant, slope = 0.0, np.zeros(count)
-    if switched.any():
-        _, off = least(switched, box.lower.offset[switched], box.upper.offset[switched])
-        ones = np.ones(count)
-        _, on = least(switched, box.lower.at(ones)[switched], box.upper.at(ones)[switched])
-        constant, slope = float(off.sum()), np.bincount(box.switch[switched], on - off, count)
-    if not switched.all():
-        rest = ~switched
+    off = least(switched.index, *switched.off)[1] if switched.off else np.zeros(1)
+    _, on = least(switched.index, *switched.on)
+    constant, slope = float(off.sum()), np.bincount(switched.switch, on - off, count).astype(float)
+    if rest.any():
         lower, upper = box.lower.at(anchor)[rest], box.upper.at(anchor)[rest]
         q, value = least(rest, lower, upper)
         force = curvature[rest] * q + reduced[rest]

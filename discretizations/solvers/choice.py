@@ -38,9 +38,5 @@ def choose_solvers(program: ConicProgram, sharing: Sharing, wish: str) -> list[S
         return [Clarabel(), InteriorPoint(sharing)]
     # About the number of steps that would cost as much as the interior point.
     budget = 120 if sharing.dimension < 3 else 120 + states // 50
-    structured = [
-        AugmentedLagrangian(budget),
-        InteriorPoint(sharing),
-        InteriorPoint(sharing, cold=True),
-    ]
-    return [*structured, *[Clarabel()] * whole]
+    interior = [InteriorPoint(sharing), InteriorPoint(sharing, cold=True)]
+    return [AugmentedLagrangian(budget), *interior] + ([Clarabel()] if whole else [])

@@ -15,8 +15,10 @@ class Breakdown(ArithmeticError):
 
 
 class Factorisation:
+    """Without a `pivot_threshold` it is PETSc's own, which is serial and does not pivot."""
+
     def __init__(
-        self, matrix: Sparse, symmetric: bool, sharing: Sharing, pivot_threshold: float = 0.01
+        self, matrix: Sparse, symmetric: bool, sharing: Sharing, pivot_threshold: float | None
     ) -> None:
         self._operator = Operator(matrix, sharing)
         self._pc = PETSc.PC().create(self._operator.matrix.comm)
@@ -25,12 +27,16 @@ class Factorisation:
         self._pc.setOptionsPrefix(PREFIX)
         self._pc.setOperators(self._operator.matrix)
         self._pc.setType("cholesky" if symmetric else "lu")
-        self._pc.setFactorSolverType("mumps")
-        self._pc.setFactorSetUpSolverType()
-        factor = self._pc.getFactorMatrix()
-        factor.setMumpsIcntl(_ORDERING, _MINIMUM_FILL if sharing.dimension < 3 else _AUTOMATIC)
-        factor.setMumpsIcntl(_SPARE_MEMORY, 50)
-        factor.setMumpsCntl(_PIVOT_THRESHOLD, pivot_threshold)
+        if pivot_threshold is None:
+            self._pc.setFactorSolverType("petsc")
+            self._pc.setFactorOrdering("nd")
+        else:
+            self._pc.setFactorSolverType("mumps")
+            self._pc.setFactorSetUpSolverType()
+            factor = self._pc.getFactorMatrix()
+            factor.setMumpsIcntl(_ORDERING, _MINIMUM_FILL if sharing.dimension < 3 else _AUTOMATIC)
+            factor.setMumpsIcntl(_SPARE_MEMORY, 50)
+            factor.setMumpsCntl(_PIVOT_THRESHOLD, pivot_threshold)
         self._factor()
 
     def update(self, matrix: Sparse) -> None:

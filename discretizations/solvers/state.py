@@ -10,6 +10,9 @@ from discretizations.solvers.factorisation import Breakdown, Factorisation
 from discretizations.solvers.petsc_objects import Sharing, is_symmetric
 
 _LARGEST_CONDITION = 1e13
+_BACKWARD_ERROR = 1e-13
+# On plane meshes up to this many states, PETSc factors about as fast as MUMPS, and solves faster.
+_UNPIVOTED_UP_TO = 100_000
 
 
 class DirectStateSolver:
@@ -30,16 +33,30 @@ class DirectStateSolver:
 
     @cached_property
     def _factorisation(self) -> Factorisation:
+        size, symmetric = abs(self._operator), is_symmetric(self._operator, self._sharing.ranks)
+        load = size @ np.random.default_rng(0).uniform(0.5, 1.5, size.shape[0])
         try:
-            symmetric = is_symmetric(self._operator, self._sharing.ranks)
-            factorisation = Factorisation(self._operator, symmetric, self._sharing)
+            factorisation = self._unpivoted(symmetric, load) or Factorisation(
+                self._operator, symmetric, self._sharing, pivot_threshold=0.01
+            )
         except Breakdown:
             raise self._refusal() from None
         # Rounding hides most zero pivots, but then a load of the rows' own size explodes.
-        size = abs(self._operator)
-        probe = np.random.default_rng(0).uniform(0.5, 1.5, size.shape[0])
-        load = size @ probe
         excess = size @ np.abs(factorisation.solve(load)) - _LARGEST_CONDITION * load
         if not self._sharing.ranks.all(self._sharing.total(excess) < 0):
             raise self._refusal()
         return factorisation
+
+    def _unpivoted(self, symmetric: bool, load: Array) -> Factorisation | None:
+        """Where it pays, and where a trial solve shows that pivoting is not missed."""
+        operator, sharing = self._operator, self._sharing
+        small = sharing.ranks.size == 1 and sharing.dimension < 3 and len(load) <= _UNPIVOTED_UP_TO
+        if not (small and operator.diagonal().all()):
+            return None
+        try:
+            factorisation = Factorisation(operator, symmetric, sharing, pivot_threshold=None)
+        except Breakdown:
+            return None
+        trial = factorisation.solve(load)
+        allowed = _BACKWARD_ERROR * (abs(operator) @ np.abs(trial) + load)
+        return factorisation if np.all(np.abs(operator @ trial - load) <= allowed) else None
