@@ -38,5 +38,5 @@ def choose_solvers(program: ConicProgram, sharing: Sharing, wish: str) -> list[S
         return [Clarabel(), InteriorPoint(sharing)]
     # About the number of steps that would cost as much as the interior point.
     budget = 120 if sharing.dimension < 3 else 120 + states // 50
-    interior = [InteriorPoint(sharing), InteriorPoint(sharing, cold=True)]
+    interior: list[Solver] = [InteriorPoint(sharing), InteriorPoint(sharing, cold=True)]
     return [AugmentedLagrangian(budget), *interior] + ([Clarabel()] if whole else [])
