@@ -13,7 +13,7 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
 
 from banach_gbd.arrays import Array
 from banach_gbd.cuts import AffineCut
-from banach_gbd.ledger import FARTHEST, Entry, Ledger
+from banach_gbd.ledger import FARTHEST, Ledger
 from banach_gbd.masters.cut_pool import CutPool
 from banach_gbd.masters.linear_model import FLOOR, cut_row, eta_unit, proven
 from banach_gbd.status import Status, Stop
@@ -21,7 +21,6 @@ from banach_gbd.status import Status, Stop
 _TOLERANCE = 1e-7
 _STEEP = 1e5
 _RESCALE = 30.0  # a new tree is grown when the values have changed size by this factor
-_WORTH_LIFTING = 0.25  # the share of a node's distance to the cutoff that a forecast must close
 
 
 def single_tree(ledger: Ledger) -> None:
@@ -42,7 +41,6 @@ class _Tree(pyscipopt.Conshdlr):
         self.unit = eta_unit(ledger)
         self.added = 0
         self.raised: BaseException | None = None
-        self.forecasts: tuple[list[Entry], Array, Array] | None = None
 
     def exhaust(self) -> bool:
         """Search to the end. False if the tree has to be grown again in another unit."""
@@ -128,10 +126,6 @@ class _Tree(pyscipopt.Conshdlr):
             cut = AffineCut(cut.constant - allowed, cut.slope, feasibility=True)
         return cut_row(cut, self.unit, self.ledger.designs)
 
-    def _removes(self, point: Array) -> bool:
-        self._catch_up()
-        return self.pool.separate(point)
-
     def _point(self) -> Array:
         return np.array([self.model.getSolVal(None, variable) for variable in self.variables])
 
@@ -159,36 +153,17 @@ class _Tree(pyscipopt.Conshdlr):
         return SCIP_RESULT.CUTOFF
 
     def _separate(self) -> Any:
-        """At a fractional point: use known cuts, rein in free integers, and lift what promises."""
+        """At a fractional point: use known cuts, and rein in free integers."""
         ledger, point = self.ledger, self._point()
         if self.pool.separate(point):
             return SCIP_RESULT.SEPARATED
         nearer = ledger.within_reach(point[:-1])
         if not np.array_equal(nearer, point[:-1]) and not ledger.done(nearer):
             ledger.solve(nearer)
-            if self._removes(point):
-                return SCIP_RESULT.SEPARATED
-        eta = point[-1] * self.unit
-        needed = eta + _WORTH_LIFTING * (ledger.cutoff - eta) if ledger.cutoff < np.inf else eta
-        while ledger.pending:
-            entries, constants, slopes = self._forecasts()
-            forecast = constants + slopes @ point[:-1]
-            rays = np.array([entry.multiplier.ray for entry in entries])
-            forecast[rays] = np.where(forecast[rays] > 0, np.inf, -np.inf)
-            if forecast.max() <= needed:
-                break
-            ledger.lift(entries[forecast.argmax()])
-            if self._removes(point):
+            self._catch_up()
+            if self.pool.separate(point):
                 return SCIP_RESULT.SEPARATED
         return SCIP_RESULT.DIDNOTFIND
-
-    def _forecasts(self) -> tuple[list[Entry], Array, Array]:
-        pending = self.ledger.pending
-        if self.forecasts is None or self.forecasts[0] != pending:
-            cuts = [entry.cut for entry in pending if isinstance(entry.cut, AffineCut)]
-            constants = np.array([cut.constant for cut in cuts])
-            self.forecasts = list(pending), constants, np.array([cut.slope for cut in cuts])
-        return self.forecasts
 
     def _guarded(self, step: Callable[[], Any]) -> dict[str, Any]:
         """SCIP cannot pass an exception through, so keep it and stop the search."""
