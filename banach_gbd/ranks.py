@@ -16,6 +16,8 @@ _PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
 class Ranks:
     """Wraps an mpi4py communicator. All methods are collective."""
 
+    _guarded = False  # the outermost `failing_together` acts for those inside it
+
     def __init__(self, comm: Any = None) -> None:
         self.comm = comm if comm is not None and comm.size > 1 else None
         self.rank: int = self.comm.rank if self.comm else 0
@@ -91,8 +93,6 @@ class Ranks:
         finally:
             Ranks._guarded = False
             alarm.Free()
-
-    _guarded = False
 
 
 ALONE = Ranks()
