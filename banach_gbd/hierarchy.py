@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from banach_gbd.checkpoint import Checkpoint
+from banach_gbd.errors import InputError
 from banach_gbd.ledger import Ledger
 from banach_gbd.masters import search
 from banach_gbd.memory import require_room
@@ -72,6 +73,8 @@ class Run:
         self.monitor.announce(Progress(len(self.levels), "assembling"))
         if coarser is None:
             coarsest = self.problem.discretize(self.options.solver)
+            if self.options.adaptive and not coarsest.size.adaptable:
+                raise InputError("adaptive refinement needs intervals, triangles or tetrahedra")
             self.monitor.ranks.on_first(lambda: require_room(coarsest.size, self.options))
             return coarsest
         if not (self.checkpoint and self.checkpoint.has_level(len(self.levels))):

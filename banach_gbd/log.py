@@ -59,6 +59,9 @@ class Log:
         self.say(f"\nstatus     {result.status} after {result.seconds:.1f} s")
         if result.objective is not None:
             self.say(f"objective  {result.objective:.9g} on level {result.level}")
+            distance = 0.0 if result.bound is None else abs(result.objective - result.bound)
+            if result.status.proven and distance > abs(result.objective):
+                self.say(f"           which counts as zero: the gap is {distance:.1e}, absolute")
         elif not result.status.proven:
             self.say("no feasible design has been found")
         for name, values in (result.design or {}).items():

@@ -53,6 +53,7 @@ class Size:
     dofs: int
     h: float | None
     dimension: int | None = None
+    adaptable: bool = True
 
 
 @dataclass(frozen=True)

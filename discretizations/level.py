@@ -14,7 +14,7 @@ from banach_gbd.conic.structure import Structure
 from banach_gbd.conic.subproblem import ConicSubproblem
 from banach_gbd.cuts import Multiplier
 from banach_gbd.designs import DesignSet
-from banach_gbd.errors import InputError, ModelError
+from banach_gbd.errors import ModelError
 from banach_gbd.masters.enumeration import list_designs
 from banach_gbd.measure import Measure
 from banach_gbd.outcome import Outcome
@@ -70,7 +70,7 @@ class MeshLevel:
         spaces = [self.grid.space(field.element).dofmap for field in self.formulation.fields]
         dofs = sum(dofmap.index_map.size_global * dofmap.index_map_bs for dofmap in spaces)
         cells = self.grid.mesh.topology.index_map(self.grid.cell.dimension).size_global
-        return Size(cells, dofs, self.grid.h, self.grid.cell.dimension)
+        return Size(cells, dofs, self.grid.h, self.grid.cell.dimension, self.grid.cell.simplex)
 
     def keys(self) -> Keys:
         return self._keys
@@ -80,8 +80,6 @@ class MeshLevel:
         return keys_of(self.layout)
 
     def mark(self, outcome: Outcome) -> Marks:
-        if not self.grid.cell.simplex:
-            raise InputError("adaptive refinement needs intervals, triangles or tetrahedra")
         fine = MeshLevel(self.formulation, self.grid.refine(), self.solver, self.transfer)
         return marks_of(cell_indicators(self, fine, outcome), self.grid.ranks)
 

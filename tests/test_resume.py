@@ -10,15 +10,18 @@ import subprocess
 import sys
 import time
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from conftest import ROOT, command, example, ones
 from pytest import approx
 from random_models import random_model
+from ufl import dx, grad, inner
 
 import banach_gbd
 from banach_gbd.cli.main import main
 from banach_gbd.conic.subproblem import ConicSubproblem
+from discretizations import Model, unit_square
 
 HEATERS = [0.01510815, 0.01515023, 0.01516067]
 FIXTURE = ROOT / "tests" / "fixtures" / "format-1"
@@ -221,6 +224,10 @@ def test_a_refused_run_leaves_the_folder_as_it_was(earlier, tmp_path):
         banach_gbd.solve(example("heaters"), levels=14, out=tmp_path, overwrite=True)
     with pytest.raises(banach_gbd.ModelError, match="singular"):
         banach_gbd.solve(example("plate", transfer=0.0), out=tmp_path, overwrite=True)
+    with pytest.raises(banach_gbd.InputError, match="triangles"):
+        squares = Model(unit_square(2, "quadrilateral"))
+        squares.minimize(squares.unknown("s", lower=0))
+        banach_gbd.solve(squares, levels=2, adaptive=True, out=tmp_path, overwrite=True)
     assert contents() == before
 
 
@@ -241,3 +248,30 @@ def test_a_signal_before_the_solve_is_an_interruption(tmp_path):
     (tmp_path / "slow.py").write_text(source + "os.kill(os.getpid(), 15)\ntime.sleep(60)\n")
     ended = command("solve", tmp_path / "slow.py")
     assert (ended.returncode, ended.stderr) == (130, "banach-gbd: error: slow.py:2: interrupted\n")
+
+
+def stiff_and_soft(soft=1.0, load=1.0, price=1.0, limit=1.0, sense="minimize"):
+    model = Model(unit_square(4))
+    u, w = (model.field(name, ("Lagrange", 1), dirichlet=0.0) for name in "uw")
+    v, z, y = model.test(u), model.test(w), model.binary("y")
+    model.equation(1e14 * inner(grad(u), grad(v)) * dx == 1e14 * (1 + w) * v * dx)
+    model.equation(soft * inner(grad(w), grad(z)) * dx == (load + y) * z * dx)
+    model.pointwise(ceiling=w <= limit + 1e14 * y)
+    getattr(model, sense)(1e14 * u * dx + price * y)
+    return model
+
+
+def without_a_mesh(soft=1.0, load=1.0, price=1.0, limit=1.0, sense="minimize"):
+    x, y = cp.Variable(2), cp.Variable(boolean=True)
+    goal = {"minimize": cp.Minimize, "maximize": cp.Maximize}[sense](1e14 * x[0] + price * y)
+    return cp.Problem(goal, [x >= 0, x <= limit + 1e14 * y, 1e14 * x[0] + soft * x[1] <= load])
+
+
+@pytest.mark.parametrize("problem", [stiff_and_soft, without_a_mesh])
+def test_no_change_hides_behind_a_large_term(problem, tmp_path):
+    banach_gbd.solve(problem(), out=tmp_path)
+    changes = [{name: 1.001} for name in ("soft", "load", "price", "limit")]
+    for change in [*changes, {"sense": "maximize"}]:
+        with pytest.raises(banach_gbd.InputError, match="has changed"):
+            banach_gbd.solve(problem(**change), out=tmp_path, resume=True)
+    banach_gbd.solve(problem(), out=tmp_path, resume=True)

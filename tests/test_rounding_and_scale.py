@@ -132,3 +132,19 @@ def test_free_integers_end_with_a_status():
     assert banach_gbd.solve(odd).status in ("infeasible", "stalled")
     nearest = cp.Problem(cp.Minimize(cp.sum_squares(y - np.array([0.3, 1.6]))))
     assert optimum(nearest, method="algorithm1") == approx(0.25)
+
+
+@pytest.mark.parametrize("baseline", [20.0, 293.0])
+def test_a_zero_misfit_between_two_states_on_a_baseline(baseline):
+    model = Model(unit_square(14))
+    y, q = model.binary("y", 4), model.field("q", ("DG", 0))
+    u, w = (model.field(name, ("Lagrange", 1), dirichlet=baseline) for name in "uw")
+    for state, source in ((u, q), (w, model.piecewise([0, 20, 7, 0], blocks(2)))):
+        v = model.test(state)
+        model.equation(inner(grad(state), grad(v)) * dx == source * v * dx)
+    model.pointwise(q >= 0, q <= 20 * model.piecewise(y, blocks(2)))
+    model.require(y.sum() <= 2)
+    model.minimize((u - w) ** 2 * dx)
+    result = banach_gbd.solve(model, levels=2)
+    assert (result.status, result.design["y"].tolist()) == ("optimal", [0, 1, 1, 0])
+    assert result.bound <= 0 and result.objective == approx(0, abs=1e-9)

@@ -67,6 +67,7 @@ def linearise(structure: Structure, multiplier: Multiplier) -> Linearisation:
         gradient[controls] -= curvature * z[controls]
         constant = program.constant - float(z @ gradient) / 2
         size = abs(program.constant) + abs(constant) + float(np.abs(program.cost) @ np.abs(z))
+        size += program.cancelled_size(z)
         gradient += program.cost
     weights = _balance_epigraphs(
         structure, g.cones.enter_dual(multiplier.weights[g.index]), gradient[controls]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -126,4 +127,12 @@ class ConicProgram:
         """The objective, and the sum of the sizes of its terms."""
         quadratic = float(z @ (self.hessian @ z)) / 2
         size = quadratic + float(np.abs(self.cost) @ np.abs(z)) + abs(self.constant)
-        return quadratic + float(self.cost @ z) + self.constant, size
+        return quadratic + float(self.cost @ z) + self.constant, size + self.cancelled_size(z)
+
+    def cancelled_size(self, z: Array) -> float:
+        """What cancels within hessian @ z still rounds, with signs that are as good as random."""
+        return float(np.linalg.norm(self._diagonal * z * z))
+
+    @cached_property
+    def _diagonal(self) -> Array:
+        return self.hessian.diagonal()

@@ -34,8 +34,9 @@ class ConicSubproblem:
             return Outcome(design, bound=np.inf, multiplier=clash, solver="direct")
         instance = Instance.of(self.structure, design)
         referee = Referee(instance, goal)
-        self._judge_directly(referee)
-        for solver in self.solvers:
+        determined = self.structure.ranks.all(len(instance.free) == instance.states)
+        self._judge_directly(referee, determined)
+        for solver in () if determined else self.solvers:
             if not referee.satisfied:
                 _run(solver, referee, start)
         return referee.outcome
@@ -92,11 +93,10 @@ class ConicSubproblem:
         constant, slope = next(filter(None, self.structure.ranks.gather(own)))
         return AffineCut(constant - 1e-13 * (abs(constant) + np.abs(slope).sum()), slope, True)
 
-    def _judge_directly(self, referee: Referee) -> None:
+    def _judge_directly(self, referee: Referee, determined: bool) -> None:
         """Settle what needs no optimisation: constraints that no free control can influence."""
         structure, instance = self.structure, referee.instance
         program, g = structure.program, structure.dualised
-        determined = structure.ranks.all(len(instance.free) == program.states)
         if not determined and structure.ranks.all(len(instance.row_index) == len(g.index)):
             return
         z = structure.with_states(instance.fixed) if determined else instance.fixed
