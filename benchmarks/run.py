@@ -42,7 +42,7 @@ def row(case, run, beside="", figure="", target=""):
     gap = "none" if run["gap"] is None else f"{run['gap']:.1e}"
     outcome = "" if run["status"] == "optimal" else f", {run['status']}, gap {gap}"
     own = f"{run['seconds']:.1f} s, {run['gigabytes']:.2f} GB{outcome}"
-    print(f"| {case} | {own} | {beside} | {figure} | {target} |", flush=True)
+    print(f"| {case} | {own} | {beside} | {figure or f'gap {gap}'} | {target} |", flush=True)
 
 
 def in_simulations(case, run, target, **operator):
