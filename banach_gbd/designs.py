@@ -8,6 +8,7 @@ from banach_gbd.arrays import Array
 from banach_gbd.errors import ModelError
 
 _ROUNDING, _CANCELLATION = 1e-9, 1e-12
+_RESIDUE = 1e-13  # of a row's largest coefficient: what its constants may leave of a zero
 _LARGEST_TABLE = 50_000_000  # entries held while listing designs
 
 
@@ -60,7 +61,7 @@ class DesignSet:
     def _satisfy_rows(self, designs: Array) -> Array:
         """Rounding is measured by the terms in use, so an idle big-M excuses nothing."""
         activity = designs @ self.rows.T
-        slack = _CANCELLATION * (np.abs(designs) @ np.abs(self.rows.T))
+        slack = _CANCELLATION * (np.abs(designs) @ np.abs(self.rows.T)) + _RESIDUE
         met = (activity + slack >= self.row_lower) & (activity - slack <= self.row_upper)
         return np.all(met, axis=-1)
 

@@ -11,7 +11,7 @@ from banach_gbd.protocols import Keys, Level
 # For each part of the problem: random combinations of its data, and the sizes of their terms.
 type Fingerprint = dict[str, list[list[float]]]
 
-_ROUNDING = 1e-11
+_ROUNDING = 1e-12
 _GROUPS = 12  # the design, and the fields; further fields share a sum
 _PROBED_DESIGNS = 100  # on the coarsest level, where each design has a program of its own
 
@@ -94,7 +94,7 @@ def _parts(program: ConicProgram, keys: Keys | None) -> Iterator[tuple[str, Arra
 
 def _logarithmic(values: Array) -> Array:
     """For data that no ranks add up: a relative change then counts the same at any size."""
-    return np.sign(values) * (750 + np.log(np.abs(values) + np.finfo(float).tiny))
+    return np.log(np.where(values == 0, 1.0, np.abs(values))) + np.sign(values) / 3
 
 
 def _noise(keys: Array) -> Array:

@@ -14,6 +14,7 @@ from rich.text import Text
 
 from banach_gbd.monitor import Progress
 from banach_gbd.options import Options
+from banach_gbd.outcome import SMALLEST_GAP
 from banach_gbd.result import LevelResult, Result
 from banach_gbd.wording import describe_design, describe_values, number
 
@@ -60,7 +61,8 @@ class Log:
         if result.objective is not None:
             self.say(f"objective  {result.objective:.9g} on level {result.level}")
             distance = 0.0 if result.bound is None else abs(result.objective - result.bound)
-            if result.status.proven and distance > abs(result.objective):
+            relative = max(self._gap, SMALLEST_GAP) * abs(result.objective)
+            if result.status.proven and distance > relative:
                 self.say(f"           which counts as zero: the gap is {distance:.1e}, absolute")
         elif not result.status.proven:
             self.say("no feasible design has been found")

@@ -275,3 +275,13 @@ def test_no_change_hides_behind_a_large_term(problem, tmp_path):
         with pytest.raises(banach_gbd.InputError, match="has changed"):
             banach_gbd.solve(problem(**change), out=tmp_path, resume=True)
     banach_gbd.solve(problem(), out=tmp_path, resume=True)
+
+
+def test_a_small_change_of_one_coefficient_among_many(tmp_path):
+    def problem(first):
+        x, y = cp.Variable(20_000), cp.Variable(boolean=True)
+        return cp.Problem(cp.Minimize(np.r_[first, np.ones(19_999)] @ x + y), [x >= 1 - y])
+
+    banach_gbd.solve(problem(1.0), out=tmp_path, iteration_limit=0)
+    with pytest.raises(banach_gbd.InputError, match="the objective"):
+        banach_gbd.solve(problem(1.00001), out=tmp_path, resume=True)

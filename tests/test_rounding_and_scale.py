@@ -148,3 +148,11 @@ def test_a_zero_misfit_between_two_states_on_a_baseline(baseline):
     result = banach_gbd.solve(model, levels=2)
     assert (result.status, result.design["y"].tolist()) == ("optimal", [0, 1, 1, 0])
     assert result.bound <= 0 and result.objective == approx(0, abs=1e-9)
+
+
+def test_fixed_costs_that_use_up_the_budget():
+    model = Model(unit_interval(2))
+    y = model.binary("y", 2)
+    model.require(y.sum() + 0.1 + 0.2 <= 0.3)
+    model.maximize(y.sum() + model.unknown("s", lower=0, upper=1))
+    assert optimum(model) == approx(1)
