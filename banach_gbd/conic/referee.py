@@ -19,10 +19,18 @@ _NEGLIGIBLE = 1e-9
 
 def shortfalls(structure: Structure, z: Array) -> Array:
     """By how much each dualised point misses its cone, in units of the tolerance."""
+    return _violations(structure, z) / _tolerances(structure, z)
+
+
+def _violations(structure: Structure, z: Array) -> Array:
+    g = structure.dualised
+    return -g.cones.margins(g.rows @ z + g.offset)
+
+
+def _tolerances(structure: Structure, z: Array) -> Array:
     g = structure.dualised
     size = g.cones.largest(abs(g.rows) @ np.abs(z) + np.abs(g.offset))
-    tolerance = FEASIBILITY * (size + 1e-2 * structure.scales.small_points[g.points])
-    return -g.cones.margins(g.rows @ z + g.offset) / tolerance
+    return FEASIBILITY * (size + 1e-2 * structure.scales.small_points[g.points])
 
 
 class Referee:
@@ -67,12 +75,14 @@ class Referee:
 
     def offer_point(self, z: Array) -> None:
         structure = self.instance.structure
-        z, g = structure.with_states(z), structure.dualised
+        z = structure.with_states(z)
         value, size = structure.objective(z)
-        if not structure.ranks.all(shortfalls(structure, z) <= 1):
+        to_beat = self.outcome.value + 2 * self._own_gain()
+        if not value < to_beat:
             return
-        missed = np.maximum(-g.cones.margins(g.rows @ z + g.offset), 0)
-        if value + 2 * self._gain(value, missed) < self.outcome.value + 2 * self._own_gain():
+        missed = np.maximum(_violations(structure, z), 0)
+        feasible = structure.ranks.all(missed / _tolerances(structure, z) <= 1)
+        if feasible and value + 2 * self._gain(value, missed) < to_beat:
             before = self.outcome, self._size, self._missed
             self.outcome = replace(self.outcome, value=value, point=z[: structure.program.unknowns])
             self._size, self._missed = size, missed

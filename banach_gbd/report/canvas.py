@@ -36,9 +36,8 @@ class Canvas:
         if self.dimension == 1:
             return
         self._local = np.array(_FACETS[snapshot.kind])
-        _, node = np.unique(
-            snapshot.points, axis=0, return_inverse=True
-        )  # ranks repeat some points
+        # Ranks repeat some points.
+        _, node = np.unique(snapshot.points, axis=0, return_inverse=True)
         self._nodes = node[snapshot.cells]
         cells, vertices = self._surface(np.zeros(len(self.corners), dtype=int))
         facets = self.flat(self.corners[cells[:, None], vertices])
@@ -83,9 +82,9 @@ class Canvas:
             return
         cells, vertices = self._surface(places)
         _draw_lines(axes, self.corners[cells[:, None], vertices], 0.5)
-        numbers, counts = np.unique(places[places >= 0], return_counts=True)
+        numbers = np.unique(places[places >= 0])
         middles = self.corners.mean(axis=1)
-        for number in numbers if len(counts) <= _MOST_LABELS else ():
+        for number in numbers if len(numbers) <= _MOST_LABELS else ():
             own = middles[places == number]
             centre = (own.min(axis=0) + own.max(axis=0)) / 2
             if places[np.linalg.norm(middles - centre, axis=1).argmin()] != number:

@@ -109,8 +109,7 @@ class Grid:
             raise ModelError("a boundary's projection turns cells inside out: is the shape right?")
 
     def _orientations(self) -> Array:
-        middle = np.tile(self.cell.vertices.mean(axis=0), (self.cells, 1))
-        return np.linalg.det(self.cell.jacobians(self.corners(slice(None)), middle))
+        return self.cell.determinants(self.corners(slice(None)))
 
     def corners(self, cells: Array | slice, nested: bool = False) -> Array:
         """With `nested`, as they were before the boundary was curved."""

@@ -50,6 +50,11 @@ class ReferenceCell:
         halves = np.round(2 * values) / 2
         return np.where(np.abs(values - halves) < 1e-14, halves, values)
 
+    def determinants(self, corners: Array) -> Array:
+        """Of each cell's Jacobian at its middle: the sign is its orientation."""
+        middle = np.tile(self.vertices.mean(axis=0), (len(corners), 1))
+        return np.linalg.det(self.jacobians(corners, middle))
+
     def jacobians(self, corners: Array, points: Array) -> Array:
         """One point in each cell; `corners` has the shape (cells, vertices, space dimension)."""
         if self.simplex:

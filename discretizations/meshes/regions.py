@@ -91,8 +91,7 @@ class Domain:
 
     def _require_volume(self) -> None:
         corners = self.corners[:, :, : self.cell.dimension]
-        middle = np.tile(self.cell.vertices.mean(axis=0), (len(corners), 1))
-        volumes = np.abs(np.linalg.det(self.cell.jacobians(corners, middle)))
+        volumes = np.abs(self.cell.determinants(corners))
         flat = ~(volumes > _FLAT * np.ptp(corners, axis=1).max(axis=1) ** self.cell.dimension)
         if flat.any():
             at = np.round(corners[flat.argmax()].mean(axis=0), 6).tolist()
