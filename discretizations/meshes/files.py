@@ -13,8 +13,11 @@ from mpi4py import MPI
 
 from banach_gbd.arrays import Array
 from banach_gbd.errors import InputError
-from discretizations.meshes.regions import Domain, Group, Region
+from discretizations.meshes.gmsh_entities import physical_tags
+from discretizations.meshes.regions import Domain
 from discretizations.meshes.replica import mesh_of
+
+type Members = list[tuple[int, int, Array]]  # a group's tag and dimension, and some of its elements
 
 
 def read_mesh(path: str | Path) -> Domain:
@@ -49,7 +52,16 @@ def _read_gmsh(path: Path) -> Domain:
     with tempfile.TemporaryDirectory() as folder:
         (clean := Path(folder, "mesh.msh")).write_bytes(content)
         data = meshio.gmsh.read(clean)
-    return _domain(data, data.cell_data.get("gmsh:physical"))
+    of_entity = physical_tags(content)
+    if of_entity is None:
+        tags = data.cell_data.get("gmsh:physical")
+        return _domain(data, _by_element(data, tags and [np.abs(own) for own in tags]))
+    members = [
+        (tag, block.dim, block.data)
+        for block, entity in zip(data.cells, data.cell_data["gmsh:geometrical"], strict=True)
+        for tag in (of_entity.get((block.dim, int(entity[0])), ()) if len(entity) else ())
+    ]
+    return _domain(data, members)
 
 
 def _read_xdmf(path: Path) -> Domain:
@@ -63,7 +75,7 @@ def _read_xdmf(path: Path) -> Domain:
         whole = [
             v for n, v in data.cell_data.items() if v[0].dtype.kind in "iu" and "geom" not in n
         ]
-        return _domain(data, whole[0] if whole else None)
+        return _domain(data, _by_element(data, whole[0] if whole else None))
     # DOLFINx writes the mesh and each set of tags as grids of their own.
     from dolfinx.io import XDMFFile
 
@@ -74,7 +86,16 @@ def _read_xdmf(path: Path) -> Domain:
     return Domain.of(mesh, *(found for found in tags if found.dim >= mesh.topology.dim - 1))
 
 
-def _domain(data: Any, tags: list[Array] | None) -> Domain:
+def _by_element(data: Any, tags: list[Array] | None) -> Members:
+    """From one tag for each element of each block."""
+    return [
+        (tag, block.dim, block.data[np.ravel(own) == tag])
+        for block, own in zip(data.cells, tags or [], strict=False)
+        for tag in np.unique(own).tolist()
+    ]
+
+
+def _domain(data: Any, members: Members) -> Domain:
     from banach_gbd.report.paraview import VTK_CELLS
 
     dimension = max((block.dim for block in data.cells), default=0)
@@ -98,32 +119,17 @@ def _domain(data: Any, tags: list[Array] | None) -> Domain:
     if nodes[0] < 0 or not np.isfinite(data.points).all():
         raise InputError("a cell has a node that is missing, or whose coordinates are not finite")
     domain = Domain.everywhere_whole(mesh_of(data.points[nodes, :dimension], cells[:, order], kind))
-    geometry, pairs = domain.mesh.geometry, domain.whole_boundary.entities
+    geometry = domain.mesh.geometry
     vertices = nodes[geometry.input_global_indices][geometry.dofmaps[0][: len(domain.corners)]]
-    facets = vertices[pairs[:, :1], domain.cell.facets[pairs[:, 1]]]
-    for own, entities, rank in (
-        (vertices, domain.everywhere.entities, dimension),
-        (facets, pairs, dimension - 1),
-    ):
-        for tag, name, members in _groups(data, tags, rank):
-            region = Region(repr(name or tag), entities[np.isin(_keys(own), _keys(members))])
-            domain.groups.append(Group(tag, name, region))
+    names = {(abs(int(tag)), int(dim)): name for name, (tag, dim) in data.field_data.items()}
+    for own, rank in ((vertices, dimension), (vertices[:, domain.cell.facets], dimension - 1)):
+        keys = _keys(own.reshape(-1, own.shape[-1])).reshape(own.shape[:-1])
+        for tag in sorted({tag for tag, dim, _ in members if dim == rank}):
+            parts = [part for *group, part in members if group == [tag, rank]]
+            places = np.argwhere(np.isin(keys, _keys(np.concatenate(parts))))
+            entities = places[:, 0] if rank == dimension else places
+            domain.groups.append(domain.group(tag, names.get((tag, rank)), entities))
     return domain
-
-
-def _groups(data: Any, tags: list[Array] | None, dimension: int) -> list[tuple[int, Any, Array]]:
-    """Each group's tag, name and elements. Only meshio's named sets know of overlapping groups."""
-    names = {int(tag): name for name, (tag, dim) in data.field_data.items() if dim == dimension}
-    members: dict[int, list[Array]] = {}
-    for k, block in enumerate(data.cells):
-        if block.dim == dimension:
-            own = np.ravel(tags[k]) if tags else np.zeros(0)
-            for tag in np.unique(own).tolist():
-                members.setdefault(tag, []).append(block.data[own == tag])
-            for tag, name in names.items():
-                if name in data.cell_sets:
-                    members.setdefault(tag, []).append(block.data[data.cell_sets[name][k]])
-    return [(tag, names.get(tag), np.concatenate(members[tag])) for tag in sorted(members)]
 
 
 def _keys(elements: Array) -> Array:
