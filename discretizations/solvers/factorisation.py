@@ -8,6 +8,8 @@ from discretizations.solvers.petsc_objects import PREFIX, Operator, Sharing
 # MUMPS's controls. Minimum fill is the quickest ordering up to 2D, and MUMPS chooses in 3D.
 _ORDERING, _MINIMUM_FILL, _AUTOMATIC = 7, 2, 7
 _SPARE_MEMORY, _PIVOT_THRESHOLD = 14, 1
+_SPARE_PERCENTS = (50, 200, 1000, 10_000)  # pivoting can need far more room than was foreseen
+_SINGULAR = (-6, -10)  # MUMPS's errors for a matrix that is so in structure, and in numbers
 
 
 class Breakdown(ArithmeticError):
@@ -24,6 +26,7 @@ class Factorisation:
         self._pc = PETSc.PC().create(self._operator.matrix.comm)
         self._operator.own(self._pc)
         self._symmetric = symmetric
+        self._spare = list(_SPARE_PERCENTS) if pivot_threshold is not None else []
         self._pc.setOptionsPrefix(PREFIX)
         self._pc.setOperators(self._operator.matrix)
         self._pc.setType("cholesky" if symmetric else "lu")
@@ -35,7 +38,6 @@ class Factorisation:
             self._pc.setFactorSetUpSolverType()
             factor = self._pc.getFactorMatrix()
             factor.setMumpsIcntl(_ORDERING, _MINIMUM_FILL if sharing.dimension < 3 else _AUTOMATIC)
-            factor.setMumpsIcntl(_SPARE_MEMORY, 50)
             factor.setMumpsCntl(_PIVOT_THRESHOLD, pivot_threshold)
         self._factor()
 
@@ -51,6 +53,17 @@ class Factorisation:
         return self._operator.unload()
 
     def _factor(self) -> None:
-        self._pc.setUp()
-        if self._pc.getFailedReason():
-            raise Breakdown
+        """Only a zero pivot says anything about the matrix. Other failures are MUMPS's own."""
+        while True:
+            if self._spare:
+                self._pc.getFactorMatrix().setMumpsIcntl(_SPARE_MEMORY, self._spare[0])
+            self._pc.setUp()
+            if not self._pc.getFailedReason():
+                return
+            code = self._pc.getFactorMatrix().getMumpsInfog(1) if self._spare else _SINGULAR[0]
+            if code in _SINGULAR:
+                raise Breakdown
+            if len(self._spare) == 1:
+                raise MemoryError(f"MUMPS cannot factor the matrix: its error code is {code}")
+            self._spare.pop(0)
+            self._operator.matrix.stateIncrease()  # else PETSc would keep the failed factor
