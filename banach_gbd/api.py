@@ -1,5 +1,6 @@
 """The entry point."""
 
+import logging
 import sys
 import traceback
 from collections.abc import Mapping
@@ -17,6 +18,8 @@ from banach_gbd.options import Options
 from banach_gbd.protocols import Problem
 from banach_gbd.ranks import ALONE, Ranks
 from banach_gbd.result import Result
+
+_log = logging.getLogger(__name__)
 
 
 def solve(
@@ -62,7 +65,11 @@ def solve(
             log = stack.enter_context(Log(settings))
             monitor.listeners.append(log.show)
             run.on_level = log.add_level
+        if withdraw := getattr(problem, "withdraw", None):
+            withdraw()
         result = run.execute()
+        if result.message and ranks.rank == 0:
+            _log.warning("%s", result.message)
         if publish := getattr(problem, "publish", None):
             publish(result)
         if verbose:

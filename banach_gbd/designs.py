@@ -7,8 +7,8 @@ import numpy as np
 from banach_gbd.arrays import Array
 from banach_gbd.errors import ModelError
 
-_ROUNDING, _CANCELLATION = 1e-9, 1e-12
-_RESIDUE = 1e-13  # of a row's largest coefficient: what its constants may leave of a zero
+_ROUNDING = 1e-9  # of a row's smallest coefficient: what its constants may leave of a zero
+_CANCELLATION = 2e-15  # of the terms in use
 _LARGEST_TABLE = 50_000_000  # entries held while listing designs
 
 
@@ -59,9 +59,7 @@ class DesignSet:
         return bool(inside and self._satisfy_rows(design))
 
     def _satisfy_rows(self, designs: Array) -> Array:
-        """Rounding is measured by the terms in use, so an idle big-M excuses nothing."""
-        activity = designs @ self.rows.T
-        slack = _CANCELLATION * (np.abs(designs) @ np.abs(self.rows.T)) + _RESIDUE
+        activity, slack = designs @ self.rows.T, rounding(self.rows, designs)
         met = (activity + slack >= self.row_lower) & (activity - slack <= self.row_upper)
         return np.all(met, axis=-1)
 
@@ -98,6 +96,13 @@ class DesignSet:
         for k, (prefix, value) in reversed(list(enumerate(steps))):
             designs[:, k], row = value[row], prefix[row]
         return designs[self._satisfy_rows(designs)]
+
+
+def rounding(rows: Array, designs: Array) -> Array:
+    """By how much designs may miss the rows. A big-M excuses no more than its own rounding."""
+    sizes = np.abs(rows)
+    smallest = np.where(sizes > 0, sizes, 1.0).min(axis=-1, initial=1.0)
+    return _CANCELLATION * (np.abs(designs) @ sizes.T) + _ROUNDING * smallest
 
 
 def _sums_after(terms: Array) -> Array:

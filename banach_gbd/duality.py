@@ -161,18 +161,23 @@ class Duality:
 
     @cached_property
     def _readings(self) -> dict[Any, Sparse]:
-        """The map from row weights to each multiplier. It only moves and scales entries."""
+        """The map from row weights to each multiplier.
+
+        It moves and scales entries, and mixes at most two neighbours, so even and odd rows are
+        probed apart.
+        """
         count = len(self._program.row_offset)
-        probes = (np.ones(count), np.arange(count, dtype=float))
-        scales, places = (self._level.name_weights(probe, self._design) for probe in probes)
-        readings = {}
-        for name in scales:
-            scale, place = _entries(scales[name]), _entries(places[name])
-            used = np.flatnonzero(scale)
-            rows = np.round(place[used] / scale[used]).astype(int)
-            readings[name] = sparse.csr_array(
-                (scale[used], (used, rows)), shape=(len(scale), count)
-            )
+        readings: dict[Any, Sparse] = {}
+        for parity in (0, 1):
+            chosen = 1.0 * (np.arange(count) % 2 == parity)
+            probes = (chosen, chosen * np.arange(count))
+            scales, places = (self._level.name_weights(probe, self._design) for probe in probes)
+            for name in scales:
+                scale, place = _entries(scales[name]), _entries(places[name])
+                used = np.flatnonzero(scale)
+                rows = np.round(place[used] / scale[used]).astype(int)
+                part = sparse.csr_array((scale[used], (used, rows)), shape=(len(scale), count))
+                readings[name] = readings[name] + part if name in readings else part
         return readings
 
     @cached_property

@@ -46,6 +46,12 @@ def fingerprint(level: Level, coarsest: bool, sense: int) -> Fingerprint:
     return {name: sums.tolist() for name, sums in parts.items()}
 
 
+def covers_all_designs(level: Level, coarsest: bool) -> bool:
+    """Whether no design's program can change without the fingerprint."""
+    probed = _PROBED_DESIGNS if coarsest else 1
+    return not level.subproblem.designwise or len(level.designs.listed(10**9, "")) <= probed
+
+
 def differences(old: Fingerprint, new: Fingerprint) -> list[str]:
     def differs(name: str) -> bool:
         if name not in old.keys() & new.keys() or np.shape(old[name]) != np.shape(new[name]):

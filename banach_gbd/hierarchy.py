@@ -156,6 +156,7 @@ class Run:
         summary = summarise(ledger, sense, status, now - started, history, before)
         summary = with_distances(summary, self.levels[-1].measures if self.levels else {})
         if self.checkpoint and not status.stops:
+            summary = self.checkpoint.with_earlier_effort(ledger.index, summary)
             self.checkpoint.save_level(ledger, summary)
             self.on_progress(self._bare_result(Status.INTERRUPTED, [*self.levels, summary], ledger))
         return summary

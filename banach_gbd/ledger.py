@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from banach_gbd.arrays import Array
+from banach_gbd.audit.auditor import Auditor
 from banach_gbd.cuts import AffineCut, Multiplier, QuadraticCut
 from banach_gbd.designs import key
 from banach_gbd.monitor import Monitor
@@ -30,7 +31,8 @@ class Ledger:
     `cuts` are valid on this level. `pending` ones come from coarser levels and prove nothing:
     they only forecast which multipliers are worth lifting. `frontier` is a lower bound on every
     design that has not been solved, and the master keeps it up to date. A design whose bound
-    reaches `cutoff` cannot be among the `keep` best.
+    reaches `cutoff` cannot be among the `keep` best, and those best have passed the audit.
+    Once a bound has been found beyond an audited value, the bounds are `refuted`.
     """
 
     def __init__(
@@ -57,6 +59,8 @@ class Ledger:
         self.pending = list(pending)
         self.solved: dict[bytes, Outcome] = {}
         self.ranking: list[Outcome] = []
+        self.auditor = Auditor(level)
+        self.refuted = False
         self.frontier = -np.inf
         self.cutoff = np.inf
         self.solves = 0
@@ -77,7 +81,7 @@ class Ledger:
     @property
     def bound(self) -> float:
         """No design on this level has a lower value."""
-        return min(self.value, self.bound_without([]))
+        return -np.inf if self.refuted else min(self.value, self.bound_without([]))
 
     def lower(self, design: Array) -> float:
         return max((entry.cut.bound(design) for entry in self.cuts), default=-np.inf)
@@ -129,7 +133,10 @@ class Ledger:
 
     def lift(self, entry: Entry) -> None:
         """Make a coarser multiplier's cut valid here; failing that, solve its design again."""
-        self._lift(self.pending.index(entry))
+        # By its multiplier, since the first solve replaces the entries to correct their forecasts.
+        places = (k for k, known in enumerate(self.pending) if known.multiplier is entry.multiplier)
+        if (place := next(places, None)) is not None:
+            self._lift(place)
 
     @collective
     def _lift(self, place: int) -> None:
@@ -150,11 +157,17 @@ class Ledger:
             start = self.level.lift(nearest.multiplier)
         goal = Goal(self.gap, self.cutoff, self.monitor.poll)
         outcome = self.level.subproblem.solve(design, goal, start)
+        contends = self._is_design(design) and outcome.value < self._last_ranked_value()
+        if contends:
+            outcome = self.auditor.repaired(outcome, goal, start)
+            if key(design) not in self.solved:
+                self._confront(outcome, self.frontier)
         if outcome.multiplier is not None:
             outcome = replace(outcome, multiplier=replace(outcome.multiplier, level=self.index))
         self._tried.add(key(design))
         self.adopt(outcome.multiplier)
         self.record(outcome)
+        self.rank()
         self._on_change(self, outcome, True)
         return outcome
 
@@ -174,14 +187,23 @@ class Ledger:
     def record(self, outcome: Outcome) -> None:
         self.solves += 1
         self.solvers[outcome.solver] = self.solvers.get(outcome.solver, 0) + 1
-        design = outcome.design
-        if np.array_equal(design, np.round(design)) and self.designs.contains(design):
-            if outcome.point is not None and not self.ranking:
+        if self._is_design(outcome.design):
+            if outcome.point is not None and self._inherited:
                 self._correct_forecasts(outcome)
-            self.solved[key(design)] = _merged(self.solved.get(key(design), outcome), outcome)
+            name = key(outcome.design)
+            self.solved[name] = self.solved.get(name, outcome).merged(outcome)
+
+    def rank(self) -> None:
+        """Order the recorded designs, with the `keep` best audited, and lower the cutoff."""
+        while True:
             feasible = (known for known in self.solved.values() if known.point is not None)
             self.ranking = sorted(feasible, key=lambda known: known.value)
-            self.cutoff = min(self.cutoff, self._wanted_cutoff())
+            leaders = self.ranking[: self.keep]
+            checked = [self.auditor.checked(known, self.gap) for known in leaders]
+            if all(new is old for new, old in zip(checked, leaders, strict=True)):
+                break
+            self.solved.update({key(known.design): known for known in checked})
+        self.cutoff = min(self.cutoff, self._wanted_cutoff())
 
     def tighten(self, gap: float) -> None:
         """Reopen the search with a smaller gap. All that has been proved still holds."""
@@ -208,8 +230,12 @@ class Ledger:
             if outcome.bound < self.cutoff:  # other designs' cuts may have caught up with it
                 bound = max(outcome.bound, self.lower(outcome.design))
                 self.solved[name] = replace(outcome, bound=bound)
+        for known in self.ranking[: self.keep]:
+            self._confront(known, max(known.bound, self.lower(known.design)))
         if self.value == -np.inf:
             return Status.UNBOUNDED
+        if self.refuted:
+            return Status.NUMERICAL_ERROR
         if self.best is None and self.bound == np.inf:
             return Status.INFEASIBLE
         if self.best and self.value - self.bound <= self.best.tolerance(self.gap):
@@ -232,6 +258,16 @@ class Ledger:
             goal = Goal(self.gap, poll=self.monitor.poll)
             self.lifts += self.welcome(self.coarsest.solve(design, goal).multiplier)
 
+    def _is_design(self, design: Array) -> bool:
+        return np.array_equal(design, np.round(design)) and self.designs.contains(design)
+
+    def _last_ranked_value(self) -> float:
+        return self.ranking[self.keep - 1].value if len(self.ranking) >= self.keep else np.inf
+
+    def _confront(self, audited: Outcome, bound: float) -> None:
+        if np.isfinite(audited.value):
+            self.refuted |= bound > audited.value + audited.tolerance(self.gap)
+
     def _wanted_cutoff(self) -> float:
         if self.value == -np.inf:
             return -np.inf
@@ -245,15 +281,9 @@ class Ledger:
         """Refinement moves all values by much the same amount, which the first design shows."""
         forecasts = (entry.cut.bound(first.design) for entry in self._inherited)
         drift = first.value - max(forecasts, default=np.inf)
+        self._inherited = ()
         if np.isfinite(drift):
             self.pending = [_shifted(entry, drift) for entry in self.pending]
-
-
-def _merged(old: Outcome, new: Outcome) -> Outcome:
-    primal, dual = min(new, old, key=lambda o: o.value), max(new, old, key=lambda o: o.bound)
-    if new.bound == np.inf or new.value == -np.inf:
-        return new
-    return replace(primal, bound=dual.bound, multiplier=dual.multiplier)
 
 
 def _fit_as_start(entry: Entry, design: Array) -> tuple[bool, bool, float]:

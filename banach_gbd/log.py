@@ -66,6 +66,9 @@ class Log:
                 self.say(f"           which counts as zero: the gap is {distance:.1e}, absolute")
         elif not result.status.proven:
             self.say("no feasible design has been found")
+        if result.audit and result.audit["passed"] and result.audit["name"]:
+            violation, name = result.audit["violation"], result.audit["name"]
+            self.say(f"audit      largest violation {violation:.1e}, in {name}")
         for name, values in (result.design or {}).items():
             self.say(f"design     {name}{describe_values(values)}")
         ranking = result.levels[result.level].ranking if result.level is not None else []

@@ -1,7 +1,7 @@
 """What is asked of one subproblem solve, and what it proves."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,12 +17,14 @@ SMALLEST_GAP = 1e-8
 class Goal:
     """Solve until the relative `gap` closes or the bound reaches `cutoff`.
 
-    `poll` is called between iterations, and raises `Stop` to end the run.
+    `poll` is called between iterations, and raises `Stop` to end the run. Where there is
+    `audited`, a point has the value that this gives it, which is +∞ if it fails the audit.
     """
 
     gap: float
     cutoff: float = np.inf
     poll: Callable[[], None] = lambda: None
+    audited: Callable[[Array], float] | None = None
 
 
 @dataclass(frozen=True)
@@ -55,3 +57,10 @@ class Outcome:
 
     def meets(self, goal: Goal) -> bool:
         return self.bound >= min(goal.cutoff, self.cutoff(goal.gap))
+
+    def merged(self, new: "Outcome") -> "Outcome":
+        """The better point and the better bound of two outcomes of one design."""
+        if new.bound == np.inf or new.value == -np.inf:
+            return new
+        primal, dual = min(new, self, key=lambda o: o.value), max(new, self, key=lambda o: o.bound)
+        return replace(primal, bound=dual.bound, multiplier=dual.multiplier)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from banach_gbd.arrays import Array
+from banach_gbd.audit.violation import Audit
 from banach_gbd.cuts import Multiplier, QuadraticCut
 from banach_gbd.designs import DesignSet
 from banach_gbd.outcome import Goal, Outcome
@@ -89,6 +90,17 @@ class Level(Protocol):
 
     @property
     def size(self) -> Size: ...
+
+    @property
+    def continuous(self) -> list[str]:
+        """The names in `describe` whose values may move with the mesh."""
+
+    @property
+    def restated(self) -> bool:
+        """Whether a checkpoint without audits may hold another program for the same statement."""
+
+    def audit(self, outcome: Outcome) -> Audit:
+        """The user's own expressions at the outcome's point. Collective."""
 
     def keys(self) -> Keys | None:
         """None if the order is always the same."""

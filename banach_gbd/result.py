@@ -33,6 +33,9 @@ class LevelResult:
     indicator: float | None = None
     measures: dict[str, dict[str, Any]] = field(default_factory=dict)
     field_distances: dict[str, float] = field(default_factory=dict)
+    continuous: list[str] = field(default_factory=list)
+    audit: dict[str, Any] | None = None
+    message: str | None = None
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,16 @@ class Result:
     @property
     def gap(self) -> float | None:
         return None if self.level is None else self.levels[self.level].gap
+
+    @property
+    def audit(self) -> dict[str, Any] | None:
+        """The largest relative `violation` at the reported point, and its constraint's `name`."""
+        return None if self.level is None else self.levels[self.level].audit
+
+    @property
+    def message(self) -> str | None:
+        """Why the audit has kept the run from a proof."""
+        return None if self.level is None else self.levels[self.level].message
 
     @property
     def design(self) -> dict[str, Any] | None:

@@ -32,6 +32,8 @@ def write_result(result: Result, folder: Path, solution: list[str]) -> None:
         "bound": result.bound,
         "gap": result.gap,
         "design": result.design,
+        "audit": result.audit,
+        "message": result.message,
         "level": result.level,
         "seconds": result.seconds,
         "dimension": result.dimension,

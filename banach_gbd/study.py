@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 # A level's gap should be this share of the change that the next level will bring.
 GAP_PER_CHANGE = 0.005
 _TRUSTED_GAP = 0.2  # of the last change; beyond it the changes are mostly noise
+_DRIFT = 0.05  # of a continuous design variable's size
 _ORDERS = (0.5, 8.0)  # outside these, three values are no evidence of convergence
 
 
@@ -92,5 +93,8 @@ def _verdict(last: Sequence["LevelResult"], error: float) -> tuple[bool, str]:
 def _same_choices(coarse: "LevelResult", fine: "LevelResult") -> bool:
     """Continuous design variables move with the mesh, so they need only be close."""
     old, new = coarse.design or {}, fine.design or {}
-    whole = {name: np.asarray(values).dtype.kind == "i" for name, values in new.items()}
-    return all(np.allclose(old[name], new[name], 0.0 if whole[name] else 0.05) for name in new)
+
+    def drift(name: str) -> float:
+        return _DRIFT * np.abs(new[name]).max() if name in fine.continuous else 0.0
+
+    return all(np.abs(np.subtract(old[name], new[name])).max() <= drift(name) for name in new)

@@ -32,9 +32,9 @@ def summarise(
 ) -> LevelResult:
     level, best, size = ledger.level, ledger.best, ledger.level.size
     objective, bound, gap = bounds(ledger, sense)
-    extras: dict[str, Any] = {}
+    extras = _audit(ledger, sense, status)
     if best and status == Status.OPTIMAL:
-        extras = level.observe(best, coarser) | _ranking(ledger, sense)
+        extras |= level.observe(best, coarser) | _ranking(ledger, sense)
     return LevelResult(
         size.cells,
         size.dofs,
@@ -49,6 +49,7 @@ def summarise(
         ledger.lifts,
         {name: count for name, count in ledger.solvers.items() if name},
         history,
+        continuous=level.continuous,
         **extras,
     )
 
@@ -60,6 +61,29 @@ def with_distances(level: LevelResult, coarser: dict[str, dict[str, Any]]) -> Le
         change = np.subtract(measures[name]["moments"], coarser[name]["moments"])
         measures[name]["distance"] = float(np.abs(change).max())
     return replace(level, measures=measures)
+
+
+def _audit(ledger: Ledger, sense: int, status: Status) -> dict[str, Any]:
+    """The best point's audit, or without one the failed audit, and what stands against a proof."""
+    open_failures = [
+        audit
+        for name, audit in ledger.auditor.failed.items()
+        if ledger.solved[name].bound < ledger.cutoff
+    ]
+    failure = min(open_failures, key=lambda audit: audit.objective, default=None)
+    shown, message = ledger.auditor.of(ledger.best) if ledger.best else failure, None
+    if ledger.refuted:
+        message = "the audit failed: a feasible point is better than a bound, so none is reported"
+    elif failure and not status.proven:
+        message = f"the audit failed at {failure.name}: a point misses it by "
+        message += f"{failure.violation:.1e} of its size, and could not be repaired"
+    audit = shown and {
+        "passed": shown.passed,
+        "violation": min(shown.violation, np.finfo(float).max),
+        "name": shown.name,
+        "objective": _finite(sense * shown.objective),
+    }
+    return {"audit": audit, "message": message}
 
 
 def _ranking(ledger: Ledger, sense: int) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from dolfinx import fem
 
 from banach_gbd.arrays import Array
+from banach_gbd.audit.violation import Audit
 from banach_gbd.cones import Semidefinite
 from banach_gbd.conic.designwise import DesignwiseSubproblem
 from banach_gbd.conic.structure import Structure
@@ -26,6 +27,7 @@ from discretizations.assembly.keys import keys_of
 from discretizations.assembly.layout import Layout
 from discretizations.assembly.program import NotJointlyConvex, assemble
 from discretizations.assembly.transfer import Transfer
+from discretizations.audit import ModelAudit
 from discretizations.indicator import cell_indicators, marks_of
 from discretizations.meshes.grid import Grid
 from discretizations.modelling.formulation import Formulation
@@ -57,6 +59,7 @@ class MeshLevel:
         self.designs = formulation.designs
         self.layout = Layout(formulation, grid)
         self.transfer = transfer = Transfer(Workspace(self.layout), coarser)
+        self._audit = ModelAudit(transfer.workspace)
         self.subproblem: ConicSubproblem | DesignwiseSubproblem
         if formulation.designwise:
             self.subproblem = DesignwiseSubproblem(
@@ -71,6 +74,20 @@ class MeshLevel:
         dofs = sum(dofmap.index_map.size_global * dofmap.index_map_bs for dofmap in spaces)
         cells = self.grid.mesh.topology.index_map(self.grid.cell.dimension).size_global
         return Size(cells, dofs, self.grid.h, self.grid.cell.dimension, self.grid.cell.simplex)
+
+    @property
+    def continuous(self) -> list[str]:
+        outputs = self.formulation.statements.outputs.items()
+        return [name for name, o in outputs if o.in_design and o.scalars[0].degree(False)]
+
+    @property
+    def restated(self) -> bool:
+        return self.formulation.depends_on_rules
+
+    def audit(self, outcome: Outcome) -> Audit:
+        assert outcome.point is not None
+        fields = self.transfer.field_values(outcome.point, outcome.design)
+        return self._audit.at(fields, outcome.point[self.layout.first_number :], outcome.design)
 
     def keys(self) -> Keys:
         return self._keys

@@ -128,8 +128,11 @@ def test_huge_values_in_curved_cones(objective, least, truth):
 
 def test_free_integers_end_with_a_status():
     y = cp.Variable(2, integer=True)
-    odd = cp.Problem(cp.Minimize(cp.sum_squares(y)), [2 * cp.sum(y) == 1])
-    assert banach_gbd.solve(odd).status in ("infeasible", "stalled")
+    for odd in (2 * cp.sum(y) == 1, 0.6 * y[0] - y[1] == 0.3):
+        assert (
+            banach_gbd.solve(cp.Problem(cp.Minimize(cp.sum_squares(y)), [odd])).status
+            == "infeasible"
+        )
     nearest = cp.Problem(cp.Minimize(cp.sum_squares(y - np.array([0.3, 1.6]))))
     assert optimum(nearest, method="algorithm1") == approx(0.25)
 

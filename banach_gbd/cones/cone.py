@@ -6,6 +6,10 @@ from typing import Any
 import numpy as np
 
 from banach_gbd.arrays import Array
+from banach_gbd.cones.rescaling import Rescaling
+
+# On a face, an entry is ≤ 0 (−1), = 0 (0) or ≥ 0 (1), or else still bound by the cone.
+IN_CONE = 2
 
 
 class Cone(ABC):
@@ -40,9 +44,25 @@ class Cone(ABC):
         """The linear map onto Clarabel's cone, or None for the identity."""
         return None
 
+    def units(self) -> Array:
+        """One row for each entry: its unit, as powers of the units that can be chosen freely."""
+        return np.ones((self.size, 1))
+
     def balance(self, sizes: Array) -> Array:
         """Factors that bring entries of these sizes near one, and map the cone onto itself."""
         return np.ones_like(sizes) / sizes.max(axis=1, keepdims=True)
+
+    def rescaling(self, sizes: Array) -> Rescaling:
+        """As `balance`, for cones whose changes of units are not all diagonal."""
+        return Rescaling(self.balance(sizes).ravel())
+
+    def heights(self) -> Array:
+        """The entries that are never negative, and that flatten the cone where they are zero."""
+        return np.zeros(self.size, dtype=bool)
+
+    def face(self, vanishing: Array) -> Array:
+        """What is left of each entry's freedom once the `vanishing` heights are zero."""
+        return np.where(self.heights() & ~vanishing, 1, 0)
 
     def margin(self, points: Array) -> Array:
         """The largest t with point − t·interior in the cone; negative outside it."""
@@ -56,7 +76,7 @@ class Cone(ABC):
         return low
 
     def enter(self, points: Array) -> Array:
-        """Move outside points along `interior` into the cone; surer than `project` in rounding."""
+        """Move outside points into the cone; surer than `project` in rounding."""
         outside = ~self.contains(points)
         points = points.copy()
         if outside.any():

@@ -5,10 +5,12 @@ from typing import Any
 
 import clarabel
 import numpy as np
+from scipy import sparse
 
 from banach_gbd.arrays import Array
 from banach_gbd.cones.cone import Cone
 from banach_gbd.cones.linear_dual import LinearDual
+from banach_gbd.cones.rescaling import Rescaling
 
 _LARGEST_EXPONENT = 300.0
 
@@ -47,6 +49,30 @@ class Exponential(Cone):
 
     def interior(self) -> Array:
         return np.array([-1.0, 1.0, 1.0])
+
+    def enter(self, points: Array) -> Array:
+        """By lowering r, which no change of units alters."""
+        r, s, t = points.T
+        smooth = (s > 0) & (t > 0)
+        with np.errstate(all="ignore"):
+            highest = np.where(smooth, s * (np.log(t) - np.log(s)), 0.0)
+        return np.column_stack([np.minimum(r, highest), s * smooth, np.maximum(t, 0)])
+
+    def units(self) -> Array:
+        return np.array([[1.0, 0], [1, 0], [0, 1]])
+
+    def rescaling(self, sizes: Array) -> Rescaling:
+        """A new unit for t shifts the exponent: exp(r) ≤ t says the same as exp(r − 40) ≤ t/e⁴⁰."""
+        r, s, t = sizes.T
+        first, common = 3 * np.arange(len(sizes)), np.maximum(r, s)
+        shear = sparse.csr_array((np.log(s / t), (first, first + 1)), shape=(sizes.size,) * 2)
+        return Rescaling(np.column_stack([1 / common, 1 / common, s / t / common]).ravel(), shear)
+
+    def heights(self) -> Array:
+        return np.array([False, True, True])
+
+    def face(self, vanishing: Array) -> Array:
+        return np.where(vanishing[:, 2:], [-1, 0, 0], [-1, 0, 1])
 
     def clarabel(self, count: int) -> list[Any]:
         return [clarabel.ExponentialConeT()] * count

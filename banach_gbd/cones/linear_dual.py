@@ -30,6 +30,10 @@ class LinearDual(Cone):
     def project(self, points: Array) -> Array:
         return points + self.primal.project(-points)  # Moreau's decomposition
 
+    def enter(self, points: Array) -> Array:
+        mapped = points @ self.to_primal.T
+        return points + (self.primal.enter(mapped) - mapped) @ np.linalg.inv(self.to_primal).T
+
     def interior(self) -> Array:
         return np.linalg.solve(self.to_primal, self.primal.interior())
 

@@ -31,6 +31,9 @@ class Lorentz(Cone):
     def interior(self) -> Array:
         return np.eye(1, self.size)[0]
 
+    def heights(self) -> Array:
+        return np.arange(self.size) == 0
+
     def margin(self, points: Array) -> Array:
         tail = points[:, 1:]
         return points[:, 0] - np.sqrt(np.einsum("ij,ij->i", tail, tail))

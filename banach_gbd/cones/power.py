@@ -50,6 +50,19 @@ class Power(Cone):
     def interior(self) -> Array:
         return np.r_[np.ones(len(self.exponents)), np.zeros(self.tail)]
 
+    def enter(self, points: Array) -> Array:
+        """By shortening the tail, which no change of units alters."""
+        bases, tail = np.hsplit(points, [len(self.exponents)])
+        mean, length = self._mean(bases), np.linalg.norm(tail, axis=1)
+        shrink = np.divide(mean, length, out=np.ones_like(mean), where=length > mean)
+        return np.column_stack([np.maximum(bases, 0), shrink[:, None] * tail])
+
+    def heights(self) -> Array:
+        return np.arange(self.size) < len(self.exponents)
+
+    def units(self) -> Array:
+        return np.vstack([np.eye(len(self.exponents)), *[self.exponents] * self.tail])
+
     def balance(self, sizes: Array) -> Array:
         bases = sizes[:, : len(self.exponents)]
         return 1 / np.column_stack([bases, *[self._mean(bases)] * self.tail])

@@ -7,7 +7,7 @@ import clarabel
 import numpy as np
 
 from banach_gbd.arrays import Array
-from banach_gbd.cones.cone import Cone
+from banach_gbd.cones.cone import IN_CONE, Cone
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Semidefinite(Cone):
         return matrices
 
     def contains(self, points: Array) -> Array:
-        return self.margin(points) >= 0
+        return self.margin(points * self._own_balance(points)) >= 0
 
     def project(self, points: Array) -> Array:
         values, vectors = np.linalg.eigh(self.unpack(points))
@@ -44,6 +44,34 @@ class Semidefinite(Cone):
 
     def interior(self) -> Array:
         return self.pack(np.eye(self.order))
+
+    def enter(self, points: Array) -> Array:
+        factors = self._own_balance(points)
+        return super().enter(points * factors) / factors
+
+    def units(self) -> Array:
+        rows, columns, _ = self.packing()
+        return (np.eye(self.order)[rows] + np.eye(self.order)[columns]) / 2
+
+    def balance(self, sizes: Array) -> Array:
+        rows, columns, _ = self.packing()
+        roots = np.sqrt(sizes[:, self.heights()])
+        return 1 / (roots[:, rows] * roots[:, columns])
+
+    def _own_balance(self, points: Array) -> Array:
+        """Eigenvalues are only as accurate as the largest entry, unless the diagonal is even."""
+        even = np.abs(points).max(axis=1, keepdims=True)
+        positive = (points[:, self.heights()] > 0).all(axis=1, keepdims=True)
+        return self.balance(np.where(positive, points, np.where(even > 0, even, 1.0)))
+
+    def heights(self) -> Array:
+        rows, columns, _ = self.packing()
+        return rows == columns
+
+    def face(self, vanishing: Array) -> Array:
+        rows, columns, _ = self.packing()
+        gone = vanishing[:, self.heights()]
+        return np.where(gone[:, rows] | gone[:, columns], 0, IN_CONE)
 
     def margin(self, points: Array) -> Array:
         return np.linalg.eigvalsh(self.unpack(points))[:, 0]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from banach_gbd.arrays import Array, Sparse
+from banach_gbd.cones.rescaling import Rescaling
 from banach_gbd.conic.program import Cones
 from banach_gbd.conic.structure import Structure
 from banach_gbd.cuts import Multiplier
@@ -50,7 +51,7 @@ class Instance:
     rows: Sparse
     row_offset: Array
     row_index: Array
-    row_unit: Array
+    rescaling: Rescaling
     cones: Cones
     lower: Array
     upper: Array
@@ -82,7 +83,7 @@ class Instance:
         rows = g.rows @ spread
         live = g.cones.largest(np.diff(rows.indptr)) > 0
         cones, kept = g.cones.select(live)
-        row_unit = np.repeat(scales.points[g.points][live], cones.point_sizes())
+        rescaling = cones.rescaling(scales.rows[g.index[kept]])
         return cls(
             structure,
             fixed,
@@ -92,10 +93,10 @@ class Instance:
             (program.cost + program.hessian @ fixed)[free] * unit / scales.objective,
             program.equations @ spread,
             program.equation_offset + program.equations @ fixed,
-            sparse.csr_array(sparse.diags_array(1 / row_unit) @ rows[kept]),
-            (g.offset + g.rows @ fixed)[kept] / row_unit,
+            rescaling.matrix(rows[kept]),
+            rescaling.rows((g.offset + g.rows @ fixed)[kept]),
             g.index[kept],
-            row_unit,
+            rescaling,
             cones,
             lower[free] / unit,
             upper[free] / unit,
@@ -115,6 +116,12 @@ class Instance:
         z[self.free] = np.clip(point, self.lower, self.upper) * self.unit
         return z
 
+    def snapped(self, point: Array, distance: float) -> Array:
+        """The point with the entries that are this near a bound, or zero, put exactly there."""
+        for place in (np.zeros_like(point), self.lower, self.upper):
+            point = np.where(np.abs(point - place) <= distance, place, point)
+        return point
+
     def multiplier(self, candidate: Candidate) -> Multiplier:
         """In the program's units. A ray gets norm one, dual to the scaled maximum norm."""
         program = self.structure.program
@@ -125,14 +132,14 @@ class Instance:
             )
         else:
             factor = self.structure.scales.objective
-        weights[self.row_index] = candidate.weights * factor / self.row_unit
+        weights[self.row_index] = self.rescaling.original_weights(candidate.weights * factor)
         tangent = candidate.point if candidate.tangent is None else candidate.tangent
         point = self.expand(tangent)[: program.unknowns]
         return Multiplier(self.design, point, weights, candidate.ray)
 
     def candidate(self, multiplier: Multiplier) -> Candidate:
         """The inverse of `multiplier`, for warm starts."""
-        weights = multiplier.weights[self.row_index] * self.row_unit
+        weights = self.rescaling.weights(multiplier.weights[self.row_index])
         point = np.clip(multiplier.point[self.free] / self.unit, self.lower, self.upper)
         return Candidate(point, weights / self.structure.scales.objective, multiplier.ray)
 

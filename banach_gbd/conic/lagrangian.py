@@ -12,9 +12,10 @@ from banach_gbd.conic.structure import Structure
 from banach_gbd.cuts import AffineCut, Multiplier
 
 # A control with neither curvature nor a near bound makes L finite only if its reduced cost is
-# zero. One that is zero to these tolerances is charged over _REACH times the control's size.
-_CANCELLED, _OF_COST = 1e-6, 1e-3
-_NEGLIGIBLE = 1e-9
+# zero. One that a solver's error in the multiplier explains is charged over _REACH times the
+# control's size. That error is _CANCELLED of each weight, plus _DUST of the weight that its row
+# would have if it mattered; it explains at most _OF_COST of a priced control's own terms.
+_CANCELLED, _DUST, _OF_COST = 1e-6, 1e-9, 1e-3
 _REACH = 10.0
 _RAY_REACH = 1e5  # times the typical size: an infeasible design has no solution to go by
 # Each cut is lowered by such a share of the size of its terms.
@@ -115,20 +116,17 @@ def _charge_loose_controls(
     """Zero the reduced costs that are only rounding, and return what that costs the cut."""
     box, reduced, controls = structure.box, lagrangian.reduced, structure.controls
     flat = np.flatnonzero((lagrangian.curvature == 0) & (reduced != 0))
-    if not len(flat):
-        return reduced, 0.0
     rate, here = reduced[flat], multiplier.point[controls][flat]
     typical = structure.scales.unknowns[controls][flat]
     extent = np.maximum(np.abs(here), typical)
     limit = np.where(rate > 0, box.lower.offset[flat], box.upper.offset[flat])
     loose = np.abs(limit - here) > 1e3 * extent
-    if not loose.any():
+    if not structure.ranks.any(loose):
         return reduced, 0.0
-    pull = (abs(structure.dualised.rows).T @ np.abs(lagrangian.weights))[controls][flat]
-    size = lagrangian.size + (0.0 if multiplier.ray else structure.scales.small_term)
     cost = np.abs(structure.program.cost[controls][flat]) * (not multiplier.ray)
-    cancelled = np.minimum(_CANCELLED * pull, np.where(cost > 0, _OF_COST * cost, np.inf))
-    rounding = (np.abs(rate) <= cancelled) | (np.abs(rate) * extent <= _NEGLIGIBLE * size)
+    terms = cost + (abs(structure.dualised.rows).T @ np.abs(lagrangian.weights))[controls][flat]
+    doubt = _doubt(structure, lagrangian, multiplier, controls.start + flat[loose])[controls][flat]
+    rounding = np.abs(rate) <= np.minimum(doubt, np.where(cost > 0, _OF_COST * terms, np.inf))
     if (np.isinf(limit) & ~rounding).any():
         return None
     loose &= rounding
@@ -136,6 +134,30 @@ def _charge_loose_controls(
     reduced[flat[loose]] = 0
     reach = np.maximum(_REACH * extent, _RAY_REACH * multiplier.ray * typical)
     return reduced, float((rate * here - np.abs(rate) * reach)[loose].sum())
+
+
+def _doubt(
+    structure: Structure, lagrangian: Linearisation, multiplier: Multiplier, wanted: Array
+) -> Array:
+    """How far a solver's error can move the `wanted` entries of the Lagrangian's gradient.
+
+    It goes by each control's own coefficients, so a weak control is not taken for none.
+    """
+    program, g, scales = structure.program, structure.dualised, structure.scales
+    weights = np.abs(lagrangian.weights)
+    unit = g.cones.rescaling(scales.rows[g.index]).factors
+    size = structure.ranks.dot(weights, 1 / unit)
+    size += 0.0 if multiplier.ray else lagrangian.size + scales.small_term
+    doubt = abs(g.rows).T @ (_CANCELLED * weights + np.minimum(weights, _DUST * size * unit))
+    if not multiplier.ray:
+        z = np.r_[np.maximum(np.abs(multiplier.point), scales.unknowns), np.abs(multiplier.design)]
+        doubt += _DUST * (np.abs(program.cost) + abs(program.hessian) @ z)
+    acting = np.zeros(len(doubt), dtype=bool)
+    acting[program.equations.indices] = True
+    if structure.state_solver is not None and structure.ranks.any(acting[wanted]):
+        adjoint, _ = structure.state_solver.solve_adjoint(doubt[: program.states])
+        doubt += abs(program.equations).T @ np.abs(adjoint)
+    return doubt
 
 
 def _minimise_over_box(

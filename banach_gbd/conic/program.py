@@ -9,6 +9,7 @@ import numpy as np
 
 from banach_gbd.arrays import Array, Sparse
 from banach_gbd.cones import Cone
+from banach_gbd.cones.rescaling import Rescaling
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,24 @@ class Cones:
 
     def margins(self, rows: Array) -> Array:
         return join([cone.margin(points) for cone, points in self.split(rows)])
+
+    def violations(self, rows: Array) -> Array:
+        """By how much each point misses its cone, or zero."""
+
+        def of_block(cone: Cone, points: Array) -> Array:
+            missed, outside = np.zeros(len(points)), ~cone.contains(points)
+            if outside.any():
+                missed[outside] = -cone.margin(points[outside])
+            return missed
+
+        return join([of_block(cone, points) for cone, points in self.split(rows)])
+
+    def rescaling(self, sizes: Array) -> Rescaling:
+        """Brings rows of these sizes near one."""
+        return Rescaling.joined([cone.rescaling(part) for cone, part in self.split(sizes)])
+
+    def heights(self) -> Array:
+        return join([np.tile(b.cone.heights(), b.count) for b in self.blocks]).astype(bool)
 
     def largest(self, rows: Array) -> Array:
         """The largest entry of each point."""

@@ -5,32 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from banach_gbd.arrays import Array
+from banach_gbd.conic.descent import is_descent
+from banach_gbd.conic.feasibility import Shortfall
 from banach_gbd.conic.instance import Candidate, Instance
 from banach_gbd.conic.lagrangian import ROUNDING, cut_from
-from banach_gbd.conic.structure import Structure
 from banach_gbd.cuts import Multiplier
 from banach_gbd.outcome import Goal, Outcome
 
-# A point is feasible if each constraint holds to this share of the size of its terms.
-FEASIBILITY = 1e-7
 # A value can count as zero below this share of a small term of the objective, or of one.
 _NEGLIGIBLE = 1e-9
 
-
-def shortfalls(structure: Structure, z: Array) -> Array:
-    """By how much each dualised point misses its cone, in units of the tolerance."""
-    return _violations(structure, z) / _tolerances(structure, z)
-
-
-def _violations(structure: Structure, z: Array) -> Array:
-    g = structure.dualised
-    return -g.cones.margins(g.rows @ z + g.offset)
-
-
-def _tolerances(structure: Structure, z: Array) -> Array:
-    g = structure.dualised
-    size = g.cones.largest(abs(g.rows) @ np.abs(z) + np.abs(g.offset))
-    return FEASIBILITY * (size + 1e-2 * structure.scales.small_points[g.points])
+# Under an audit, entries this near zero or a bound are also tried exactly there.
+_SNAPS = (1e-10, 1e-8, 1e-6)
 
 
 class Referee:
@@ -43,7 +29,8 @@ class Referee:
         self._fractional = bool(np.any(instance.design != np.round(instance.design)))
         self._descends = False
         self._size = self._dual_size = 0.0
-        self._missed = self._farthest = np.zeros(0)
+        self._shortfall: Shortfall | None = None
+        self._farthest = np.zeros(0)
 
     @property
     def satisfied(self) -> bool:
@@ -70,6 +57,10 @@ class Referee:
         else:
             self.offer_multiplier(self._with_reach(self.instance.multiplier(candidate)))
             self.offer_point(self.instance.expand(candidate.point))
+            for distance in _SNAPS if self.goal.audited else ():
+                if not self.convinced:
+                    snapped = self.instance.snapped(candidate.point, distance)
+                    self.offer_point(self.instance.expand(snapped))
         if self._descends and self.outcome.point is not None and self.outcome.bound == -np.inf:
             self.outcome = replace(self.outcome, value=-np.inf, multiplier=None)
 
@@ -80,14 +71,16 @@ class Referee:
         to_beat = self.outcome.value + 2 * self._own_gain()
         if not value < to_beat:
             return
-        missed = np.maximum(_violations(structure, z), 0)
-        feasible = structure.ranks.all(missed / _tolerances(structure, z) <= 1)
-        if feasible and value + 2 * self._gain(value, missed) < to_beat:
-            before = self.outcome, self._size, self._missed
-            self.outcome = replace(self.outcome, value=value, point=z[: structure.program.unknowns])
-            self._size, self._missed = size, missed
+        shortfall, point = Shortfall.at(structure, z), z[: structure.program.unknowns]
+        if not shortfall.is_feasible:
+            return
+        value = self.goal.audited(point) if self.goal.audited else value
+        if value + 2 * self._gain(value, shortfall) < to_beat:
+            before = self.outcome, self._size, self._shortfall
+            self.outcome = replace(self.outcome, value=value, point=point)
+            self._size, self._shortfall = size, shortfall
             if not self._review():
-                self.outcome, self._size, self._missed = before
+                self.outcome, self._size, self._shortfall = before
 
     def offer_multiplier(self, multiplier: Multiplier) -> None:
         structure = self.instance.structure
@@ -126,37 +119,13 @@ class Referee:
         return self._own_gain() <= outcome.tolerance(self.goal.gap) / 2
 
     def _own_gain(self) -> float:
-        return 0.0 if self.outcome.point is None else self._gain(self.outcome.value, self._missed)
-
-    def _gain(self, value: float, missed: Array) -> float:
-        """What a value owes to the feasibility tolerance, going by the multiplier."""
-        multiplier, structure = self.outcome.multiplier, self.instance.structure
-        if multiplier is None or self._fractional:
+        if self.outcome.point is None or self._shortfall is None:
             return 0.0
-        prices = structure.dualised.cones.largest(
-            np.abs(multiplier.weights[structure.dualised.index])
-        )
-        return max(self.outcome.bound - value, structure.ranks.dot(prices, missed))
+        return self._gain(self.outcome.value, self._shortfall)
 
-
-def is_descent(instance: Instance, direction: Array) -> bool:
-    """Whether the objective falls without end along a direction that keeps feasibility."""
-    length = np.abs(direction).max(initial=0.0)
-    if length == 0:
-        return False
-    d = direction / length
-    gain = -float(instance.cost @ d)
-    tolerance = FEASIBILITY * gain / max(float(np.abs(instance.cost) @ np.abs(d)), 1e-300)
-    noise = np.ones_like(d) * tolerance
-    # Beyond a curved boundary, a violation ε buys a gain of √ε.
-    curved = min(tolerance, 1e-4 * (gain / np.abs(instance.cost).max(initial=1e-300)) ** 2)
-    allowed = np.where(instance.cones.point_sizes() > 1, curved, tolerance)
-    return bool(
-        tolerance > 1e-6 * FEASIBILITY
-        and np.all(np.abs(instance.hessian @ d) <= abs(instance.hessian) @ noise)
-        and float(d @ (instance.hessian @ d)) <= FEASIBILITY**2 * gain
-        and np.all(np.abs(instance.equations @ d) <= abs(instance.equations) @ noise)
-        and np.all(instance.cones.margins(instance.rows @ d) >= -allowed)
-        and np.all(d[np.isfinite(instance.lower)] >= -tolerance)
-        and np.all(d[np.isfinite(instance.upper)] <= tolerance)
-    )
+    def _gain(self, value: float, shortfall: Shortfall) -> float:
+        """What a value owes to the feasibility tolerance, going by the multiplier."""
+        multiplier = self.outcome.multiplier
+        if multiplier is None or self._fractional or value == np.inf:
+            return 0.0
+        return max(self.outcome.bound - value, shortfall.worth(multiplier.weights))

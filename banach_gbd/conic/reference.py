@@ -11,7 +11,7 @@ from scipy import sparse
 from banach_gbd.arrays import Array, Sparse
 from banach_gbd.conic.instance import Candidate, Instance, Progress
 from banach_gbd.conic.program import Cones
-from banach_gbd.conic.standard_form import StandardForm, Zoom
+from banach_gbd.conic.standard_form import StandardForm, Zoom, balance_of
 from banach_gbd.cuts import Multiplier
 
 
@@ -20,6 +20,7 @@ class Attempt:
     """`factor` scales the objective. Short steps help the exponential and power cones.
 
     A bound beyond `farthest_bound` is left out: it costs accuracy, and the referee enforces it.
+    An `inset` aims inside the cones, for a point that keeps them exactly.
     """
 
     factor: float = 1.0
@@ -28,6 +29,7 @@ class Attempt:
     step: float = 0.99
     tolerance: float = 1e-10
     farthest_bound: float = np.inf
+    inset: float = 0.0
 
     def settings(self) -> Any:
         settings = clarabel.DefaultSettings()
@@ -46,7 +48,7 @@ class Attempt:
 _ATTEMPTS = (
     Attempt(farthest_bound=1e7),
     Attempt(1e3, regularisation=1e-10, step=0.9, tolerance=1e-12),
-    Attempt(step=0.7, tolerance=1e-12),
+    Attempt(step=0.7, tolerance=1e-12, inset=1e-9),
     Attempt(1e-2, equilibrate=False, regularisation=1e-10, step=0.9, tolerance=1e-12),
     Attempt(1e6, equilibrate=False, regularisation=1e-12, tolerance=1e-13),
 )
@@ -54,6 +56,7 @@ _ATTEMPTS = (
 
 # Each zoom takes this share of the sizes of the latest point as its units.
 _ZOOMS = (1.0, 1.0, 1.0, 1e-4)
+_UNEVEN = 1e3  # Clarabel's own equilibration makes up for less
 _DEEPEST = 1e-6  # one zoom shrinks a unit by no more than this
 
 
@@ -71,16 +74,22 @@ class Clarabel:
                     yield claim
             except Exception as error:
                 failure = error
+        groups = instance.structure.program.groups
+        groups = np.arange(len(form.cost)) if groups is None else groups[instance.free]
+        unit = _evened_units(form, groups)
+        if unit.max(initial=1.0) > _UNEVEN:
+            zoom = Zoom(form, np.zeros_like(unit), unit)
+            yield from map(zoom.undo, _claims(zoom.form, Attempt(), progress))
         if progress.outcome.point is not None:
             centre = progress.outcome.point[instance.free] / instance.unit
         if centre is not None:
-            yield from _zoomed_claims(instance, centre, progress)
+            yield from _zoomed_claims(form, groups, centre, progress)
         elif failure:
             raise failure
 
 
 def _claims(form: StandardForm, attempt: Attempt, progress: Progress) -> Iterator[Candidate]:
-    claim, solved = run_clarabel(form, progress.goal.poll, attempt)
+    claim, solved = run_clarabel(form.inset(attempt.inset), progress.goal.poll, attempt)
     if solved:
         yield claim
     if not solved or progress.outcome.point is None:
@@ -90,14 +99,21 @@ def _claims(form: StandardForm, attempt: Attempt, progress: Progress) -> Iterato
         yield claim
 
 
-def _zoomed_claims(instance: Instance, centre: Array, progress: Progress) -> Iterator[Candidate]:
-    groups = instance.structure.program.groups
-    groups = np.arange(len(centre)) if groups is None else groups[instance.free]
+def _evened_units(form: StandardForm, groups: Array) -> Array:
+    """Units in which the weak entries of a field act as strongly as its strongest."""
+    leverage, strongest = form.leverage(), np.zeros(groups.max(initial=-1) + 1)
+    np.maximum.at(strongest, groups, leverage)
+    return np.divide(strongest[groups], leverage, out=np.ones_like(leverage), where=leverage > 0)
+
+
+def _zoomed_claims(
+    form: StandardForm, groups: Array, centre: Array, progress: Progress
+) -> Iterator[Candidate]:
     sizes = np.ones(groups.max(initial=-1) + 1)
     for share in _ZOOMS:
         sizes *= _DEEPEST
         np.maximum.at(sizes, groups, np.abs(centre))
-        zoom = Zoom(StandardForm.of(instance), centre, share * sizes[groups])
+        zoom = Zoom(form, centre, share * sizes[groups])
         for claim in map(zoom.undo, _claims(zoom.form, Attempt(step=0.9), progress)):
             centre = claim.point if _is_place(claim) and not claim.ray else centre
             yield claim
@@ -118,7 +134,7 @@ def run_clarabel(
     below, above = form.lower > -attempt.farthest_bound, form.upper < attempt.farthest_bound
     identity = sparse.eye_array(size, format="csr")
     to_clarabel = change_of_cones(form.cones)
-    balance = _row_balance(form.equations)
+    balance = balance_of(form.equations)
     matrix = sparse.vstack(
         [balance @ form.equations, identity[below], -identity[above], to_clarabel @ form.rows]
     )
@@ -170,11 +186,6 @@ def _solve_polling(solver: Any, poll: Callable[[], None]) -> Any:
     if raised:
         raise raised[0]
     return solution
-
-
-def _row_balance(matrix: Sparse) -> Sparse:
-    largest = abs(matrix).max(axis=1).toarray() if matrix.nnz else np.ones(matrix.shape[0])
-    return sparse.diags_array(1 / np.where(largest > 0, largest, 1.0))
 
 
 def change_of_cones(cones: Cones) -> Sparse:

@@ -1,31 +1,33 @@
 """Typical sizes of the unknowns, the constraints and the objective, whatever the user's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from banach_gbd.arrays import Array, Sparse
-from banach_gbd.conic.program import ConicProgram, StateSolver
+from banach_gbd.cones import Cone
+from banach_gbd.conic.program import ConicProgram, StateSolver, join
 from banach_gbd.ranks import Ranks
 
 # A constraint's constant may be a loose big-M, so the objective has more say on overall sizes.
 _OBJECTIVE_WEIGHT, _CONSTANT_WEIGHT = 0.1, 0.02
+_EVEN_WEIGHT = 1e-3  # decides where nothing else does: a cone's entries are then alike in size
 _REWEIGHTINGS = 4
 _NOISE, _CANCELLED = 1e-13, 1e-8
 
 
 @dataclass(frozen=True)
 class Scales:
-    """`points` and `objective` are the sizes of the largest terms that depend on x.
+    """`rows` and `objective` are the sizes of the largest terms that depend on x.
 
-    `small_points` and `small_term` are those of small terms, and set the absolute tolerances.
+    `small_rows` and `small_term` are those of small terms, and set the absolute tolerances.
     """
 
     unknowns: Array
-    points: Array
-    small_points: Array
+    rows: Array
+    small_rows: Array
     objective: float
     small_term: float
 
@@ -39,46 +41,87 @@ class Scales:
         count = int(ranks.max(groups.max(initial=-1))) + 1
         # The design and the offsets form one last group, whose size is one.
         column = np.r_[groups, np.full(program.design_size, count)].astype(np.int32)
-        relation = _relations(program)
-        terms = _largest_terms(program, relation[program.cones.point_of_row()], column, count)
+        relations = _Relations.of(program)
+        terms = _largest_terms(program, relations, column, count)
         if ranks.size > 1:
-            terms.resize(len(program.cones.blocks), count + 1)
             terms = sparse.csr_array(ranks.max(terms.toarray()))
         responses = _responses(program, state_solver, column, count, ranks)
         costs = _cost_terms(program, column, count, ranks)
-        sizes = _fit(sparse.coo_array(terms), sparse.coo_array(responses), costs)
+        sizes, fitted = _fit(sparse.coo_array(terms), relations, sparse.coo_array(responses), costs)
         scaled = sparse.coo_array(terms * sizes)
         largest, least = np.zeros(terms.shape[0]), np.full(terms.shape[0], np.inf)
         np.maximum.at(largest, scaled.row, scaled.data * (scaled.col < count))
         np.minimum.at(least, scaled.row, scaled.data)
-        least[np.isinf(least)] = 1.0
+        least = np.where(np.isinf(least), fitted, least)
+        largest = np.where(largest > 0, largest, least)[relations.of_row]
+        # A row that is weak among those of its relation, as under a small weight, stays so.
+        own = abs(program.rows) @ np.r_[sizes[groups], np.zeros(program.design_size)]
+        strength = np.where(own > 0, np.minimum(own / largest, 1.0), 1.0)
         powers, values = costs
         cost_sizes = values * np.exp(powers @ np.log(sizes[:-1]))
         of_x = np.diff(powers.indptr) > 0
         return cls(
             sizes[groups],
-            np.where(largest > 0, largest, least)[relation],
-            least[relation],
+            largest * strength,
+            least[relations.of_row] * strength,
             float(cost_sizes[of_x].max() if of_x.any() else cost_sizes.max(initial=0.0) or 1.0),
             float(np.quantile(cost_sizes, 0.25, method="lower")) if len(values) else 1.0,
         )
 
-
-def _relations(program: ConicProgram) -> Array:
-    """Label the points that share a unit: those of one block, if the unknowns come in groups."""
-    counts = [block.count for block in program.cones.blocks]
-    if program.groups is None:
-        return np.arange(sum(counts))
-    return np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    def of_rows(self, rows: Array) -> "Scales":
+        return replace(self, rows=self.rows[rows], small_rows=self.small_rows[rows])
 
 
-def _largest_terms(program: ConicProgram, relation: Array, column: Array, count: int) -> Sparse:
+@dataclass(frozen=True)
+class _Relations:
+    """The sets of rows that share a unit: like entries of a point, or of all points of a block.
+
+    `units` gives each relation's unit as powers of the free ones, and `point` numbers its cone.
+    """
+
+    of_row: Array
+    units: Sparse
+    point: Array
+
+    @classmethod
+    def of(cls, program: ConicProgram) -> "_Relations":
+        of_row, entries, point = [], [], []
+        relations = free = points = 0
+        for block in program.cones.blocks:
+            units, kind = _kinds_of_entries(block.cone)
+            # Where the unknowns come in groups, a block's points share their units.
+            copies = np.arange(block.count if program.groups is None else 1)[:, None]
+            labels = relations + copies * len(units) + kind
+            of_row.append(np.broadcast_to(labels, (block.count, len(kind))))
+            row, col = np.nonzero(units)
+            places = relations + copies * len(units) + row, free + copies * units.shape[1] + col
+            entries.append((np.tile(units[row, col], len(copies)), *places))
+            point.append(np.repeat(points + copies, len(units)))
+            relations += len(copies) * len(units)
+            free, points = free + len(copies) * units.shape[1], points + len(copies)
+        data, row, col = (join([part[k] for part in entries]) for k in range(3))
+        matrix = sparse.csr_array(
+            (data, (row.astype(int), col.astype(int))), shape=(relations, free)
+        )
+        return cls(join(of_row).astype(np.int32), matrix, join(point).astype(int))
+
+
+def _kinds_of_entries(cone: Cone) -> tuple[Array, Array]:
+    """The unit of each kind, and the kind of each entry. Heights stand apart from the rest."""
+    table = np.column_stack([cone.units(), cone.heights()])
+    kinds, kind = np.unique(table, axis=0, return_inverse=True)
+    return kinds[:, :-1], kind.ravel()
+
+
+def _largest_terms(
+    program: ConicProgram, relations: _Relations, column: Array, count: int
+) -> Sparse:
     """The largest coefficient of each group of columns in each relation."""
-    rows = program.rows
-    of_entry = np.repeat(relation.astype(np.int64), np.diff(rows.indptr))
+    rows, relation = program.rows, relations.of_row.astype(np.int64)
+    of_entry = np.repeat(relation, np.diff(rows.indptr))
     place = np.r_[of_entry * (count + 1) + column[rows.indices], relation * (count + 1) + count]
     values = np.abs(np.r_[rows.data, program.row_offset])
-    shape = (int(relation.max(initial=-1)) + 1, count + 1)
+    shape = (len(relations.point), count + 1)
     if shape[0] * shape[1] <= len(place):
         places = np.arange(shape[0] * shape[1])
     else:
@@ -130,19 +173,36 @@ def _cost_terms(
     return powers[values > 0], values[values > 0]
 
 
-def _fit(terms: Sparse, responses: Sparse, costs: tuple[Sparse, Array]) -> Array:
-    """Fit log(coefficient) + log(size of group) = log(size of relation), and discount outliers."""
+def _fit(
+    terms: Sparse, relations: _Relations, responses: Sparse, costs: tuple[Sparse, Array]
+) -> tuple[Array, Array]:
+    """Fit log(coefficient) + log(size of group) = log(size of relation), and discount outliers.
+
+    Returns the sizes of the groups and of the relations.
+    """
     count, (powers, values) = terms.shape[1] - 1, costs
-    group = np.r_[terms.col, responses.col]
-    last = terms.shape[0] + responses.shape[0]
-    relation = np.r_[terms.row, terms.shape[0] + responses.row, np.full(len(values), last)]
-    by_group = sparse.vstack([sparse.eye_array(count + 1, count, format="csr")[group], powers])
-    system = sparse.hstack([by_group, -sparse.eye_array(last + 1, format="csr")[relation]]).tocsr()
-    right = -np.log(np.r_[terms.data, responses.data, values])
+    of_group = sparse.eye_array(count + 1, count, format="csr")
+    of_response = sparse.eye_array(responses.shape[0], format="csr")[responses.row]
+    siblings = np.flatnonzero(np.diff(relations.point) == 0)
+    system = sparse.block_array(
+        [
+            [of_group[terms.col], -relations.units[terms.row], None, None],
+            [of_group[responses.col], None, -of_response, None],
+            [powers, None, None, -sparse.csr_array(np.ones((len(values), 1)))],
+            [None, relations.units[siblings] - relations.units[siblings + 1], None, None],
+        ],
+        format="csr",
+    )
+    right = np.r_[-np.log(np.r_[terms.data, responses.data, values]), np.zeros(len(siblings))]
+    # The ½ in u² ≤ 2·t·½ is no big-M: it alone says how the unit of t follows from that of u.
+    constant = np.bincount(terms.row, terms.col < count, terms.shape[0]) == 0
+    constants, kinds = (np.bincount(relations.point, w)[relations.point] for w in (constant, None))
+    lone = constant & (constants == 1) & (kinds > 2)
     trust = np.r_[
-        np.where(terms.col == count, _CONSTANT_WEIGHT, 1.0),
+        np.where((terms.col == count) & ~lone[terms.row], _CONSTANT_WEIGHT, 1.0),
         np.ones(responses.nnz),
         np.full(len(values), _OBJECTIVE_WEIGHT),
+        np.full(len(siblings), _EVEN_WEIGHT),
     ]
     misfit = np.zeros(len(right))
     for _ in range(_REWEIGHTINGS):
@@ -150,4 +210,5 @@ def _fit(terms: Sparse, responses: Sparse, costs: tuple[Sparse, Array]) -> Array
         normal = sparse.csc_array(weighted @ system + 1e-12 * sparse.eye_array(system.shape[1]))
         logarithms = np.atleast_1d(spsolve(normal, weighted @ right))
         misfit = system @ logarithms - right
-    return np.r_[np.exp(logarithms[:count]), 1.0]
+    free = logarithms[count : count + relations.units.shape[1]]
+    return np.r_[np.exp(logarithms[:count]), 1.0], np.exp(relations.units @ free)

@@ -8,7 +8,7 @@ from scipy import sparse
 from banach_gbd.arrays import Array, Sparse
 from banach_gbd.cones import Nonnegative
 from banach_gbd.conic.instance import Candidate, Instance
-from banach_gbd.conic.program import Cones, join
+from banach_gbd.conic.program import Cones
 
 _FARTHEST = 1e6  # in a zoom's units; the referee enforces the inequalities that lie beyond
 
@@ -31,6 +31,16 @@ class StandardForm:
     def of(cls, instance: Instance) -> "StandardForm":
         return cls(**{name: getattr(instance, name) for name in cls.__dataclass_fields__})
 
+    def inset(self, depth: float) -> "StandardForm":
+        """With cones that begin this far inside, so that a solver's error stays within them."""
+        return replace(self, row_offset=self.row_offset - depth * self.cones.interior())
+
+    def leverage(self) -> Array:
+        """Each variable's largest coefficient, with the equations in rows of size one."""
+        rows = sparse.vstack([balance_of(self.equations) @ self.equations, self.rows])
+        largest = abs(rows).max(axis=0).toarray() if rows.nnz else 0.0
+        return np.maximum(largest, np.maximum(np.abs(self.cost), self.hessian.diagonal() ** 0.5))
+
     def least_violation(self, floor: float = -1.0) -> "StandardForm":
         """Minimise a last variable t ≥ floor with rows + t·interior in the cones."""
         size = len(self.cost) + 1
@@ -46,6 +56,12 @@ class StandardForm:
         )
 
 
+def balance_of(matrix: Sparse) -> Sparse:
+    """The factors that make the largest entry of each row one."""
+    largest = abs(matrix).max(axis=1).toarray() if matrix.nnz else np.ones(matrix.shape[0])
+    return sparse.diags_array(1 / np.where(largest > 0, largest, 1.0))
+
+
 class Zoom:
     """A form in the variables d with v = centre + unit·d, for when the guessed scales were off."""
 
@@ -58,16 +74,16 @@ class Zoom:
         rows, slack = form.rows @ stretch, form.rows @ centre + form.row_offset
         moves = abs(rows).sum(axis=1)
         sizes = np.maximum(moves + np.abs(slack), np.finfo(float).tiny ** 0.25)
-        self._factors = join([cone.balance(part) for cone, part in form.cones.split(sizes)])
-        self._factors[form.cones.rows_in(Nonnegative) & (slack > _FARTHEST * moves)] = 0
+        self._rescaling = form.cones.rescaling(sizes)
+        self._near = ~(form.cones.rows_in(Nonnegative) & (slack > _FARTHEST * moves))
         lower, upper = (form.lower - centre) / unit, (form.upper - centre) / unit
         self.form = StandardForm(
             hessian / self._objective,
             cost / self._objective,
             sparse.csr_array(form.equations @ stretch),
             form.equation_offset + form.equations @ centre,
-            sparse.csr_array(sparse.diags_array(self._factors) @ rows),
-            np.where(self._factors > 0, self._factors * slack, 1.0),
+            self._rescaling.matrix(sparse.diags_array(1.0 * self._near) @ rows),
+            np.where(self._near, self._rescaling.rows(slack), 1.0),
             form.cones,
             np.where(lower < -_FARTHEST, -np.inf, lower),
             np.where(upper > _FARTHEST, np.inf, upper),
@@ -78,5 +94,5 @@ class Zoom:
         return replace(
             claim,
             point=step if claim.descent else self._centre + step,
-            weights=claim.weights * self._factors * self._objective,
+            weights=self._rescaling.original_weights(claim.weights * self._near) * self._objective,
         )

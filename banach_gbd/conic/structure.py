@@ -22,7 +22,6 @@ class Dualised:
     offset: Array
     cones: Cones
     index: Array
-    points: Array
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,12 @@ class Structure:
         program = self.program
         points = ~program.cones.largest(self.box.absorbed).astype(bool)
         cones, index = program.cones.select(points)
-        return Dualised(program.rows[index], program.row_offset[index], cones, index, points)
+        return Dualised(program.rows[index], program.row_offset[index], cones, index)
+
+    @cached_property
+    def heights(self) -> Array:
+        """The rows that flatten their cone where they vanish."""
+        return np.flatnonzero(self.program.cones.heights())
 
     @cached_property
     def epigraphs(self) -> Array:

@@ -8,9 +8,11 @@ import numpy as np
 
 from banach_gbd.arrays import Array
 from banach_gbd.conic.curvature import value_quadratic
+from banach_gbd.conic.face import Face
+from banach_gbd.conic.feasibility import FEASIBILITY, Shortfall
 from banach_gbd.conic.instance import Instance, Solver
 from banach_gbd.conic.lagrangian import cut_from, full_weights
-from banach_gbd.conic.referee import Referee, shortfalls
+from banach_gbd.conic.referee import Referee
 from banach_gbd.conic.reference import Clarabel
 from banach_gbd.conic.structure import Structure
 from banach_gbd.cuts import AffineCut, Multiplier, QuadraticCut
@@ -32,6 +34,8 @@ class ConicSubproblem:
         clash = self._clashing_bounds(design)
         if clash is not None:
             return Outcome(design, bound=np.inf, multiplier=clash, solver="direct")
+        if face := Face.of(self.structure, design):
+            return self._solve_on(face, design, goal, start)
         instance = Instance.of(self.structure, design)
         referee = Referee(instance, goal)
         determined = self.structure.ranks.all(len(instance.free) == instance.states)
@@ -64,6 +68,15 @@ class ConicSubproblem:
         if self._is_clash(multiplier):
             return multiplier.weights
         return full_weights(self.structure, multiplier)
+
+    def _solve_on(self, face: Face, design: Array, goal: Goal, start: Multiplier | None) -> Outcome:
+        """The bound holds for this design alone; the multiplier's cut may fall short of it."""
+        reduced = ConicSubproblem(face, self.solvers)
+        outcome = reduced.solve(design, goal, start and face.restricted(start))
+        if outcome.multiplier is None:
+            return outcome
+        multiplier = face.extended(outcome.multiplier, reduced.weights(outcome))
+        return replace(outcome, multiplier=multiplier)
 
     def _is_clash(self, multiplier: Multiplier) -> bool:
         return self.structure.ranks.any(multiplier.weights[self.structure.box.absorbed])
@@ -101,15 +114,13 @@ class ConicSubproblem:
             return
         z = structure.with_states(instance.fixed) if determined else instance.fixed
         point, weights = z[: program.unknowns], np.zeros(len(program.row_offset))
-        missed = shortfalls(structure, z)
-        point_of_row = g.cones.point_of_row()
+        shortfall = Shortfall.at(structure, z)
+        missed = shortfall.missed.copy()
         if not determined:
-            missed[point_of_row[np.searchsorted(g.index, instance.row_index)]] = 0
-        if structure.ranks.any(missed > 1):
-            if np.any(missed > 1):
-                normal = g.cones.project_dual(-(g.rows @ z + g.offset))
-                normal[point_of_row != missed.argmax()] = 0
-                weights[g.index] = normal / np.abs(normal).sum()
+            missed[g.cones.point_of_row()[np.searchsorted(g.index, instance.row_index)]] = 0
+        if structure.ranks.any(missed > FEASIBILITY):
+            if np.any(missed > FEASIBILITY):
+                weights[g.index] = shortfall.normal(int(missed.argmax()))
             referee.offer_multiplier(Multiplier(instance.design, point, weights, ray=True))
         elif determined:
             referee.offer_point(z)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from banach_gbd.arrays import Array
+from banach_gbd.audit.violation import Audit
 from banach_gbd.conic.designwise import DesignwiseSubproblem
 from banach_gbd.designs import DesignSet
 from banach_gbd.errors import InputError, ModelError
@@ -36,6 +37,8 @@ class DesignList:
 
 
 class _ListLevel(WithoutMesh):
+    restated = True  # any member may be, and only building all of them could tell
+
     def __init__(self, listed: list[Any], build: Callable[[Any], Any], sense: int) -> None:
         @lru_cache(maxsize=128)
         def member(index: int) -> Any:
@@ -59,6 +62,9 @@ class _ListLevel(WithoutMesh):
             if "y" in design and np.array_equal(listed, design["y"]):
                 return np.array([float(index)])
         raise InputError(f"the design {dict(design)} is not {{'y': one of the list}}")
+
+    def audit(self, outcome: Outcome) -> Audit:
+        return self._member(int(outcome.design[0])).audit(outcome)
 
     def fields(self, outcome: Outcome) -> Mapping[str, Any]:
         return self._member(int(outcome.design[0])).fields(outcome)

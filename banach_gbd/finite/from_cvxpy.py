@@ -1,24 +1,31 @@
 """cvxpy problems. cvxpy makes the conic form, and later maps our answer back."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import groupby
 from types import SimpleNamespace
 from typing import Any
 
 import cvxpy
 import numpy as np
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.constraints import Equality, Inequality
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from scipy import sparse
 
 from banach_gbd import cones
 from banach_gbd.arrays import Array
+from banach_gbd.audit.violation import Audit
 from banach_gbd.conic.program import Block, Cones
 from banach_gbd.errors import InputError, ModelError
-from banach_gbd.finite.level import ProgramLevel
+from banach_gbd.finite.cvxpy_audit import CvxpyAudit
+from banach_gbd.finite.level import ProgramLevel, best_of
 from banach_gbd.finite.mixed_integer import MixedIntegerProgram
-from banach_gbd.outcome import Outcome
+from banach_gbd.outcome import SMALLEST_GAP, Goal, Outcome
 from banach_gbd.result import Result
 from banach_gbd.status import Status
+
+_RESIDUE = 1e-15  # of the constants in a constraint
 
 
 class _ConicForm(CLARABEL):
@@ -49,7 +56,13 @@ class CvxpyLevel(ProgramLevel):
         except (cvxpy.SolverError, cvxpy.error.ParameterError, ValueError) as error:
             raise ModelError(f"cvxpy cannot bring the problem into conic form: {error}") from error
         sense = 1 if isinstance(problem.objective, cvxpy.Minimize) else -1
-        super().__init__(_program(data, float(self._inverse[-1]["offset"])), sense)
+        self._audit = CvxpyAudit(problem, sense)
+        program = _program(data, float(self._inverse[-1]["offset"]))
+        super().__init__(self._without_residues(program), sense)
+
+    def audit(self, outcome: Outcome) -> Audit:
+        found = self._values(self.program.variables(outcome))
+        return self._audit.at({variable.id: found[name] for name, variable in self._named.items()})
 
     def describe(self, outcome: Outcome) -> dict[str, Any]:
         values = self._values(self.program.variables(outcome))
@@ -64,19 +77,39 @@ class CvxpyLevel(ProgramLevel):
         return {name: value for name, value in values.items() if not self._is_design(name)}
 
     def encode(self, design: Mapping[str, Any]) -> Array:
-        """cvxpy's map from v to the variables only moves entries, so numbering them inverts it."""
-        places = self._values(np.arange(1.0, len(self.program.cost) + 1))
-        v = np.zeros(len(self.program.cost) + 1)
-        for name in filter(self._is_design, places):
+        """cvxpy's map from v to the variables only moves entries, so numbering them inverts it.
+
+        The integers that cvxpy has added, as for a `FiniteSet`, take their best values.
+        """
+        program = self.program
+        places = self._values(np.arange(1.0, len(program.cost) + 1))
+        v = np.full(len(program.cost) + 1, np.nan)
+        for name in (name for name in places if self._is_design(name) or name in design):
             if name not in design or np.size(design[name]) != places[name].size:
                 raise InputError(f"the design needs {places[name].size} value(s) for {name!r}")
-            v[np.round(places[name]).astype(int).ravel()] = np.ravel(design[name])
-        return v[1:][self.program.integers]
+            v[np.round(places[name].real).astype(int).ravel()] = np.ravel(design[name]).real
+        v = v[1:]
+        if not np.isnan(v[program.integers]).any():
+            return v[program.integers]
+        known = np.flatnonzero(~np.isnan(v))
+        unit = sparse.eye_array(len(v), format="csr")[known]
+        best = best_of(program.with_rows(unit, -v[known], equal=True), Goal(SMALLEST_GAP))
+        if best is None:
+            raise InputError(
+                f"no values of the hidden integers, such as a FiniteSet's, fit {dict(design)}"
+            )
+        return best.design
 
     def name_weights(self, weights: Array, design: Array, unnamed: bool = False) -> dict[Any, Any]:
-        duals = self._inverted(np.zeros(len(self.program.cost)), self.program.all_weights(weights))
+        duals = self._inverted(np.zeros(len(self.program.cost)), self.written_weights(weights))
         constraints = enumerate(self.problem.constraints)
         return {k: duals.dual_vars[c.id] for k, c in constraints if c.id in duals.dual_vars}
+
+    def withdraw(self) -> None:
+        """Clear an earlier answer, which must not outlive a run that ends without one."""
+        solution = cvxpy.reductions.solution.Solution(cvxpy.INFEASIBLE, None, {}, {}, {})
+        self.problem.unpack(solution)
+        self.problem._status = self.problem._solution = None  # cvxpy has no way to set them
 
     def publish(self, result: Result) -> None:
         """Fill the problem's status, its value and its variables, as cvxpy's own solvers do."""
@@ -91,6 +124,23 @@ class CvxpyLevel(ProgramLevel):
             values = {v.id: np.asarray(1.0 * found[name]) for name, v in self._named.items()}
             duals = {self.problem.constraints[k].id: dual for k, dual in result.multipliers.items()}
             self.problem.unpack(solution(status, result.objective, values, duals, {}))
+            self.problem._value = result.objective  # cvxpy's own is NaN on the edge of a domain
+        else:
+            self.problem._status = cvxpy.USER_LIMIT if result.status.stops else cvxpy.SOLVER_ERROR
+
+    def _without_residues(self, program: MixedIntegerProgram) -> MixedIntegerProgram:
+        """cvxpy has added up the constants, and what rounding left of a zero would bind."""
+        offset = program.offset.copy()
+        numbers = self._inverted(program.cost, np.arange(1.0, len(offset) + 1)).dual_vars
+        for constraint in self.problem.constraints:
+            linear = isinstance(constraint, Equality | Inequality) and constraint.id in numbers
+            if linear and not any(side.is_complex() for side in constraint.args):
+                rows = np.abs(np.ravel(numbers[constraint.id])).round().astype(int) - 1
+                terms = _constant_terms(constraint.expr)
+                terms = terms.toarray() if sparse.issparse(terms) else np.asarray(terms)
+                if len(rows) == terms.size:
+                    offset[rows[np.abs(offset[rows]) < _RESIDUE * terms.ravel()]] = 0
+        return replace(program, offset=offset)
 
     @property
     def _named(self) -> dict[str, Any]:
@@ -124,6 +174,16 @@ class CvxpyLevel(ProgramLevel):
         return self._chain.invert(answer, self._inverse)
 
 
+def _constant_terms(expression: Any) -> Any:
+    """The sum of the sizes of the constants that an expression adds up."""
+    if not expression.args:
+        constant = expression.is_constant()
+        return abs(expression.value) if constant else np.zeros(expression.shape)
+    if not isinstance(expression, AffAtom) or 0 in expression.shape:
+        return np.zeros(expression.shape)
+    return abs(expression.numeric([_constant_terms(part) for part in expression.args]))
+
+
 def _program(data: dict[str, Any], constant: float) -> MixedIntegerProgram:
     dims, variable, size = data["dims"], data["param_prob"].x, len(data["c"])
     curved: list[cones.Cone] = [
@@ -141,9 +201,6 @@ def _program(data: dict[str, Any], constant: float) -> MixedIntegerProgram:
     integers = np.union1d(booleans, others)
     binary = np.isin(integers, booleans)
     rows, offset = -sparse.csr_array(data["A"]), np.array(data["b"], dtype=float)
-    # cvxpy has added up the constants, and what rounding left of a zero would bind.
-    largest = abs(rows).max(axis=1).toarray() if rows.nnz else np.zeros(len(offset))
-    offset[np.abs(offset) < 1e-14 * np.where(largest > 0, np.minimum(largest, 1), 1)] = 0
     vacuous = (offset == np.inf) & (np.arange(len(offset)) >= dims.zero)
     vacuous[dims.zero + dims.nonneg :] = False
     if vacuous.any():  # a bound of infinity

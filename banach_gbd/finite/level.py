@@ -8,10 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from banach_gbd.arrays import Array
+from banach_gbd.audit.membership import sides_of
+from banach_gbd.audit.violation import DATA, PROBES, Audit, Probe, Statement, audit
+from banach_gbd.cones import Zero
+from banach_gbd.conic.program import Block
 from banach_gbd.conic.subproblem import ConicSubproblem
 from banach_gbd.cuts import Multiplier, QuadraticCut
 from banach_gbd.errors import InputError
 from banach_gbd.finite.mixed_integer import MixedIntegerProgram
+from banach_gbd.finite.rotation import with_rotated_cones
 from banach_gbd.ledger import Ledger
 from banach_gbd.masters import search
 from banach_gbd.monitor import Monitor
@@ -26,6 +31,10 @@ class WithoutMesh:
     """What all levels without a mesh have in common. Each is its own problem, too."""
 
     sense = 1
+
+    @property
+    def continuous(self) -> list[str]:
+        return []
 
     def discretize(self, solver: str = "auto") -> Any:
         return self
@@ -81,7 +90,9 @@ class ProgramLevel(WithoutMesh):
     """Calls the integer variables y, all variables x, and the constraints by their blocks."""
 
     def __init__(self, program: MixedIntegerProgram, sense: int = 1) -> None:
-        self.program, self.sense = program, sense
+        self.written, self.sense = program, sense
+        self.program, self._rotation = with_rotated_cones(program)
+        self.restated, program = self.program is not program, self.program
         self.designs = program.designs
         self.subproblem = RelaxableSubproblem(
             program.structure, whole=program, recession=_Recession()
@@ -101,8 +112,33 @@ class ProgramLevel(WithoutMesh):
         return {"x": self.program.variables(outcome)}
 
     def name_weights(self, weights: Array, design: Array, unnamed: bool = False) -> dict[Any, Any]:
-        weights = self.program.all_weights(weights)
-        return {block.name: weights[rows] for block, rows in self.program.cones}
+        weights = self.written_weights(weights)
+        return {block.name: weights[rows] for block, rows in self.written.cones}
+
+    def written_weights(self, weights: Array) -> Array:
+        """The subproblem's weights on the rows as they were given."""
+        return self._rotation.T @ self.program.all_weights(weights)
+
+    def audit(self, outcome: Outcome) -> Audit:
+        """Here the conic program is the user's own statement."""
+        written, v = self.written, self.program.variables(outcome)
+        size = np.abs(v)
+        size[written.integers] *= DATA
+        readings = [
+            written.rows @ probe.moved(v, size)
+            + probe.moved(written.offset, DATA * np.abs(written.offset))
+            for probe in map(Probe, range(1 + PROBES))
+        ]
+
+        def statement(block: Block, rows: slice) -> Statement[Array]:
+            shape, offset = (block.count, block.cone.size), written.offset[rows]
+            if block.cone.size > 1:
+                return Statement(block.name, lambda r: sides_of(block.cone, r[rows].reshape(shape)))
+            equal = isinstance(block.cone, Zero)
+            return Statement(block.name, lambda r: (-offset, r[rows] - offset), equal)
+
+        objective = v @ (written.hessian @ v) / 2 + written.cost @ v + written.constant
+        return audit(float(objective), [statement(*part) for part in written.cones], readings)
 
 
 def _has_integer_ray(program: MixedIntegerProgram, goal: Goal) -> bool:
@@ -121,7 +157,13 @@ def _has_integer_ray(program: MixedIntegerProgram, goal: Goal) -> bool:
     # The limit keeps a ray of the continuous variables from making this search unbounded.
     floor = _LONGEST_RAY * len(program.cost)
     recession = recession.with_rows(sparse.csr_array(recession.cost[None, :]), np.array([floor]))
+    best = best_of(recession, replace(goal, gap=0.5))
+    return best is not None and best.value < -1e-3
+
+
+def best_of(program: MixedIntegerProgram, goal: Goal) -> Outcome | None:
+    """The best feasible point that a search of an auxiliary program finds."""
     monitor = Monitor(Options(), [lambda progress: goal.poll()])  # its Stop passes through
-    ledger = Ledger(ProgramLevel(recession), 0, 0.5, monitor)
+    ledger = Ledger(ProgramLevel(program), 0, goal.gap, monitor)
     search(ledger, "tree")
-    return ledger.value < -1e-3
+    return ledger.best

@@ -9,9 +9,8 @@ import numpy as np
 from banach_gbd.arrays import Array
 from banach_gbd.cuts import QuadraticCut
 from banach_gbd.ledger import Ledger
-from banach_gbd.masters.linear_model import cut_row, solve_lp
+from banach_gbd.masters.linear_model import cut_row, relaxed, solve_lp
 
-_INFEASIBLE = -1  # DAQP's exit flag
 _RIDGE = 1e-9  # DAQP needs a definite Hessian; the bounds use the true one
 _INTEGRAL = 1e-7
 
@@ -70,7 +69,7 @@ class _Relaxation:
         self.ledger, self.value = ledger, value
         self.unit = float(value.hessian.diagonal().max())
         self.hessian = value.hessian / self.unit + _RIDGE * np.eye(len(value.slope))
-        designs = ledger.designs
+        designs = relaxed(ledger.designs)
         self.rows, self.least, self.most = designs.rows, designs.row_lower, designs.row_upper
         self.seen = 0
 
@@ -91,8 +90,8 @@ class _Relaxation:
         )
         weights = self.unit * np.asarray(info["lam"])[len(free) :]
         if flag <= 0 or not (np.isfinite(solution).all() and np.isfinite(weights).all()):
-            inside = solve_lp(np.zeros(len(lower)), lower, upper, self.rows, self.least, self.most)
-            if inside is None and flag == _INFEASIBLE:
+            inside, empty = solve_lp(0 * lower, lower, upper, self.rows, self.least, self.most)
+            if empty:
                 return np.inf, point, point
             solution, weights = (lower if inside is None else inside)[free], np.zeros(len(used))
         point[free] = solution

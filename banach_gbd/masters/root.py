@@ -3,7 +3,7 @@
 import numpy as np
 
 from banach_gbd.ledger import Ledger
-from banach_gbd.masters.linear_model import centre, eta_unit, proven, relaxed_master
+from banach_gbd.masters.linear_model import centre, eta_unit, proven, relaxed, relaxed_master
 
 _MOST_CUTS = 40
 _INERTIA = 0.7
@@ -11,7 +11,7 @@ _CLOSE_ENOUGH = 2e-3
 
 
 def stabilised_root(ledger: Ledger) -> None:
-    designs = ledger.designs
+    designs = relaxed(ledger.designs)
     core = centre(designs)
     # A small design set is searched sooner than its relaxation is described.
     for _ in range(min(_MOST_CUTS, designs.size) - ledger.solves):

@@ -5,6 +5,7 @@ and the proof is complete when there are none left.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,13 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
 
 from banach_gbd.arrays import Array
 from banach_gbd.cuts import AffineCut
+from banach_gbd.designs import DesignSet, key
 from banach_gbd.ledger import FARTHEST, Ledger
 from banach_gbd.masters.cut_pool import CutPool
-from banach_gbd.masters.linear_model import FLOOR, cut_row, eta_unit, proven
+from banach_gbd.masters.linear_model import FLOOR, cut_row, eta_unit, is_steep, proven, relaxed
 from banach_gbd.status import Status, Stop
 
 _TOLERANCE = 1e-7
-_STEEP = 1e5
 _RESCALE = 30.0  # a new tree is grown when the values have changed size by this factor
 
 
@@ -40,6 +41,8 @@ class _Tree(pyscipopt.Conshdlr):
         self.ledger = ledger
         self.unit = eta_unit(ledger)
         self.added = 0
+        self.waiting: list[AffineCut] = []  # steep cuts, until there is a cutoff
+        self.restated: tuple[int, bytes] | None = None
         self.raised: BaseException | None = None
 
     def exhaust(self) -> bool:
@@ -62,7 +65,7 @@ class _Tree(pyscipopt.Conshdlr):
         return True
 
     def _build(self) -> Any:
-        designs, scip = self.ledger.designs, pyscipopt.Model()
+        designs, scip = relaxed(self.ledger.designs), pyscipopt.Model()
         scip.hideOutput()
         for configure in (scip.setPresolve, scip.setHeuristics, scip.setSeparating):
             configure(SCIP_PARAMSETTING.OFF)
@@ -91,10 +94,8 @@ class _Tree(pyscipopt.Conshdlr):
         ]
         self.variables.append(scip.addVar(lb=FLOOR, obj=1.0))
         self.pool = CutPool(scip, self.variables, 10 * _TOLERANCE)
-        for row, lower, upper in zip(
-            designs.rows, designs.row_lower, designs.row_upper, strict=True
-        ):
-            scip.addCons(pyscipopt.ExprCons(self._sum(row), _finite(lower), _finite(upper)))
+        for row in self._constraints(designs, slice(None)):
+            scip.addCons(row)
         scip.includeConshdlr(
             self, "benders_cuts", "", enfopriority=-5_000_000, chckpriority=-1, sepafreq=1
         )
@@ -113,18 +114,13 @@ class _Tree(pyscipopt.Conshdlr):
             ledger.cutoff == -np.inf or not 1 / _RESCALE < eta_unit(ledger) / self.unit < _RESCALE
         ):
             raise _Outgrown
-        self.pool.extend([self._row(cut) for cut in ledger.affine_cuts(self.added)])
-        self.added = len(ledger.cuts)
+        cuts, self.added = self.waiting + ledger.affine_cuts(self.added), len(ledger.cuts)
+        waits = [ledger.cutoff == np.inf and is_steep(cut, self.unit) for cut in cuts]
+        self.waiting = [cut for cut, flag in zip(cuts, waits, strict=True) if flag]
+        usable = (cut for cut, flag in zip(cuts, waits, strict=True) if not flag)
+        self.pool.extend([cut_row(cut, self.unit, ledger.designs, ledger.cutoff) for cut in usable])
         if np.isfinite(ledger.cutoff):
             self.model.setObjlimit(min(ledger.cutoff / self.unit, self.model.getObjlimit()))
-
-    def _row(self, cut: AffineCut) -> tuple[Array, float]:
-        cutoff = self.ledger.cutoff
-        if np.abs(cut.slope).max() > _STEEP * self.unit and np.isfinite(cutoff):
-            # Beside such slopes η is lost in rounding; all that matters is the cutoff.
-            allowed = 0.0 if cut.feasibility else cutoff
-            cut = AffineCut(cut.constant - allowed, cut.slope, feasibility=True)
-        return cut_row(cut, self.unit, self.ledger.designs)
 
     def _point(self) -> Array:
         return np.array([self.model.getSolVal(None, variable) for variable in self.variables])
@@ -142,15 +138,41 @@ class _Tree(pyscipopt.Conshdlr):
         return self._step_around(design)
 
     def _step_around(self, design: Array) -> Any:
-        """The design is settled, yet no cut removes it: branch until it stands alone."""
+        """No row removes the point, which is settled or no design: branch until it stands alone."""
         if np.abs(design).max() > FARTHEST:
             raise Stop(Status.STALLED)
-        for variable, value in zip(self.variables, design, strict=False):
-            local = self.model.getTransformedVar(variable)
-            if local.getUbLocal() - local.getLbLocal() > 0.5:
-                self.model.branchVarVal(local, value)
-                return SCIP_RESULT.BRANCHED
-        return SCIP_RESULT.CUTOFF
+        local = [self.model.getTransformedVar(variable) for variable in self.variables[:-1]]
+        ends = np.array([(v.getLbLocal(), v.getUbLocal()) for v in local])
+        lower, upper = np.where(np.abs(ends) < 1e19, np.round(ends), np.sign(ends + 0.5) * np.inf).T
+        node = replace(self.ledger.designs, lower=lower, upper=upper)
+        if np.array_equal(lower, upper):
+            return SCIP_RESULT.CUTOFF
+        if not node.contains(design) and self._restate_rows(node, design):
+            return SCIP_RESULT.CONSADDED
+        # Switches come first: once they are fixed, a big-M row is an ordinary one.
+        open_ones = np.flatnonzero(lower < upper)
+        narrowest = open_ones[(upper - lower)[open_ones].argmin()]
+        self.model.branchVarVal(local[narrowest], design[narrowest])
+        return SCIP_RESULT.BRANCHED
+
+    def _restate_rows(self, node: DesignSet, design: Array) -> bool:
+        """Give the node the rows that its bounds have made tame, if they remove the point."""
+        number = self.model.getCurrentNode().getNumber()
+        if self.restated == (number, key(design)):  # the LP saw no violation in them
+            return False
+        self.restated, rows = (number, key(design)), relaxed(node)
+        activity = rows.rows @ design
+        missed = np.maximum(activity - rows.row_upper, rows.row_lower - activity) > 10 * _TOLERANCE
+        for row in self._constraints(rows, missed):
+            self.model.addConsLocal(row)
+        return bool(missed.any())
+
+    def _constraints(self, designs: DesignSet, chosen: Array | slice) -> list[Any]:
+        parts = (part[chosen] for part in (designs.rows, designs.row_lower, designs.row_upper))
+        return [
+            pyscipopt.ExprCons(self._sum(row), _finite(lower), _finite(upper))
+            for row, lower, upper in zip(*parts, strict=True)
+        ]
 
     def _separate(self) -> Any:
         """At a fractional point: use known cuts, and rein in free integers."""

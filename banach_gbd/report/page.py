@@ -36,6 +36,10 @@ def summary(result: Result) -> str:
         "bound": f"{number(result.bound, '.9g')} on level {result.level}",
         "design": describe_design(result.design) or "none",
     }
+    if result.audit and result.audit["name"]:
+        facts["audit"] = "largest violation {violation:.1e}, in {name}".format(**result.audit)
+    if result.message:
+        facts["message"] = result.message
     if result.parameters:
         facts["parameters"] = ", ".join(
             f"{name}={text}" for name, text in result.parameters.items()

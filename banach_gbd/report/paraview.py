@@ -19,12 +19,14 @@ VTK_CELLS = {
     "tetrahedron": ("tetra", [0, 1, 2, 3]),
     "hexahedron": ("hexahedron", [0, 1, 3, 2, 4, 5, 7, 6]),
 }
+# The order of Basix's vertices that mirrors a cell.
+_MIRRORED = {2: [1, 0], 3: [0, 2, 1], 4: [0, 2, 1, 3], 8: [0, 2, 1, 3, 4, 6, 5, 7]}
 
 
 def write_vtk(result: Result, snapshot: Snapshot, folder: Path, suffix: str = "") -> None:
     """Continuous fields go to the vertices, and the others to the cells, as their means."""
     name, order = VTK_CELLS[snapshot.kind]
-    mesh = meshio.Mesh(_in_space(snapshot.points), [(name, snapshot.cells[:, order])])
+    mesh = meshio.Mesh(_in_space(snapshot.points), [(name, _upright(snapshot)[:, order])])
     layers = snapshot.fields | {f"design {name}": f for name, f in snapshot.design.items()}
     for name, layer in layers.items():
         values = layer.corner_values()
@@ -54,6 +56,14 @@ def write_index(folder: Path) -> None:
     kind = "vtkMultiBlockDataSet"
     text = f'<VTKFile type="{kind}" version="1.0"><{kind}>{entries}</{kind}></VTKFile>\n'
     (folder / "fields.vtm").write_text(text)
+
+
+def _upright(snapshot: Snapshot) -> Array:
+    """The cells, all of positive volume. DOLFINx leaves the sign open, and VTK integrates it."""
+    cells, dimension = snapshot.cells, snapshot.points.shape[1]
+    along_axes = [1, 2, 4] if snapshot.kind == "hexahedron" else [1, 2, 3][:dimension]
+    edges = snapshot.points[cells[:, along_axes]] - snapshot.points[cells[:, :1]]
+    return np.where(np.linalg.det(edges)[:, None] < 0, cells[:, _MIRRORED[cells.shape[1]]], cells)
 
 
 def _in_space(vectors: Array) -> Array:

@@ -1,5 +1,6 @@
 """Gives a model's UFL its meaning on one mesh, and has DOLFINx assemble or evaluate it."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -18,9 +19,18 @@ from discretizations.assembly.compilation import compiled
 from discretizations.meshes.grid import Grid, node_count
 from discretizations.modelling.atoms import Integral
 from discretizations.modelling.degree import quote
+from discretizations.modelling.expansion import degree_in_cell
+from discretizations.modelling.freezing import Frozen
+from discretizations.modelling.rules import Rule
 from discretizations.modelling.symbols import Data, Symbol
 
 _NOISE = 1e-14  # entries this small beside their row's largest are rounding errors of zeros
+
+
+class NotFinite(ModelError):
+    def __init__(self, source: Any, values: Any) -> None:
+        super().__init__(f"{quote(source)} has values that are NaN or infinite")
+        self.values = values
 
 
 class Binding:
@@ -41,10 +51,11 @@ class Binding:
             self._functions[coefficient] = function
         return self._functions[coefficient]
 
-    def interpolate(self, functions: list[Callable[..., Any]], element: Any) -> Array:
+    def interpolate(self, functions: list[Frozen], element: Any) -> Array:
         """The values at the nodes, with one column for each function."""
         x = np.pad(self.grid.node_locations(element).T, ((0, 3 - self.grid.cell.dimension), (0, 0)))
-        return np.column_stack([_values(function, x, element.block_size) for function in functions])
+        shape = element.reference_value_shape
+        return np.column_stack([_values(function, x, shape) for function in functions])
 
     def assemble(self, integrand: Any, integral: Integral) -> Any:
         """A number, a vector or a matrix, by the number of arguments."""
@@ -53,12 +64,13 @@ class Binding:
             return self._assemble_padded(integrand, integral, arguments)
         if (integrand, integral) not in self._compiled:
             region, mesh = integral.region, self.grid.mesh
+            metadata = self._cheapest(integral.rule, integrand).metadata
             if region is None or region is self.grid.domain.everywhere:
-                measure = (ufl.dx if region else ufl.dS)(domain=mesh, metadata=integral.metadata)
+                measure = (ufl.dx if region else ufl.dS)(domain=mesh, metadata=metadata)
             else:
                 entities = [(1, self.grid.entities(region).ravel())]
                 measure = (ufl.ds if region.on_boundary else ufl.dx)(
-                    1, domain=mesh, subdomain_data=entities, metadata=integral.metadata
+                    1, domain=mesh, subdomain_data=entities, metadata=metadata
                 )
             form = _compiled(fem.form, integrand, self._bind(integrand) * measure)
             self._compiled[integrand, integral] = form
@@ -72,6 +84,11 @@ class Binding:
         matrix.resize(*[node_count(s.dofmap) * s.dofmap.index_map_bs for s in form.function_spaces])
         finite(matrix.data, integral.expression)
         return matrix
+
+    def _cheapest(self, rule: Rule, integrand: Any) -> Rule:
+        """A rule that gives this integrand the same value."""
+        degree = degree_in_cell(integrand, True) if self.grid.cell.simplex else np.inf
+        return Rule(int(degree)) if rule.is_exact_for(degree) else rule
 
     def _assemble_padded(self, integrand: Any, integral: Integral, arguments: Any) -> Sparse:
         """DOLFINx wants square blocks, so the shorter argument gets components that are unused."""
@@ -148,12 +165,22 @@ def _as_scipy(matrix: la.MatrixCSR) -> Sparse:
     return result
 
 
-def _values(function: Callable[..., Any], x: Array, components: int) -> Array:
-    name = getattr(function, "__name__", "data")
+def _values(function: Frozen, x: Array, shape: tuple[int, ...]) -> Array:
+    """The points go along the function's last axis, as in DOLFINx, or else along its first."""
+    name, components, count = function.__name__, math.prod(shape), x.shape[1]
+    # More points than any axis of a value has, so that the axis of the points can be told.
+    points = x[:, np.arange(max(count, components + 3)) % count]
     try:
         with np.errstate(all="ignore"):
-            values = np.asarray(function(x), dtype=float)
-        values = np.broadcast_to(values.reshape(components, -1), (components, x.shape[1]))
+            values = np.asarray(function(points))
+        if np.iscomplexobj(values) and values.imag.any():
+            raise TypeError("the values are complex")
+        if values.ndim > 1 and len(values) == points.shape[1]:
+            values = np.moveaxis(values, 0, -1)
+        if values.ndim > 1 and values.size > components and values.shape[-1] != points.shape[1]:
+            raise ValueError(f"the shape {values.shape} does not end with the points")
+        values = np.real(values).astype(float).reshape(components, -1)
+        values = np.broadcast_to(values, (components, points.shape[1]))[:, :count]
     except Exception as error:
         raise ModelError(
             f"the function {name} must give {components} value(s) for each column of x, "
@@ -161,10 +188,8 @@ def _values(function: Callable[..., Any], x: Array, components: int) -> Array:
         ) from error
     faulty = np.flatnonzero(~np.isfinite(values).all(axis=0))
     if len(faulty):
-        code = getattr(function, "__code__", None)
-        place = code and f"{code.co_filename.rsplit('/', 1)[-1]}:{code.co_firstlineno}"
         at = np.round(x[:, faulty[0]], 9).tolist()
-        raise ModelError(f"the function {name} is NaN or infinite at x = {at}", place)
+        raise ModelError(f"the function {name} is NaN or infinite at x = {at}", function.place)
     return values.T.ravel()
 
 
@@ -186,5 +211,5 @@ def _inherited(grid: Grid, function: Any) -> Array:
 
 def finite(values: Any, source: Any) -> Any:
     if not np.isfinite(values).all():
-        raise ModelError(f"{quote(source)} has values that are NaN or infinite")
+        raise NotFinite(source, values)
     return values

@@ -18,6 +18,7 @@ from discretizations.modelling.atoms import (
     EpigraphSum,
     Function,
     Integral,
+    OfExpression,
     PointValue,
     Product,
     Variable,
@@ -27,7 +28,8 @@ from discretizations.modelling.expansion import degree_in_cell
 from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.symbols import Combination, Epigraph, Field, Symbol
 
-_CANCELLED = 1e-10
+# The rounding error of a term, as a share of it. An integral is a sum over all cells.
+_OF_NUMBER, _OF_INTEGRAL = 2e-15, 1e-10
 
 
 class Workspace:
@@ -37,6 +39,23 @@ class Workspace:
         self.layout = layout
         self.binding = Binding(layout.grid)
         self.shared: dict[Any, Any] = {}
+
+    def basis(self, combination: Combination) -> Sparse:
+        """The dofs of each of its regions or functions, in a column."""
+        shared, grid = self.shared, self.layout.grid
+        if combination not in shared:
+            if isinstance(combination.basis[0], Region):
+                regions = [region.entities for region in combination.basis]
+                columns = np.repeat(np.arange(len(regions)), list(map(len, regions)))
+                shape = (len(grid.domain.corners), len(regions))
+                by_cell = selection(np.concatenate(regions), columns, shape)[grid.ancestor]
+                cells = grid.space(combination.element).dofmap.list[: grid.cells, 0]
+                shape = (self.layout.dof_count(combination.element), grid.cells)
+                shared[combination] = selection(cells, np.arange(grid.cells), shape) @ by_cell
+            else:
+                values = self.binding.interpolate(list(combination.basis), combination.element)
+                shared[combination] = sparse.csr_array(values)
+        return shared[combination]
 
 
 class Evaluation:
@@ -58,7 +77,7 @@ class Evaluation:
                 self._dofs[symbol] = Dofs(self._field(symbol))
             elif isinstance(symbol, Combination):
                 weights = Affine.stack([self.scalar(w) for w in symbol.weights], self.width)
-                self._dofs[symbol] = Dofs(weights, self._basis(symbol))
+                self._dofs[symbol] = Dofs(weights, self.workspace.basis(symbol))
             else:
                 ones = np.ones((self.layout.dof_count(symbol.element), 1))
                 self._dofs[symbol] = Dofs(self.scalar(symbol), sparse.csr_array(ones))
@@ -72,9 +91,10 @@ class Evaluation:
         for atom, factor in scalar.terms.items():
             if atom not in variables:
                 term = self.atom(atom) * factor
-                total, size = total + term, size + abs(term.offset[0])
+                share = _OF_INTEGRAL / _OF_NUMBER if isinstance(atom, OfExpression) else 1
+                total, size = total + term, size + share * abs(term.offset[0])
         # Later nothing could tell what rounding has left of a zero from a violated constraint.
-        return Affine(total.matrix, total.offset * (abs(total.offset[0]) > _CANCELLED * size))
+        return Affine(total.matrix, total.offset * (abs(total.offset[0]) > _OF_NUMBER * size))
 
     def atom(self, atom: Atom) -> Affine:
         if isinstance(atom, Variable):
@@ -128,25 +148,27 @@ class Evaluation:
         return total
 
     def assembled(self, part: Any, integral: Integral) -> Any:
-        return self._computed(part, integral, lambda: self.binding.assemble(part, integral))
+        return self._computed((part, integral), lambda: self.binding.assemble(part, integral))
 
     def _at_points(self, part: Any, points: Points) -> Array:
-        return self._computed(part, points, lambda: points.values(self.binding, part))
+        return self._computed((part, points), lambda: points.values(self.binding, part))
 
     def _sampler(self, part: Any, points: Points, element: Any) -> Sparse:
-        return self._computed(part, points, lambda: points.matrix(self.binding, part, element))
+        name = part, points, element  # the same part may be asked for its values too
+        return self._computed(name, lambda: points.matrix(self.binding, part, element))
 
-    def _computed(self, part: Any, where: Any, compute: Callable[[], Any]) -> Any:
+    def _computed(self, name: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
         """Load the design's data into the functions, or reuse what no design changes."""
-        if (part, where) in self.workspace.shared:
-            return self.workspace.shared[part, where]
+        if name in self.workspace.shared:
+            return self.workspace.shared[name]
+        part, where = name[:2]
         data = [s for s in symbols_in(part) if isinstance(s, Scalar | Combination)]
         for symbol in data:
             self.binding.function(symbol).x.array[:] = self.dofs(symbol)(np.zeros(self.width))
         result = compute()
         lasting = not isinstance(where, Points) or where.sampling.region is not None
         if self.formulation.designwise and lasting and not any(s.degree(True) for s in data):
-            self.workspace.shared[part, where] = result
+            self.workspace.shared[name] = result
         return result
 
     def _variables(self, terms: dict[Variable, float], constant: float) -> Affine:
@@ -178,22 +200,6 @@ class Evaluation:
                 total += Affine(values.matrix, offset)
                 open_dofs &= holders == 0
         return total
-
-    def _basis(self, combination: Combination) -> Sparse:
-        shared, grid = self.workspace.shared, self.layout.grid
-        if combination not in shared:
-            if isinstance(combination.basis[0], Region):
-                regions = [region.entities for region in combination.basis]
-                columns = np.repeat(np.arange(len(regions)), list(map(len, regions)))
-                shape = (len(grid.domain.corners), len(regions))
-                by_cell = selection(np.concatenate(regions), columns, shape)[grid.ancestor]
-                cells = grid.space(combination.element).dofmap.list[: grid.cells, 0]
-                shape = (self.layout.dof_count(combination.element), grid.cells)
-                shared[combination] = selection(cells, np.arange(grid.cells), shape) @ by_cell
-            else:
-                values = self.binding.interpolate(list(combination.basis), combination.element)
-                shared[combination] = sparse.csr_array(values)
-        return shared[combination]
 
     def _epigraph_sum(self, atom: EpigraphSum) -> Affine:
         points = self.layout.points(self.formulation.epigraphs[atom.epigraph])

@@ -1,10 +1,9 @@
 """The points at which a constraint is enforced on one mesh, and values at those points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import basix
 import numpy as np
 import ufl
 from scipy import sparse
@@ -16,8 +15,11 @@ from banach_gbd.ranks import ALONE
 from discretizations.assembly.binding import Binding, finite
 from discretizations.meshes.grid import Grid, node_count, one_place_each
 from discretizations.modelling.degree import literal, quote
+from discretizations.modelling.rules import Rule
 from discretizations.modelling.statements import Sampling
 from discretizations.modelling.symbols import element_of
+
+_INTERPOLATED = 4  # the highest degree
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,21 +48,19 @@ class Points:
             first = np.zeros(1, dtype=np.int32)
             return cls(grid, sampling, cell.lagrange(0).points, first, first)
         entities = grid.entities(region)
-        rule = None
+        if sampling.rule is None and sampling.degree > 0:
+            reference = cell.lagrange(sampling.degree).points
+            by_facet = cell.facet_nodes(sampling.degree)
+        else:
+            shape = cell.facet_type if region.on_boundary else cell.type
+            reference, rule = (sampling.rule or Rule(0)).on(shape)
+            if region.on_boundary:
+                reference = cell.on_facets(reference).reshape(-1, cell.dimension)
+                by_facet = np.arange(len(reference)).reshape(len(cell.facets), -1)
         if region.on_boundary:
-            if sampling.quadrature or sampling.degree == 0:
-                by_facet, rule = cell.facet_quadrature(sampling.degree)
-                reference = by_facet.reshape(-1, cell.dimension)
-                slots = np.arange(len(reference)).reshape(len(by_facet), -1)[entities[:, 1]]
-            else:
-                reference = cell.lagrange(sampling.degree).points
-                slots = cell.facet_nodes(sampling.degree)[entities[:, 1]]
+            slots = by_facet[entities[:, 1]]
             cells, facets = (np.repeat(column, slots.shape[1]) for column in entities.T)
         else:
-            if sampling.quadrature:
-                reference, rule = basix.make_quadrature(cell.type, sampling.degree)
-            else:
-                reference = cell.lagrange(sampling.degree).points
             slots = np.tile(np.arange(len(reference), dtype=np.int32), len(entities))
             cells, facets = np.repeat(entities, len(reference)), None
         slots = slots.ravel()
@@ -72,10 +72,14 @@ class Points:
                 grid, sampling, reference, cells[place[nodes]], slots[place[nodes]], nodes=nodes
             )
         weights = None
-        if sampling.quadrature and rule is not None:
+        if sampling.rule is not None:
             axes = cell.jacobians(grid.corners(cells), reference[slots])
             axes = axes if facets is None else axes @ cell.facet_axes()[facets]
             weights = np.tile(rule, len(entities)) * np.sqrt(np.linalg.det(axes.mT @ axes))
+            if sampling.lumped:
+                middles = cls.of(grid, Sampling(region))
+                sums = weights.reshape(len(entities), len(rule)).sum(axis=1)
+                return replace(middles, sampling=sampling, weights=sums)
         return cls(grid, sampling, reference, cells, slots, facets, weights)
 
     @cached_property
@@ -125,7 +129,7 @@ class Points:
         source, distance = rivals[fine, nearest], distance[fine, nearest]
         # Where each rank has all of the coarser points, the ranks divide each mass among them.
         ranks = self.grid.ranks if coarser.grid.ranks.size == 1 else ALONE
-        if self.sampling.degree > 0 and not self.sampling.quadrature:
+        if self.sampling.degree > 0:
             least, size = np.full(len(coarser), np.inf), np.ptp(self.grid.domain.extent)
             np.minimum.at(least, source, distance)
             fine = fine[distance <= -ranks.max(-least)[source] + (1e-9 * size) ** 2]
@@ -158,10 +162,10 @@ class Points:
         return finite(values[position[self.cells[chosen]], self.slots[chosen]], expression)
 
 
-def around(grid: Grid, location: tuple[float, ...], degree: int | None) -> tuple[Points, Array]:
+def around(grid: Grid, location: tuple[float, ...], degree: float) -> tuple[Points, Array]:
     """Points of a cell that holds the location, and weights that give the value there.
 
-    A polynomial of known `degree` is interpolated, so that all locations share one compiled form.
+    A polynomial of low `degree` is interpolated, so that all locations share one compiled form.
     """
     cell = grid.cell
     if len(location) != cell.dimension:
@@ -175,10 +179,10 @@ def around(grid: Grid, location: tuple[float, ...], degree: int | None) -> tuple
     best = int(outside.argmin())
     if grid.coarsest and not outside[best] < 1e-9:
         raise ModelError(f"the point {location} lies outside the mesh")
-    if degree is None:
+    if degree > _INTERPOLATED:
         slot = np.zeros(1, dtype=int)
         return Points(grid, Sampling(), reference[[best]], cells[[best]], slot), np.ones(1)
-    element = cell.lagrange(degree)
+    element = cell.lagrange(int(degree))
     slots = np.arange(element.dim)
     points = Points(grid, Sampling(), element.points, np.full(element.dim, cells[best]), slots)
     return points, element.tabulate(0, reference[best : best + 1])[0, 0, :, 0]

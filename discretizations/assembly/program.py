@@ -1,5 +1,6 @@
 """Assembles the conic program of a formulation on one mesh."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -132,7 +133,7 @@ def _nonconvex_term(evaluation: Evaluation, curved: dict[Atom, float], size: int
         summands: list[tuple[Any, Atom]] = [(atom, atom)]
         if isinstance(atom, Integral):
             parts = [weight * core for weight, core in terms(atom.expression)]
-            summands = [(part, Integral(part, atom.region, atom.metadata)) for part in parts]
+            summands = [(part, replace(atom, expression=part)) for part in parts]
         for text, summand in summands:
             hessian = _symmetric(_quadratic(evaluation, summand).hessian * factor)
             if not is_semidefinite(hessian[:size, :size]):

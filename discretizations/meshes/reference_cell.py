@@ -4,7 +4,10 @@ from functools import cache, cached_property
 from typing import Any
 
 import basix
+import basix.ufl
 import numpy as np
+import ufl
+from ufl.algorithms.apply_integral_scaling import compute_integrand_scaling_factor
 
 from banach_gbd.arrays import Array
 
@@ -16,6 +19,11 @@ class ReferenceCell:
         self.dimension = self.vertices.shape[1]
         self.facets = np.array(basix.topology(self.type)[self.dimension - 1])
         self.simplex = len(self.vertices) == self.dimension + 1
+        self.facet_type = basix.cell.subentity_types(self.type)[self.dimension - 1][0]
+
+    def scaling_degree(self, on_facets: bool) -> int:
+        """What UFL adds to an integrand's degree for the determinant of the Jacobian."""
+        return 0 if self.simplex else _scaling_degree(self.type, self.dimension, on_facets)
 
     def lagrange(self, degree: int) -> Any:
         variant = basix.LagrangeVariant.gll_warped
@@ -36,13 +44,9 @@ class ReferenceCell:
         corners = self.vertices[self.facets]
         return (corners[:, 1 : self.dimension] - corners[:, :1]).mT
 
-    def facet_quadrature(self, degree: int) -> tuple[Array, Array]:
-        """Points of shape (facets, points, dimension), and weights on the reference facet."""
-        if self.dimension == 1:
-            return self.vertices[:, None, :], np.ones(1)
-        facet_type = basix.cell.subentity_types(self.type)[self.dimension - 1][0]
-        points, weights = basix.make_quadrature(facet_type, degree)
-        return self.vertices[self.facets[:, :1]] + points @ self.facet_axes().mT, weights
+    def on_facets(self, points: Array) -> Array:
+        """Points of the reference facet on each facet, shaped (facets, points, dimension)."""
+        return self.vertices[self.facets[:, :1]] + points @ self.facet_axes().mT
 
     def shape_functions(self, points: Array) -> Array:
         """Rounded, so that a node on a vertex has exactly the vertex's coordinates."""
@@ -54,6 +58,12 @@ class ReferenceCell:
         """Of each cell's Jacobian at its middle: the sign is its orientation."""
         middle = np.tile(self.vertices.mean(axis=0), (len(corners), 1))
         return np.linalg.det(self.jacobians(corners, middle))
+
+    def unit_normals(self, corners: Array, facets: Array) -> Array:
+        """Of one local facet of each cell, at its middle."""
+        middles = self.vertices[self.facets[facets]].mean(axis=1)
+        normals = _solve(self.jacobians(corners, middles).mT, self.normals[facets])
+        return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
     def jacobians(self, corners: Array, points: Array) -> Array:
         """One point in each cell; `corners` has the shape (cells, vertices, space dimension)."""
@@ -74,6 +84,13 @@ class ReferenceCell:
     def distance_outside(self, points: Array) -> Array:
         """For each point and facet, how far the point lies beyond the facet's plane."""
         return points @ self.normals.T - (self.vertices[self.facets[:, 0]] * self.normals).sum(1)
+
+
+@cache
+def _scaling_degree(cell: Any, dimension: int, on_facets: bool) -> int:
+    mesh = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dimension,)))
+    form = 1 * (ufl.ds if on_facets else ufl.dx)(domain=mesh)
+    return int(compute_integrand_scaling_factor(form.integrals()[0])[1])
 
 
 def _solve(jacobians: Array, right: Array) -> Array:

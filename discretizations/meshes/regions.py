@@ -10,6 +10,7 @@ import numpy as np
 from dolfinx import fem
 from dolfinx import mesh as dolfinx_mesh
 from mpi4py import MPI
+from scipy import sparse
 
 from banach_gbd.arrays import Array
 from banach_gbd.errors import ModelError
@@ -19,6 +20,7 @@ from discretizations.meshes.replica import replicate
 
 _INSET = 1e-4  # cells are probed this far inside their corners
 _FLAT = 1e-14
+_ALIGNED = 0.8  # the cosine between the normals of two facets of one surface
 _OFF_SHAPE = 0.25  # of a facet's size
 _log = logging.getLogger(__name__)
 
@@ -45,11 +47,12 @@ class Region:
 
 @dataclass(frozen=True)
 class Group:
-    """A physical group of cells or of facets. A group of inner facets has no entities."""
+    """A physical group of cells or of facets. Facets inside the mesh are not in `region`."""
 
     tag: int
     name: str | None
     region: Region
+    inner: Array = field(default_factory=lambda: np.zeros((0, 2), dtype=np.int32))
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,24 +170,85 @@ class Domain:
             return where
         if not callable(where):
             return self.tagged(where, on_boundary=True)
-        pairs = self.whole_boundary.entities
+        return self._nonempty(Region(_name_of(where), self._on_boundary(where)))
+
+    def facets(self, where: Any) -> Region:
+        """On the boundary or inside the mesh."""
+        if where is None or isinstance(where, Region):
+            return self.boundary(where)
+        outer, inner = self._outer_and_inner(where)
+        return self._nonempty(replace(outer, entities=np.r_[outer.entities, inner]))
+
+    def held(self, where: Any) -> Region:
+        """As `facets`, but where the inner ones may have come along by accident, as `boundary`."""
+        if where is None or isinstance(where, Region):
+            return self.boundary(where)
+        outer, inner = self._outer_and_inner(where)
+        both = np.r_[outer.entities, inner]
+        encloses = np.bincount(both[:, 0], minlength=1).max() == len(self.cell.facets)
+        accident = self._continues(outer.entities, inner) if callable(where) else encloses
+        if len(inner) and len(outer.entities) and accident:
+            _warn_of_inner(outer)
+            return outer
+        return self._nonempty(replace(outer, entities=both))
+
+    def _outer_and_inner(self, where: Any) -> tuple[Region, Array]:
+        """A function names inner facets only if it is False in the cells beside them."""
+        if not callable(where):
+            group = self._group(where, True, self.groups)
+            return group.region, group.inner
+        numbers, midpoints = _facet_numbers(self.mesh), self.corners.mean(axis=1, keepdims=True)
+        beside = np.isin(numbers, numbers[_probe(where, midpoints)[:, 0]])
+        pairs = np.argwhere((np.bincount(numbers.ravel())[numbers] == 2) & ~beside)
+        pairs = pairs[_probe(where, self._facet_corners(pairs).mean(axis=1, keepdims=True))[:, 0]]
+        inner = self._selected(where, pairs.astype(np.int32))
+        return Region(_name_of(where), self._on_boundary(where)), inner
+
+    def _on_boundary(self, predicate: Callable[[Array], Array]) -> Array:
+        return self._selected(predicate, self.whole_boundary.entities)
+
+    def _selected(self, predicate: Callable[[Array], Array], pairs: Array) -> Array:
         corners = self._facet_corners(pairs)
         midpoints = corners.mean(axis=1, keepdims=True)
-        inside = _probe(where, corners + _INSET * (midpoints - corners)).all(axis=1)
-        return self._nonempty(Region(_name_of(where), pairs[inside]))
+        return pairs[_probe(predicate, corners + _INSET * (midpoints - corners)).all(axis=1)]
 
-    def part(self, where: Any) -> Region:
-        """A region of either kind. A name is looked up among cells and facets alike."""
-        if not isinstance(where, str):
+    def _continues(self, outer: Array, inner: Array) -> bool:
+        """Whether inner facets prolong a wall, as the line x = 1 does through an L-shaped part."""
+        dofmap, count = self.mesh.geometry.dofmaps[0], len(self.mesh.geometry.x)
+        vertices, normals = [], []
+        for pairs in (outer, inner):
+            touched = dofmap[pairs[:, :1], self.cell.facets[pairs[:, 1]]]
+            places = np.repeat(np.arange(len(pairs)), touched.shape[1]), touched.ravel()
+            vertices.append(sparse.csr_array((np.ones(touched.size), places), (len(pairs), count)))
+            corners = self.corners[pairs[:, 0], :, : self.cell.dimension]
+            normals.append(self.cell.unit_normals(corners, pairs[:, 1]))
+        first, second = (vertices[0] @ vertices[1].T).nonzero()
+        return bool(np.any(np.abs((normals[0][first] * normals[1][second]).sum(axis=1)) > _ALIGNED))
+
+    def part(self, where: Any, inner: bool = True) -> Region:
+        """A region of either kind. A group is looked up among cells first, then among facets."""
+        if isinstance(where, Region) or callable(where):
             return self.region(where)
-        kinds = [group.region.on_boundary for group in self.groups if group.name == where]
-        return self.tagged(where, on_boundary=bool(kinds) and all(kinds))
+        kinds = {g.region.on_boundary for g in self.groups if where in (g.tag, g.name)}
+        if len(kinds) == 2:
+            message = "%r is a group of cells and also one of facets, and the cells are taken: say "
+            _log.warning(message + "model.region(%r) or model.boundary(%r)", *[where] * 3)
+        if kinds == {True}:
+            return self.held(where) if inner else self.boundary(where)
+        return self.tagged(where, on_boundary=False)
 
     def tagged(self, label: Any, on_boundary: bool, tags: Any = None) -> Region:
         groups = self.groups if tags is None else self.groups_in(tags, {})
+        group = self._group(label, on_boundary, groups)
+        region = self._nonempty(group.region)
+        if len(group.inner):
+            _warn_of_inner(region)
+        return region
+
+    def _group(self, label: Any, on_boundary: bool, groups: list[Group]) -> Group:
         for group in groups:
             if group.region.on_boundary == on_boundary and label in (group.tag, group.name):
-                return self._nonempty(group.region)
+                return group
         kinds = ("cells", "facets")
         known = ", ".join(
             f"{group.name or group.tag!r} ({kinds[group.region.on_boundary]}, tag {group.tag})"
@@ -203,11 +267,19 @@ class Domain:
             if tags.dim == self.cell.dimension:
                 entities = self.numbers[entities[entities < len(self.numbers)]]
             else:
-                entities = _boundary_pairs(self.source, entities)
+                entities = np.argwhere(np.isin(_facet_numbers(self.source), entities))
                 entities[:, 0] = self.numbers[entities[:, 0]]
-            entities = np.unique(self.collected(entities), axis=0)
-            groups.append(Group(tag, name, Region(repr(name or tag), entities)))
+            groups.append(self.group(tag, name, np.unique(self.collected(entities), axis=0)))
         return groups
+
+    def group(self, tag: int, name: str | None, entities: Array) -> Group:
+        """From cell numbers, or from (cell, local facet) pairs."""
+        label, entities = repr(name or tag), entities.astype(np.int32)
+        if entities.ndim == 1:
+            return Group(tag, name, Region(label, entities))
+        place = np.array([len(self.cell.facets), 1])
+        outer = np.isin(entities @ place, self.whole_boundary.entities @ place)
+        return Group(tag, name, Region(label, entities[outer]), entities[~outer])
 
     def _nonempty(self, region: Region) -> Region:
         if not len(region.entities):
@@ -225,10 +297,26 @@ def _require_usable(mesh: Any) -> None:
         raise ModelError(f"the mesh has {mesh.topology.dim}D cells in {mesh.geometry.dim}D space")
 
 
-def _boundary_pairs(mesh: Any, among: Array | None = None) -> Array:
+def _warn_of_inner(region: Region) -> None:
+    _log.warning(
+        "%s holds interior facets too, and only those on the boundary are used here; for Dirichlet "
+        "data and limits, model.facets(...) takes them all",
+        region.name,
+    )
+
+
+def _facet_numbers(mesh: Any) -> Array:
+    """Of each local facet of each cell that this rank owns."""
+    topology = mesh.topology
+    topology.create_connectivity(topology.dim, topology.dim - 1)
+    count = len(reference_cell(topology.cell_name()).facets)
+    numbers = topology.connectivity(topology.dim, topology.dim - 1).array.reshape(-1, count)
+    return numbers[: topology.index_map(topology.dim).size_local]
+
+
+def _boundary_pairs(mesh: Any) -> Array:
     mesh.topology.create_connectivity(mesh.topology.dim - 1, mesh.topology.dim)
     facets = dolfinx_mesh.exterior_facet_indices(mesh.topology)
-    facets = facets if among is None else np.intersect1d(facets, among).astype(np.int32)
     pairs = fem.compute_integration_domains(fem.IntegralType.exterior_facet, mesh.topology, facets)
     return np.array(pairs, dtype=np.int32).reshape(-1, 2)
 
@@ -238,7 +326,9 @@ def _name_of(predicate: Callable[..., Any]) -> str:
 
 
 def _probe(predicate: Callable[[Array], Array], points: Array) -> Array:
-    flat = points.reshape(-1, 3)
+    flat = points.reshape(-1, 3).copy()  # a function may shift its x in place
+    if not len(flat):
+        return np.zeros(points.shape[:2], dtype=bool)
     answer = np.asarray(predicate(flat.T))
     if answer.dtype != bool or answer.shape != (len(flat),):
         raise ModelError(

@@ -7,6 +7,7 @@ from typing import Any
 
 from discretizations.meshes.regions import Region
 from discretizations.modelling.degree import degree, quote
+from discretizations.modelling.rules import Rule
 from discretizations.modelling.symbols import Epigraph
 
 
@@ -35,10 +36,11 @@ class OfExpression:
 
 @dataclass(frozen=True, eq=False)
 class Integral(OfExpression):
-    """Over `region`, or over the interior facets if that is None."""
+    """Over `region`, or over the interior facets if that is None. `rule` completes `asked`."""
 
     region: Region | None
-    metadata: dict[str, Any]
+    asked: Rule
+    rule: Rule
 
     def __str__(self) -> str:
         return f"∫{quote(self.expression)[1:-1]}"

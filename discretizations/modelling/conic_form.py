@@ -1,11 +1,11 @@
 """Rewrites convex constraints and objectives with cones, and refuses what is not convex."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import ufl
 from ufl import classes
-from ufl.algorithms import estimate_total_polynomial_degree
 from ufl.corealg.traversal import unique_pre_traversal
 
 from banach_gbd.errors import ModelError
@@ -21,23 +21,25 @@ from discretizations.modelling.atoms import (
 from discretizations.modelling.cones import Membership
 from discretizations.modelling.degree import degree, literal, quote, terms
 from discretizations.modelling.epigraphs import above, below, is_root
-from discretizations.modelling.expansion import lowered
-from discretizations.modelling.scalars import Equality, Scalar, inline, spelled_out
+from discretizations.modelling.expansion import degree_in_cell, field_order, lowered
+from discretizations.modelling.scalars import CHAINED, Equality, Scalar, inline, spelled_out
 from discretizations.modelling.statements import Constraint, Sampling
-from discretizations.modelling.symbols import Epigraph, Field, Symbol
+from discretizations.modelling.symbols import Epigraph
 
 ONCE = Sampling()
 
 
-def slack_of(condition: Any) -> tuple[Any, bool]:
-    """An expression that is ≥ 0 where the condition holds, or = 0 if the flag is set."""
+def sides_of(condition: Any) -> tuple[Any, Any, bool]:
+    """The smaller side, the larger one, and whether they are to be equal."""
     if isinstance(condition, Equality):
-        return condition.left - condition.right, True
+        if condition.tested:
+            raise ModelError(CHAINED)
+        return condition.right, condition.left, True
     if isinstance(condition, classes.LE | classes.GE | classes.EQ):
         values = [(literal(side), side) for side in condition.ufl_operands]
         left, right = (side if number is None else number for number, side in values)
-        slack = right - left if isinstance(condition, classes.LE) else left - right
-        return slack, isinstance(condition, classes.EQ)
+        smaller, larger = (left, right) if isinstance(condition, classes.LE) else (right, left)
+        return smaller, larger, isinstance(condition, classes.EQ)
     hint = "; for an equality of fields, use ufl.eq(a, b)" if isinstance(condition, bool) else ""
     raise ModelError(f"{quote(condition)} is no constraint: use <=, >= or a cone{hint}")
 
@@ -45,8 +47,8 @@ def slack_of(condition: Any) -> tuple[Any, bool]:
 def pointwise_memberships(condition: Any) -> list[Membership]:
     if isinstance(condition, Membership):
         return [condition]
-    slack, equality = slack_of(condition)
-    slack = inline(slack)
+    smaller, larger, equality = sides_of(condition)
+    slack = inline(larger - smaller)
     if equality or degree(slack) <= 1:
         return (cones.zero if equality else cones.nonnegative)(slack)
     parts = list(terms(slack))
@@ -72,16 +74,9 @@ def nodal_sampling(domain: Domain, entries: Sequence[Any], region: Region) -> Sa
     """The Lagrange nodes that determine the entries' dependence on the unknown fields."""
     order, continuous = 0, True
     for entry in map(lowered, entries):
-        order = max(order, _field_order(entry, domain.cell.simplex))
+        order = max(order, field_order(entry, domain.cell.simplex))
         continuous &= all(map(_is_continuous, unique_pre_traversal(entry)))
     return Sampling(region, order, continuous and order > 0)
-
-
-def _field_order(node: Any, simplex: bool) -> int:
-    orders = [_field_order(operand, simplex) for operand in node.ufl_operands]
-    if isinstance(node, Symbol) and (isinstance(node, Field) or node.degree(True)):
-        return int(node.element.basix_element.degree)
-    return max(max(orders, default=0) - (simplex and isinstance(node, classes.Grad)), 0)
 
 
 def _is_continuous(node: Any) -> bool:
@@ -138,19 +133,18 @@ class Convexifier:
                 raise ModelError(f"{quote(core)} has to be quadratic to be integrated with dS")
             weight, known = factor * weight, literal(factor * weight)
             convex = known > 0 if known is not None else above(ufl.as_ufl(1), core) is not None
-            order = _quadrature_order(weight * core, self.domain.cell.simplex)
-            order = integral.metadata.get("quadrature_degree", order)
-            sampling = Sampling(integral.region, order, quadrature=True)
+            lumped = degree_in_cell(weight * core, self.domain.cell.simplex) == 0
+            sampling = Sampling(integral.region, rule=integral.rule, lumped=lumped)
             replaced[self._bounded(weight, core, sampling, 1 if convex else -1, weight * core)] = 1
         if not isinstance(polynomial, classes.Zero):
-            replaced[Integral(polynomial, integral.region, integral.metadata)] = factor
+            replaced[replace(integral, expression=polynomial)] = factor
         return replaced
 
     def _bounded(
         self, weight: Any, core: Any, where: Sampling, sign: int, term: Any
     ) -> EpigraphSum:
         """weight·core, for a convex core (sign 1) or a concave one (sign −1)."""
-        bound = Epigraph(self.domain, f"the bound on {quote(core)}", shared=not where.quadrature)
+        bound = Epigraph(self.domain, f"the bound on {quote(core)}", shared=where.rule is None)
         found = above(bound, core) if sign > 0 else below(-bound, core) if sign else None
         if found is None:
             raise ModelError(
@@ -159,10 +153,3 @@ class Convexifier:
             )
         self.constraints += [Constraint(bound.name, False, m.cone, m.entries, where) for m in found]
         return EpigraphSum(bound, sign * weight, quote(term)[1:-1])
-
-
-def _quadrature_order(integrand: Any, simplex: bool) -> int:
-    """A low order, as each point costs an unknown; but no field may hide between the points."""
-    plain = lowered(integrand)
-    wanted = min(int(estimate_total_polynomial_degree(plain)), 2 * _field_order(plain, False) + 2)
-    return max(wanted, 2 * _field_order(plain, simplex))

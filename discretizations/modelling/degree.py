@@ -41,11 +41,13 @@ def degree_in(expression: Any, of_symbol: Callable[[Symbol], float]) -> float:
     known: dict[Any, float] = {}
     for node in unique_post_traversal(expression):
         degrees = [known[operand] for operand in node.ufl_operands]
-        known[node] = of_symbol(node) if isinstance(node, Symbol) else _combined(node, degrees)
+        own = isinstance(node, Symbol)
+        known[node] = of_symbol(node) if own else combined_degree(node, degrees)
     return known[expression]
 
 
-def _combined(node: Any, degrees: list[float]) -> float:
+def combined_degree(node: Any, degrees: list[float]) -> float:
+    """An operator's degree, from those of its operands."""
     if not any(degrees):
         return 0
     if isinstance(node, _LINEAR):

@@ -1,27 +1,22 @@
 """Taylor expansions about zero, which split a polynomial into forms that DOLFINx can assemble."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import ufl
 from ufl import classes
-from ufl.algorithms import estimate_total_polynomial_degree
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
+from ufl.checks import is_cellwise_constant
 from ufl.corealg.map_dag import map_expr_dag
-from ufl.corealg.traversal import unique_pre_traversal
+from ufl.corealg.traversal import unique_post_traversal
 
-from discretizations.modelling.degree import symbols_in
-from discretizations.modelling.symbols import Symbol
+from discretizations.modelling.degree import combined_degree, symbols_in
+from discretizations.modelling.symbols import Field, Symbol
 
 type Selector = Callable[[Symbol], bool]
-
-_POLYNOMIAL = (
-    *(classes.Coefficient, ufl.Constant, classes.ConstantValue, classes.SpatialCoordinate),
-    *(classes.Sum, classes.Product, classes.MultiIndex, classes.Indexed, classes.IndexSum),
-    *(classes.ListTensor, classes.ComponentTensor),
-)
 
 
 def lowered(expression: Any) -> Any:
@@ -29,14 +24,30 @@ def lowered(expression: Any) -> Any:
     return remove_complex_nodes(apply_derivatives(apply_algebra_lowering(expression)))
 
 
-def degree_in_cell(expression: Any, simplex: bool) -> int | None:
-    """The degree in a cell's reference coordinates; None unless that is plainly a low one."""
-    plain = lowered(expression)
-    kinds = _POLYNOMIAL + (classes.Grad,) * simplex
-    if not all(isinstance(node, kinds) for node in unique_pre_traversal(plain)):
-        return None
-    degree = int(estimate_total_polynomial_degree(plain))
-    return degree if degree <= 4 else None
+def degree_in_cell(expression: Any, simplex: bool) -> float:
+    """The degree in a cell's reference coordinates; infinite if it is no polynomial."""
+    known: dict[Any, float] = {}
+    for node in unique_post_traversal(plain := lowered(expression)):
+        degrees = [known[operand] for operand in node.ufl_operands]
+        if isinstance(node, ufl.Coefficient | ufl.Argument):
+            known[node] = node.ufl_element().embedded_superdegree
+        elif isinstance(node, classes.SpatialCoordinate):
+            known[node] = 1
+        elif isinstance(node, classes.GeometricQuantity):
+            known[node] = 0 if is_cellwise_constant(node) else math.inf
+        elif isinstance(node, classes.Grad) and degrees[0]:
+            known[node] = degrees[0] - 1 if simplex else math.inf
+        else:
+            known[node] = combined_degree(node, degrees)
+    return known[plain]
+
+
+def field_order(node: Any, simplex: bool) -> int:
+    """The highest degree of the unknown fields in a lowered expression."""
+    orders = [field_order(operand, simplex) for operand in node.ufl_operands]
+    if isinstance(node, Symbol) and (isinstance(node, Field) or node.degree(True)):
+        return int(node.element.basix_element.degree)
+    return max(max(orders, default=0) - (simplex and isinstance(node, classes.Grad)), 0)
 
 
 def vanishing(expression: Any, selected: Selector) -> Any:

@@ -14,8 +14,8 @@ from banach_gbd.errors import InputError, ModelError
 from discretizations.modelling.atoms import Integral, Product, Variable
 from discretizations.modelling.degree import degree, quote, symbols_in, terms
 from discretizations.modelling.epigraphs import squares
-from discretizations.modelling.expansion import derivatives, expand
-from discretizations.modelling.scalars import Scalar
+from discretizations.modelling.expansion import degree_in_cell, derivatives, expand
+from discretizations.modelling.scalars import Scalar, atoms_in
 from discretizations.modelling.statements import Statements
 from discretizations.modelling.symbols import Combination, Epigraph, Field, Symbol, Test
 
@@ -86,7 +86,8 @@ class Formulation:
         values = np.concatenate([np.ravel(design[name]) for name in outputs])
         designs, equal = self.designs, self.designs.row_lower == self.designs.row_upper
         rows = np.vstack([self._rows(scalars), designs.rows[equal]])
-        values = np.r_[values, designs.row_lower[equal]]
+        size = np.where(rows.any(axis=1), np.abs(rows).max(axis=1), 1.0)
+        rows, values = rows / size[:, None], np.r_[values, designs.row_lower[equal]] / size
         found = milp(
             np.zeros(designs.size),
             integrality=1,
@@ -113,11 +114,26 @@ class Formulation:
                 continue
             if isinstance(atom, Integral):
                 parts = (factor * weight * core for weight, core in terms(atom.expression))
-                if not all(self._degree(part) <= 1 or squares(part) for part in parts):
+                positive = min(atom.rule.weights, default=0) >= 0
+                if not (positive and all(self._degree(p) <= 1 or squares(p) for p in parts)):
                     return False
             elif not (isinstance(atom, Product) and atom.first is atom.second and factor > 0):
                 return False
         return True
+
+    @cached_property
+    def depends_on_rules(self) -> bool:
+        """Whether another choice of the quadrature rules could give another program."""
+        statements = self.statements
+        found = [
+            integral for equation in statements.equations for _, integral in equation.integrals
+        ]
+        expressions = [self.objective, *(integral.expression for integral in found)]
+        expressions += [entry for c in statements.constraints for entry in c.entries]
+        found += [a for e in expressions for a in atoms_in(e) if isinstance(a, Integral)]
+        exact = (i.rule.is_exact_for(degree_in_cell(i.expression, True)) for i in found)
+        pointwise = any(sampling.rule for sampling in self.epigraphs.values())
+        return pointwise or not (statements.domain.cell.simplex and all(exact))
 
     @cached_property
     def design_functions(self) -> dict[str, Combination]:

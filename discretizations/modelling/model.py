@@ -13,23 +13,33 @@ from banach_gbd.protocols import Level
 from discretizations.level import coarsest_level
 from discretizations.meshes.regions import Domain, Region
 from discretizations.modelling import checks, cones
-from discretizations.modelling.atoms import Maximum, PointValue, Variable
+from discretizations.modelling.ambiguities import Ambiguities
+from discretizations.modelling.atoms import Maximum, OfExpression, PointValue, Variable
 from discretizations.modelling.conic_form import (
     ONCE,
     Convexifier,
     nodal_sampling,
     pointwise_memberships,
-    slack_of,
+    sides_of,
 )
 from discretizations.modelling.degree import quote, symbols_in
-from discretizations.modelling.scalars import Scalar, as_scalar, inline, integrals
+from discretizations.modelling.freezing import Frozen
+from discretizations.modelling.places import caller
+from discretizations.modelling.scalars import (
+    Scalar,
+    as_one_statement,
+    as_scalar,
+    atoms_in,
+    inline,
+    integrals,
+)
 from discretizations.modelling.statements import (
+    Condition,
     Constraint,
     Dirichlet,
     Equation,
     Sampling,
     Statements,
-    caller,
 )
 from discretizations.modelling.symbols import Combination, Data, Field, Test, element_of
 from discretizations.modelling.variables import Variables
@@ -43,6 +53,7 @@ class Model(Variables):
     def __init__(self, mesh: Any, cell_tags: Any = None, facet_tags: Any = None) -> None:
         self._domain = Domain.of(mesh, cell_tags, facet_tags)
         self._statements = Statements(self._domain)
+        self._ambiguities = Ambiguities()
         self.mesh, self.ranks = self._domain.source, self._domain.ranks
         self.x = ufl.SpatialCoordinate(self.mesh)
         self.normal = ufl.FacetNormal(self.mesh)
@@ -55,9 +66,13 @@ class Model(Variables):
         """Boundary facets, given like a region; by default all of them."""
         return self._domain.boundary(where)
 
+    def facets(self, where: Any) -> Region:
+        """Like `boundary`, with the facets inside the mesh too: for Dirichlet data and limits."""
+        return self._domain.facets(where)
+
     def curve(self, where: Any, projection: Callable[..., Any]) -> None:
         """Refinement moves this boundary's new nodes x, of shape (3, n), to projection(x)."""
-        self._domain.add_shape(self.boundary(where), projection)
+        self._domain.add_shape(self.boundary(where), Frozen(projection))
 
     def dx(self, where: Any = None, **options: Any) -> Any:
         region = self._domain.everywhere if where is None else self.region(where)
@@ -66,12 +81,12 @@ class Model(Variables):
         return ufl.dx(domain=self.mesh, subdomain_data=region, **options)
 
     def ds(self, where: Any = None, **options: Any) -> Any:
-        return ufl.ds(domain=self.mesh, subdomain_data=self.boundary(where), **options)
+        return ufl.ds(domain=self.mesh, subdomain_data=self._outer(where), **options)
 
     def field(self, name: str, space: Any, *, dirichlet: Any = None, on: Any = None) -> Any:
         """An unknown function. It lives on the region or boundary `on`, by default everywhere."""
         self._claim(name)
-        support = self._domain.everywhere if on is None else self._domain.part(on)
+        support = self._domain.everywhere if on is None else self._domain.part(on, inner=False)
         field = Field(self._domain, element_of(self._domain, space), name, support)
         self._statements.fields[name] = field
         if dirichlet is not None:
@@ -88,11 +103,14 @@ class Model(Variables):
         """A function of the points x, of shape (3, n), that each mesh interpolates anew."""
         if not callable(function):
             raise ModelError(f"data needs a function of x, not {quote(function)}")
-        return Data(self._domain, element_of(self._domain, space), function)
+        return Data(
+            self._domain, element_of(self._domain, space), *self._ambiguities.frozen([function])
+        )
 
     def piecewise(self, values: Sequence[Any], regions: Sequence[Any]) -> Any:
         """values[k] on regions[k], and zero elsewhere. Where regions overlap, values add up."""
         parts = [self.region(region) for region in regions]
+        self._ambiguities.alike([Frozen(region) for region in regions if callable(region)])
         if any(part.on_boundary for part in parts):
             raise ModelError("piecewise takes regions of cells; on a boundary, use model.ds")
         return self._combination("piecewise", values, parts, ("DG", 0))
@@ -101,7 +119,8 @@ class Model(Variables):
         self, weights: Sequence[Any], functions: Sequence[Callable[..., Any]], space: Any = _P1
     ) -> Any:
         """Σ weights[k]·functions[k], interpolated like data."""
-        return self._combination("combination", weights, list(functions), space)
+        basis = self._ambiguities.frozen(list(functions))
+        return self._combination("combination", weights, basis, space)
 
     def integral(self, form: Any) -> Scalar:
         """A form as a number, for use in constraints."""
@@ -119,7 +138,7 @@ class Model(Variables):
         return Scalar(self._domain, {Maximum(expression, self._where(on, [expression])): 1})
 
     def dirichlet(self, field: Any, value: Any, on: Any = None) -> None:
-        """Fix a field, or one component of it, on a boundary. A later call overrides."""
+        """Fix a field, or one component of it, on some facets. A later call overrides."""
         components: tuple[int, ...] = ()
         if isinstance(field, classes.Indexed) and not field.ufl_free_indices:
             field, index = field.ufl_operands
@@ -134,7 +153,8 @@ class Model(Variables):
         if len(values) != len(components):
             raise ModelError(f"the Dirichlet data for {field} need {len(components)} components")
         entries = tuple(checks.affine_scalar(inline(v), "the Dirichlet condition") for v in values)
-        condition = Dirichlet(field, components, entries, self.boundary(on), caller())
+        condition = Dirichlet(field, components, entries, self._domain.held(on), caller())
+        self._note(entries)
         self._statements.dirichlet.append(condition)
 
     def equation(self, equation: Any, *, singular: bool = False) -> None:
@@ -149,25 +169,39 @@ class Model(Variables):
                 raise ModelError(f"each side of an equation is a form or 0, unlike {quote(side)}")
         for _, integral in parts:
             checks.weak_form(integral.expression)
+        integrands = [integral.expression for _, integral in parts]
+        symbols = dict.fromkeys(s for integrand in integrands for s in symbols_in(integrand))
+        self._ambiguities.equation(symbol for symbol in symbols if isinstance(symbol, Test))
+        self._note(integrands)
         self._statements.equations.append(Equation(parts, singular))
 
     def pointwise(self, *unnamed: Any, on: Any = None, **named: Any) -> None:
         """Constraints at every point of a region or boundary. Named ones report multipliers."""
         for name, condition in self._conditions(unnamed, named):
-            memberships = pointwise_memberships(condition)
+            label, memberships = _label(name, condition), pointwise_memberships(condition)
             entries = [entry for membership in memberships for entry in membership.entries]
             sampling = nodal_sampling(self._domain, entries, self._where(on, entries))
             self._constrain(name, condition, memberships, sampling)
+            if isinstance(condition, cones.Membership):
+                self._record(Condition(label, condition.entries, sampling, condition.cone))
+                continue
+            *sides, equality = sides_of(condition)
+            flat = (np.fromiter(cones.flatten(side), object) for side in sides)
+            for pair in np.broadcast(*flat):
+                self._record(Condition(label, pair, sampling, equal=equality))
 
     def require(self, *unnamed: Any, **named: Any) -> None:
         """Constraints on numbers: design variables, integrals and values at points."""
         for name, condition in self._conditions(unnamed, named):
+            label = _label(name, condition)
             if isinstance(condition, cones.Membership):
                 entries = tuple(as_scalar(self._domain, entry) for entry in condition.entries)
                 self._constrain(name, condition, [cones.Membership(condition.cone, entries)], ONCE)
+                self._record(Condition(label, entries, ONCE, condition.cone))
                 continue
-            slack, equality = slack_of(condition)
-            slack = as_scalar(self._domain, slack)
+            *sides, equality = sides_of(condition)
+            smaller, larger = as_one_statement(*(as_scalar(self._domain, side) for side in sides))
+            slack = larger - smaller
             if all(isinstance(atom, Variable) and atom.discrete for atom in slack.terms):
                 self._statements.design_rows.append((slack, equality))
             elif equality:
@@ -175,6 +209,7 @@ class Model(Variables):
             else:
                 slack = -self._upper_model(-slack, "the constraint", keep_quadratics=False)
                 self._constrain(name, condition, cones.nonnegative(slack), ONCE)
+            self._record(Condition(label, (smaller, larger), ONCE, equal=equality))
 
     def minimize(self, objective: Any) -> None:
         """A sum of forms and numbers that is convex in the fields."""
@@ -189,6 +224,7 @@ class Model(Variables):
         return self._statements.sense
 
     def discretize(self, solver: str = "auto") -> Level:
+        self._ambiguities.solve()
         return coarsest_level(self._statements, solver)
 
     def _set_objective(self, objective: Any, sense: int) -> None:
@@ -196,9 +232,10 @@ class Model(Variables):
         if statements.objective is not None:
             raise ModelError("the model has an objective already")
         context = "the objective" if sense > 0 else "the negated objective"
-        scalar = as_scalar(self._domain, objective) * sense
+        (scalar,) = as_one_statement(as_scalar(self._domain, objective) * sense)
         statements.objective = self._upper_model(scalar, context, keep_quadratics=True)
-        statements.sense, statements.objective_place = sense, caller()
+        statements.cost, statements.sense, statements.objective_place = scalar, sense, caller()
+        self._note([scalar])
 
     def _upper_model(self, scalar: Scalar, context: str, keep_quadratics: bool) -> Scalar:
         convexifier = Convexifier(self._domain, context, keep_quadratics)
@@ -215,7 +252,7 @@ class Model(Variables):
     def _constrain(
         self, name: str | None, text: Any, memberships: list[cones.Membership], where: Sampling
     ) -> None:
-        label = name or quote(text)[1:-1]
+        label = _label(name, text)
         for membership in memberships:
             entries = tuple(
                 checks.affine_scalar(inline(entry), "the constraint")
@@ -223,6 +260,21 @@ class Model(Variables):
             )
             constraint = Constraint(label, name is not None, membership.cone, entries, where)
             self._statements.constraints.append(constraint)
+
+    def _record(self, condition: Condition) -> None:
+        self._statements.conditions.append(condition)
+        self._note(condition.entries)
+
+    def _note(self, expressions: Sequence[Any]) -> None:
+        inner = (atom for expression in expressions for atom in atoms_in(expression))
+        nested = [atom.expression for atom in inner if isinstance(atom, OfExpression)]
+        self._ambiguities.statement([*expressions, *nested])
+
+    def _outer(self, where: Any) -> Region:
+        region = self.boundary(where)
+        if not self._domain.whole_boundary.covers(region):
+            raise ModelError(f"region {region.name} holds interior facets, which ds cannot cover")
+        return region
 
     def _where(self, on: Any, entries: Sequence[Any]) -> Region:
         """By default, where the expression's fields live."""
@@ -243,6 +295,10 @@ class Model(Variables):
             checks.affine_scalar(scalar, kind)
         name = f"{kind}({scalars[0]}{', …' * (len(scalars) > 1)})"
         return Combination(self._domain, element_of(self._domain, space), name, scalars, basis)
+
+
+def _label(name: str | None, text: Any) -> str:
+    return name or quote(text)[1:-1]
 
 
 def _flat(items: Any) -> Iterator[Any]:

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -16,19 +16,45 @@ from banach_gbd.errors import ModelError
 from discretizations.meshes.regions import Domain, Region
 from discretizations.modelling import checks
 from discretizations.modelling.atoms import Atom, Function, Integral, Product
-from discretizations.modelling.degree import literal, quote
-from discretizations.modelling.symbols import Symbol, element_of
+from discretizations.modelling.degree import literal, quote, symbols_in
+from discretizations.modelling.freezing import Frozen
+from discretizations.modelling.places import called_by_library
+from discretizations.modelling.quadrature import with_common_rules
+from discretizations.modelling.rules import Rule
+from discretizations.modelling.symbols import Combination, Symbol, element_of
+
+CHAINED = (
+    "Python keeps only one half of a chained comparison such as a <= b <= c, or of two constraints "
+    "joined by 'and' or 'or': give them as separate constraints"
+)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Equality:
-    """The result of ==. Its truth is identity, which keeps scalars usable as dictionary keys."""
+    """The result of ==. Its truth is identity, which keeps scalars usable as dictionary keys.
+
+    One whose truth has been `tested` is what Python leaves of a == b == c.
+    """
 
     left: Any
     right: Any
+    tested: bool = False
 
     def __bool__(self) -> bool:
+        if isinstance(self.right, Real) and not called_by_library():
+            raise ModelError(CHAINED)
+        self.tested = True
         return self.left is self.right
+
+    def __str__(self) -> str:
+        return f"{self.left} == {self.right}"
+
+
+class Comparisons(list[Any]):
+    """One constraint for each entry of an array."""
+
+    def __bool__(self) -> bool:
+        raise ModelError(CHAINED)
 
 
 class Scalar(Symbol):
@@ -83,9 +109,8 @@ class Scalar(Symbol):
 
     def map(self, function: Callable[[float], float]) -> "Scalar":
         """Any Python function of a number that depends on the discrete design alone."""
-        return self.like(
-            {Function(f"{getattr(function, '__name__', 'f')}({{}})", self, function): 1}
-        )
+        name = getattr(function, "__name__", "f")
+        return self.like({Function(f"{name}({{}})", self, Frozen(function)): 1})
 
     def __add__(self, other: Any) -> Any:
         if not isinstance(other, Real | Scalar | ufl.Form):
@@ -163,8 +188,8 @@ class Scalars(np.ndarray):
 
     def _compare(self, relation: Callable[[Any, Any], Any], other: Any) -> list[Any]:
         if isinstance(other, Scalar):
-            return [relation(left, other) for left in self.flat]
-        return [relation(left, right) for left, right in np.broadcast(self, np.asarray(other))]
+            return Comparisons(relation(left, other) for left in self.flat)
+        return Comparisons(relation(*pair) for pair in np.broadcast(self, np.asarray(other)))
 
     def __le__(self, other: Any) -> Any:
         return self._compare(operator.le, other)
@@ -190,13 +215,33 @@ def as_scalar(domain: Domain, value: Any) -> Scalar:
 
 
 def integrals(domain: Domain, form: Any) -> list[Integral]:
-    found = [
-        Integral(inline(part.integrand()), _region_of(domain, part), part.metadata())
-        for part in form.integrals()
-    ]
-    for integral in found:
-        checks.within_supports(integral.expression, integral.region or domain.everywhere)
-    return found
+    found = []
+    for part in form.integrals():
+        expression, region = inline(part.integrand()), _region_of(domain, part)
+        checks.within_supports(expression, region or domain.everywhere)
+        found.append(Integral(expression, region, *[Rule.of(part.metadata())] * 2))
+    return with_common_rules(found, domain.cell)
+
+
+def as_one_statement(*scalars: Scalar) -> list[Scalar]:
+    """With the rules that their integrals would have as one form."""
+    old = [atom for scalar in scalars for atom in scalar.terms if isinstance(atom, Integral)]
+    if len(old) < 2:
+        return list(scalars)
+    common = with_common_rules(old, scalars[0].domain.cell)
+    new: dict[Atom, Atom] = dict(zip(old, common, strict=True))
+    return [s.like({new.get(a, a): c for a, c in s.terms.items()}, s.constant) for s in scalars]
+
+
+def atoms_in(expression: Any) -> Iterator[Atom]:
+    """The atoms of all scalars in an expression, and those within them."""
+    for symbol in symbols_in(expression):
+        for weight in symbol.weights if isinstance(symbol, Combination) else ():
+            yield from atoms_in(weight)
+        for atom in symbol.terms if isinstance(symbol, Scalar) else ():
+            yield atom
+            for part in vars(atom).values():
+                yield from atoms_in(part) if isinstance(part, classes.Expr) else ()
 
 
 def _region_of(domain: Domain, integral: Any) -> Region | None:

@@ -1,35 +1,43 @@
 """What a model has been told, each with the place in the user's file that told it."""
 
-import inspect
-import os
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from banach_gbd.cones import Cone
 from discretizations.meshes.regions import Domain, Region
 from discretizations.modelling.atoms import Integral
+from discretizations.modelling.places import caller
+from discretizations.modelling.rules import Rule
 from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.symbols import Field, Test
-
-_PACKAGE = str(Path(__file__).parents[1]) + os.sep
-
-
-def caller() -> str | None:
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE, "<string>")):
-        frame = frame.f_back
-    return frame and f"{Path(frame.f_code.co_filename).name}:{frame.f_lineno}"
 
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    """Where a constraint holds: at nodes of `degree`, at quadrature points, or just once."""
+    """Where a constraint holds: at nodes of `degree`, at the points of a `rule`, or just once.
+
+    A `lumped` rule has one point in each cell, with the sum of the weights.
+    """
 
     region: Region | None = None
     degree: int = 0
     continuous: bool = False
-    quadrature: bool = False
+    rule: Rule | None = None
+    lumped: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """A constraint as the user wrote it, for the audit.
+
+    The `entries` lie in `cone`; without one they are two sides, which are ordered or `equal`.
+    """
+
+    label: str
+    entries: tuple[Any, ...]
+    sampling: Sampling
+    cone: Cone | None = None
+    equal: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +82,8 @@ class Output:
 
 @dataclass
 class Statements:
+    """`constraints` and `objective` are in conic form; `conditions` and `cost` are as written."""
+
     domain: Domain
     fields: dict[str, Field] = field(default_factory=dict)
     tests: dict[Field, Test] = field(default_factory=dict)
@@ -85,5 +95,7 @@ class Statements:
     dirichlet: list[Dirichlet] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
     objective: Scalar | None = None
+    conditions: list[Condition] = field(default_factory=list)
+    cost: Scalar | None = None
     objective_place: str | None = None
     sense: int = 1

@@ -1,7 +1,7 @@
 """The named terminals of a model's UFL. Each level gives them values of its own."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import basix.ufl
@@ -9,6 +9,7 @@ import ufl
 
 from banach_gbd.errors import ModelError
 from discretizations.meshes.regions import Domain, Region
+from discretizations.modelling.freezing import Frozen
 
 _CONTINUOUS = ("Lagrange", "P", "CG", "Q")
 _DISCONTINUOUS = ("DG", "DQ", "DP", "Discontinuous Lagrange")
@@ -68,8 +69,8 @@ class Test(Symbol):
 class Data(Symbol):
     """A Python function of x, interpolated on each mesh."""
 
-    def __init__(self, domain: Domain, element: Any, function: Callable[..., Any]) -> None:
-        super().__init__(domain, element, getattr(function, "__name__", "data"))
+    def __init__(self, domain: Domain, element: Any, function: Frozen) -> None:
+        super().__init__(domain, element, getattr(function.original, "__name__", "data"))
         self.function = function
 
 

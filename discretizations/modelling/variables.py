@@ -12,7 +12,7 @@ from banach_gbd.errors import ModelError
 from discretizations.modelling.atoms import Atom, Variable
 from discretizations.modelling.conic_form import ONCE
 from discretizations.modelling.scalars import Scalar, Scalars
-from discretizations.modelling.statements import Constraint, Output, Statements
+from discretizations.modelling.statements import Condition, Constraint, Output, Statements
 
 type Shape = int | tuple[int, ...] | None
 
@@ -89,10 +89,10 @@ class Variables:
         statements.numbers += 1
         for sign, limit in ((1, lower), (-1, upper)):
             if math.isfinite(limit):
-                slack = ((scalar - limit) * sign,)
-                statements.constraints.append(
-                    Constraint(f"the bounds of {label}", False, Nonnegative(), slack, ONCE)
-                )
+                name, slack = f"the bounds of {label}", ((scalar - limit) * sign,)
+                statements.constraints.append(Constraint(name, False, Nonnegative(), slack, ONCE))
+                sides = (scalar.like({}, limit), scalar)[::sign]
+                statements.conditions.append(Condition(name, sides, ONCE))
         return scalar
 
     def _one_of(self, label: str, count: int) -> list[Scalar]:

@@ -1,0 +1,51 @@
+"""Whether a point keeps the cones, by a measure that no change of units alters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from banach_gbd.arrays import Array
+from banach_gbd.cones.rescaling import Rescaling
+from banach_gbd.conic.structure import Structure
+
+# A point is feasible if moving each entry of a cone by this share of its own terms would do.
+FEASIBILITY = 1e-7
+_FLOOR = 1e-2  # of a row's small terms: its size where the unknowns in it vanish
+_ROUNDING = 1e-15  # the design is exact, so a big-M excuses no more than this share of itself
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """`missed` is how far each dualised point lies outside its cone, once it is rescaled."""
+
+    structure: Structure
+    rescaling: Rescaling
+    slack: Array
+    missed: Array
+
+    @classmethod
+    def at(cls, structure: Structure, z: Array) -> "Shortfall":
+        g, design = structure.dualised, z.copy()
+        design[: structure.program.unknowns] = 0
+        weights = np.abs(z - design) + np.abs(design) * (_ROUNDING / FEASIBILITY)
+        sizes = abs(g.rows) @ weights + np.abs(g.offset + g.rows @ design)
+        rescaling = g.cones.rescaling(sizes + _FLOOR * structure.scales.small_rows[g.index])
+        slack = rescaling.rows(g.rows @ z + g.offset)
+        return cls(structure, rescaling, slack, g.cones.violations(slack))
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.structure.ranks.all(self.missed <= FEASIBILITY)
+
+    def worth(self, weights: Array) -> float:
+        """What the violations save, at the prices of a multiplier."""
+        g = self.structure.dualised
+        prices = g.cones.largest(np.abs(self.rescaling.weights(weights[g.index])))
+        return self.structure.ranks.dot(prices, self.missed)
+
+    def normal(self, point: int) -> Array:
+        """Weights of norm one, on the dualised rows, that separate one point from its cone."""
+        cones = self.structure.dualised.cones
+        normal = cones.project_dual(-self.slack) * (cones.point_of_row() == point)
+        normal = self.rescaling.original_weights(normal)
+        return normal / np.abs(normal).sum()

@@ -1,0 +1,30 @@
+"""Which code is the user's, and where in it a call came from."""
+
+import inspect
+import os
+import site
+import sysconfig
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parents[1]) + os.sep
+_FOLDERS = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+_LIBRARIES = (_PACKAGE, "<frozen", *(folder + os.sep for folder in _FOLDERS))
+
+
+def caller() -> str | None:
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE, "<string>")):
+        frame = frame.f_back
+    return frame and f"{Path(frame.f_code.co_filename).name}:{frame.f_lineno}"
+
+
+def is_library(file: str) -> bool:
+    return file.startswith(_LIBRARIES)
+
+
+def called_by_library() -> bool:
+    """Whether the function that asks was itself called by a library, such as UFL."""
+    frame = inspect.currentframe()
+    for _ in range(2):
+        frame = frame and frame.f_back
+    return frame is None or is_library(frame.f_code.co_filename)
