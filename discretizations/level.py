@@ -82,7 +82,8 @@ class MeshLevel:
 
     @property
     def restated(self) -> bool:
-        return self.formulation.depends_on_rules
+        several = len(self.formulation.statements.tests) > 1
+        return self.formulation.depends_on_rules or (self.formulation.singular and several)
 
     def audit(self, outcome: Outcome) -> Audit:
         assert outcome.point is not None

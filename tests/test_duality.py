@@ -72,3 +72,14 @@ def test_the_certificate_of_a_cvxpy_problem():
     problem = cp.Problem(cp.Minimize(x[0]), [cp.sum(x) >= 3, x[1] <= 9, cp.sum(x) <= 1 + 5 * y])
     certificate = Duality(problem, {"y": 0}).certificate()
     assert [float(certificate[k]) for k in range(3)] == approx([0.5, 0, 0.5], abs=1e-6)
+
+
+def test_duality_finds_the_integers_that_a_finite_set_hides():
+    x, width = cp.Variable(name="x"), cp.Variable(name="width")
+    constraints = [x <= width, cp.FiniteSet(width, [1, 3, 8])]
+    problem = cp.Problem(cp.Minimize((x - 4) ** 2 + width), constraints)
+    for given, value, multiplier in (({}, 4, 2), ({"width": 1}, 10, 6)):
+        duality = Duality(problem, given)
+        assert (duality.value, duality.multipliers[0]) == approx((value, multiplier), rel=1e-4)
+    with pytest.raises(InputError, match="FiniteSet"):
+        Duality(problem, {"width": 2})

@@ -11,6 +11,7 @@ import sys
 import time
 
 import cvxpy as cp
+import earlier_errors
 import numpy as np
 import pytest
 from conftest import ROOT, command, example, ones
@@ -285,3 +286,30 @@ def test_a_small_change_of_one_coefficient_among_many(tmp_path):
     banach_gbd.solve(problem(1.0), out=tmp_path, iteration_limit=0)
     with pytest.raises(banach_gbd.InputError, match="the objective"):
         banach_gbd.solve(problem(1.00001), out=tmp_path, resume=True)
+
+
+@pytest.mark.parametrize("cheap", [3, 58, 111])
+def test_a_change_at_one_design_among_many_is_not_missed(cheap, tmp_path):
+    def problem(prices):
+        x = cp.Variable(bounds=[1, 2])
+        return banach_gbd.DesignList(range(120), lambda k: cp.Problem(cp.Minimize(x + prices[k])))
+
+    prices = 5 - np.arange(120) / 100
+    assert banach_gbd.solve(problem(prices), out=tmp_path).design["y"] == 119
+    prices[cheap] = 0
+    try:
+        result = banach_gbd.solve(problem(prices), out=tmp_path, resume=True)
+    except banach_gbd.InputError as error:
+        assert "has changed" in str(error)
+    else:
+        assert (result.design["y"], result.objective) == (cheap, approx(1))
+
+
+@pytest.mark.parametrize("name", earlier_errors.CASES)
+def test_a_wrong_answer_in_format_1_opens_and_is_corrected(name, tmp_path):
+    problem, right = earlier_errors.CASES[name]()
+    shutil.copytree(FIXTURE.with_name("format-1-wrong") / name, tmp_path / "run")
+    stored = banach_gbd.load(tmp_path / "run")
+    assert stored.status == "optimal" and stored.objective != approx(right, rel=1e-2)
+    result = banach_gbd.solve(problem, out=tmp_path / "run", resume=True)
+    assert (result.status, result.objective) == ("optimal", approx(right, rel=2e-4))

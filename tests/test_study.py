@@ -12,6 +12,7 @@ import pytest
 from conftest import example
 from pytest import approx
 from random_models import random_model
+from ufl import dx, grad, inner
 
 import banach_gbd
 from banach_gbd.cli.main import main
@@ -153,3 +154,30 @@ def test_a_stored_measure_pairs_with_a_stored_field(tmp_path):
     stored = banach_gbd.load(tmp_path)
     paired = stored.multipliers["ceiling"].pair(stored.fields["u"])
     assert paired == approx(0.7 * live.multipliers["ceiling"].total_variation, rel=1e-5)
+
+
+def test_a_design_that_changes_by_little_is_not_settled():
+    """12·mean(u) = load·(1 − h²), so the coarsest mesh prefers the larger load."""
+    model = Model(unit_interval(4))
+    load = model.candidates("load", [2.0, 2.06])
+    u = model.field("u", ("Lagrange", 1), dirichlet=0.0)
+    v = model.test(u)
+    model.equation(inner(grad(u), grad(v)) * dx == load * v * dx)
+    model.minimize((12 * model.integral(u * dx) - 1.99) ** 2)
+    result = banach_gbd.solve(model, levels=3, study=True)
+    assert [float(level.design["load"]) for level in result.levels] == [2.06, 2.0, 2.0]
+    assert not result.study.settled
+
+
+@pytest.mark.parametrize("cell", ["triangle", "quadrilateral", "tetrahedron", "hexahedron"])
+def test_no_cell_is_inverted_for_paraview(cell, tmp_path):
+    flat = cell in ("triangle", "quadrilateral")
+    model = Model((unit_square if flat else unit_cube)(2, cell))
+    model.minimize((model.field("q", ("DG", 0)) - 1) ** 2 * dx + 1 * model.dx())
+    banach_gbd.solve(model, levels=2, out=tmp_path)
+    written = meshio.read(tmp_path / "fields.vtu")
+    corners = written.points[written.cells[0].data][..., : 3 - flat]
+    neighbours = {"triangle": [1, 2], "quadrilateral": [1, 3], "hexahedron": [1, 3, 4]}
+    volumes = np.linalg.det(corners[:, neighbours.get(cell, [1, 2, 3])] - corners[:, :1])
+    assert volumes.min() > 0
+    assert volumes.sum() == approx({"triangle": 2, "tetrahedron": 6}.get(cell, 1))

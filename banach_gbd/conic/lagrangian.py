@@ -70,9 +70,11 @@ def linearise(structure: Structure, multiplier: Multiplier) -> Linearisation:
         size = abs(program.constant) + abs(constant) + float(np.abs(program.cost) @ np.abs(z))
         size += program.cancelled_size(z)
         gradient += program.cost
-    weights = _balance_epigraphs(
-        structure, g.cones.enter_dual(multiplier.weights[g.index]), gradient[controls]
-    )
+    weights = g.cones.enter_dual(multiplier.weights[g.index])
+    if multiplier.ray:
+        weights = _without_idle(structure, weights)
+    else:
+        weights = _balance_epigraphs(structure, weights, gradient[controls])
     gradient -= g.rows.T @ weights
     constant -= float(weights @ g.offset)
     size += float(np.abs(weights) @ np.abs(g.offset))
@@ -95,6 +97,14 @@ def minimiser(curvature: Array, reduced: Array, lower: Array, upper: Array) -> A
         free = np.where(reduced == 0, 0.0, -reduced / curvature)
     # An empty interval is widened, which can only lower the bound.
     return np.clip(free, lower, np.maximum(lower, upper))
+
+
+def _without_idle(structure: Structure, weights: Array) -> Array:
+    cones, idle = structure.dualised.cones, structure.idle
+    if not idle.any():
+        return weights
+    beside = np.repeat(cones.largest(idle), cones.point_sizes()) & cones.heights()
+    return np.where(idle | (beside & (weights < 0)), 0.0, weights)
 
 
 def _balance_epigraphs(structure: Structure, weights: Array, cost: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from banach_gbd.arrays import Array, Sparse
 from banach_gbd.conic.box import Box
 from banach_gbd.conic.convexity import separable_curvature
+from banach_gbd.conic.idle import idle_rows
 from banach_gbd.conic.program import Cones, ConicProgram, StateSolver
 from banach_gbd.conic.scales import Scales
 from banach_gbd.designs import DesignSet
@@ -90,6 +91,16 @@ class Structure:
             tightens = g.cones.margins(rise) < -1e-9 * g.cones.largest(np.abs(rise))
             owner[~np.isin(owner, np.setdiff1d(candidates, control[shared | tightens[point]]))] = -1
         return owner[point_of_row]
+
+    @cached_property
+    def idle(self) -> Array:
+        """The dualised rows on which a ray may have no weight."""
+        g, acting = self.dualised, np.zeros(len(self.program.cost), dtype=bool)
+        acting[self.program.equations.indices] = True
+        free = [
+            ~acting[self.controls] & (side.row < 0) for side in (self.box.upper, self.box.lower)
+        ]
+        return idle_rows(g.cones, g.rows[:, self.controls], *free)
 
     def clashes(self, design: Array) -> Array:
         """By how much each control's lower bound exceeds its upper one, beyond rounding."""

@@ -32,7 +32,8 @@ def assemble(evaluation: Evaluation) -> ConicProgram:
     blocks = [Block(c.label, c.cone, len(layout.points(c.sampling))) for c in constraints]
     if formulation.singular:
         parts.append(equations)
-        blocks.append(Block("the equations", Zero(), len(equations.offset)))
+        counts = (len(layout.free[state]) for state in formulation.statements.tests)
+        blocks += [Block("the equations", Zero(), count) for count in counts]  # each in its unit
         equations = Affine.stack([], width)
     rows = Affine.stack(parts, width)
     return ConicProgram(

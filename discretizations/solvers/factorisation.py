@@ -26,19 +26,11 @@ class Factorisation:
         self._pc = PETSc.PC().create(self._operator.matrix.comm)
         self._operator.own(self._pc)
         self._symmetric = symmetric
-        self._spare = list(_SPARE_PERCENTS) if pivot_threshold is not None else []
+        self._spare: tuple[int, ...] = _SPARE_PERCENTS
+        self._pivot_threshold = pivot_threshold
         self._pc.setOptionsPrefix(PREFIX)
-        self._pc.setOperators(self._operator.matrix)
         self._pc.setType("cholesky" if symmetric else "lu")
-        if pivot_threshold is None:
-            self._pc.setFactorSolverType("petsc")
-            self._pc.setFactorOrdering("nd")
-        else:
-            self._pc.setFactorSolverType("mumps")
-            self._pc.setFactorSetUpSolverType()
-            factor = self._pc.getFactorMatrix()
-            factor.setMumpsIcntl(_ORDERING, _MINIMUM_FILL if sharing.dimension < 3 else _AUTOMATIC)
-            factor.setMumpsCntl(_PIVOT_THRESHOLD, pivot_threshold)
+        self._configure()
         self._factor()
 
     def update(self, matrix: Sparse) -> None:
@@ -52,18 +44,33 @@ class Factorisation:
         apply(self._operator.right, self._operator.solution)
         return self._operator.unload()
 
+    def _configure(self) -> None:
+        self._pc.setOperators(self._operator.matrix)
+        if self._pivot_threshold is None:
+            self._pc.setFactorSolverType("petsc")
+            self._pc.setFactorOrdering("nd")
+            return
+        self._pc.setFactorSolverType("mumps")
+        self._pc.setFactorSetUpSolverType()
+        factor, plane = self._pc.getFactorMatrix(), self._operator.sharing.dimension < 3
+        factor.setMumpsIcntl(_ORDERING, _MINIMUM_FILL if plane else _AUTOMATIC)
+        factor.setMumpsIcntl(_SPARE_MEMORY, self._spare[0])
+        factor.setMumpsCntl(_PIVOT_THRESHOLD, self._pivot_threshold)
+
     def _factor(self) -> None:
         """Only a zero pivot says anything about the matrix. Other failures are MUMPS's own."""
-        while True:
-            if self._spare:
-                self._pc.getFactorMatrix().setMumpsIcntl(_SPARE_MEMORY, self._spare[0])
-            self._pc.setUp()
-            if not self._pc.getFailedReason():
-                return
-            code = self._pc.getFactorMatrix().getMumpsInfog(1) if self._spare else _SINGULAR[0]
-            if code in _SINGULAR:
-                raise Breakdown
-            if len(self._spare) == 1:
-                raise MemoryError(f"MUMPS cannot factor the matrix: its error code is {code}")
-            self._spare.pop(0)
-            self._operator.matrix.stateIncrease()  # else PETSc would keep the failed factor
+        self._pc.setUp()
+        if not self._pc.getFailedReason():
+            return
+        if self._pivot_threshold is None:
+            raise Breakdown
+        code = self._pc.getFactorMatrix().getMumpsInfog(1)
+        if code in _SINGULAR:
+            raise Breakdown
+        self._spare = self._spare[1:]
+        if not self._spare:
+            raise MemoryError(f"MUMPS cannot factor the matrix: its error code is {code}")
+        self._pc.reset()  # PETSc never clears this failure from a factor
+        self._pc.setFailedReason(0)
+        self._configure()
+        self._factor()

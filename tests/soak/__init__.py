@@ -1,0 +1,1 @@
+"""Random models with an oracle of their own. `python -m soak --help`, from `tests/`."""

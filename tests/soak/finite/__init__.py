@@ -1,0 +1,1 @@
+"""Random problems in ℝⁿ: cvxpy problems, lists of designs and CBF files."""

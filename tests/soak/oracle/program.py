@@ -1,0 +1,123 @@
+"""A conic program, collected row by row and handed to Clarabel."""
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from soak.oracle.terms import WIDTH, rows_of, shifted
+
+_CONES = {
+    "lorentz": lambda size, _: clarabel.SecondOrderConeT(size),
+    "exponential": lambda size, _: clarabel.ExponentialConeT(),
+    "power": lambda size, exponent: clarabel.PowerConeT(exponent),
+    "semidefinite": lambda size, _: clarabel.PSDTriangleConeT(int(np.sqrt(2 * size))),
+}
+
+_TOLERANCES = {
+    f"{prefix}tol_{name}": tolerance
+    for prefix, tolerance in (("", 1e-9), ("reduced_", 2e-7))
+    for name in ("gap_abs", "gap_rel", "feas")
+}
+_PATIENT = {"min_switch_step_length": 1e-3, "max_iter": 500}
+ATTEMPTS = [
+    _TOLERANCES | changes
+    for changes in (
+        {},
+        _PATIENT | {"max_step_fraction": 0.8},
+        _PATIENT | {"max_step_fraction": 0.9, "static_regularization_constant": 1e-10},
+        _PATIENT | {"max_step_fraction": 0.6, "equilibrate_enable": False},
+        _PATIENT | {"max_step_fraction": 0.7, "static_regularization_constant": 1e-6},
+    )
+]
+
+
+class Undecided(Exception):
+    """The oracle's own solver has failed."""
+
+
+class Program:
+    """`point` is a reference point, on which a recipe may calibrate its limits."""
+
+    def __init__(self):
+        self.width, self.point = 1, None
+        self._blocks, self._cones = [], []
+
+    def unknowns(self, count):
+        self.width += count
+        assert self.width <= WIDTH
+        return shifted(sparse.eye_array(count, format="csr"), self.width - count)
+
+    def bound(self, function, *arguments):
+        """New unknowns, which equal function(arguments) at the reference point."""
+        first, rows = self.width, self.unknowns(arguments[0].shape[0])
+        if self.point is not None:
+            self.point[first : self.width] = function(*(a @ self.point for a in arguments))
+        return rows
+
+    def add(self, kind, entries, exponent=None):
+        """Row k of all entries lies in one cone."""
+        entries = [rows_of(entry) for entry in entries]
+        if kind in ("zero", "nonnegative"):
+            rows = sparse.vstack(entries, format="csr")
+            cone = clarabel.ZeroConeT if kind == "zero" else clarabel.NonnegativeConeT
+            self._blocks.append(rows)
+            self._cones.append(cone(rows.shape[0]))
+        elif kind == "rotated":
+            first, second, *tail = self._with_interior(entries, [0, 1])
+            self.add("lorentz", [first + second, first - second, *(2**0.5 * t for t in tail)])
+        elif kind == "power" and len(entries) > 3:
+            first, second, *tail = self._with_interior(entries, [0, 1])
+            length = self.unknowns(first.shape[0])
+            self.add("lorentz", [length, *tail])
+            self.add("power", [first, second, length], exponent)
+        else:
+            heads = {"lorentz": [0], "power": [0, 1]}.get(kind, [])
+            entries = self._with_interior(entries, heads)
+            count, size = entries[0].shape[0], len(entries)
+            order = np.arange(count * size).reshape(size, count).T.ravel()
+            self._blocks.append(sparse.vstack(entries, format="csr")[order])
+            self._cones += [_CONES[kind](size, exponent)] * count
+
+    def _with_interior(self, entries, heads):
+        """Where a head is switched off, the tail is zero, which is said exactly."""
+        off = np.zeros(entries[0].shape[0], bool)
+        for head in heads:
+            off |= abs(entries[head]).sum(axis=1) == 0
+        if off.any():
+            self.add("nonnegative", [entry[off] for entry in entries[: len(heads)]])
+            self.add("zero", [entry[off] for entry in entries[len(heads) :]])
+        return [entry[~off] for entry in entries]
+
+    def minimum(self, cost):
+        """It is +∞ without a feasible point, and −∞ without a least one."""
+        cost = rows_of(cost)[:, : self.width].toarray().ravel()
+        return self._solved(sparse.csc_array((self.width - 1,) * 2), cost[1:])[0] + cost[0]
+
+    def set_reference(self, wanted, ignored):
+        """The feasible point that is nearest to `wanted`, but for the `ignored` entries."""
+        weights = 1.0 * ~np.isin(np.arange(1, self.width), ignored)
+        point = self._solved(sparse.diags_array(weights), -weights * wanted[1:])[1]
+        self.point = np.r_[
+            1.0, wanted[1:] if point is None else point, np.zeros(WIDTH - self.width)
+        ]
+
+    def _solved(self, hessian, gradient):
+        rows = sparse.vstack([rows_of(np.ones(1)), *self._blocks], format="csr")[:, : self.width]
+        matrix, right = sparse.csc_matrix(-rows[:, 1:]), rows[:, [0]].toarray().ravel()
+        cones = [clarabel.NonnegativeConeT(1), *self._cones]
+        for attempt in ATTEMPTS:
+            settings = clarabel.DefaultSettings()
+            settings.verbose = False
+            for name, value in attempt.items():
+                setattr(settings, name, value)
+            data = sparse.csc_matrix(hessian), gradient, matrix, right, cones
+            found = clarabel.DefaultSolver(*data, settings).solve()
+            if str(found.status).endswith("Solved"):
+                return found.obj_val, np.array(found.x)
+            if found.status == clarabel.SolverStatus.PrimalInfeasible:
+                return np.inf, None
+            if found.status == clarabel.SolverStatus.DualInfeasible:
+                return (
+                    -np.inf if self._solved(hessian, 0 * gradient)[0] < np.inf else np.inf
+                ), None
+        raise Undecided(str(found.status))

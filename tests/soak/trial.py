@@ -1,0 +1,117 @@
+"""One seed: a model, its run, the oracle's check, and one more run that needs no oracle."""
+
+import time
+import traceback
+import warnings
+from dataclasses import dataclass, replace
+
+import banach_gbd
+from soak.draws import Draws, Variant
+from soak.finite.cbf_case import CbfCase
+from soak.finite.cvxpy_case import CvxpyCase, DesignListCase
+from soak.oracle.program import Undecided
+from soak.pde.case import PdeCase
+from soak.verdicts import Claim, against_oracle, against_twin, exceeds
+
+FAMILIES = {PdeCase: 50, CvxpyCase: 35, DesignListCase: 5, CbfCase: 10}
+_PATIENCE = 30  # seconds, for models that take a fraction of one
+_TWINS = {
+    "other units": Variant(units=2),
+    "a redundant constraint": Variant(redundant=True),
+    "another order": Variant(order=2),
+    "another spelling": Variant(spelling=2),
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`kind` is "proven", "unproven", "unchecked" (the oracle failed), "wrong" or "exception"."""
+
+    seed: int
+    family: str
+    kind: str
+    detail: str
+    second_run: str | None = None
+    seconds: float = 0.0
+
+
+def _choices(seed):
+    return Draws(seed + 2**40, Variant())  # a stream apart from the model's
+
+
+def family_of(seed):
+    return _choices(seed).one_of(FAMILIES)
+
+
+class Trial:
+    def __init__(self, seed):
+        draws = _choices(seed)
+        self.seed, self.family = seed, draws.one_of(FAMILIES)
+        self.case = self.family(seed)
+        self.options = {
+            "method": draws.one_of({"tree": 5, "algorithm1": 1}),
+            "gap": draws.one_of({1e-4: 6, 1e-5: 1, 1e-2: 1}),
+        }
+        if self.options["method"] == "tree" and draws.chance(0.2):
+            self.options["best"] = draws.one_of([1, 2, 3])
+        if self.family is PdeCase:
+            self.options["solver"] = draws.one_of({"auto": 3, "structured": 2, "reference": 0.3})
+            self.options["levels"] = 1 + (draws.chance(0.15) and self.case.refinable)
+        twins = [name for name in _TWINS if self.case.respellable or name != "another spelling"]
+        self.second_run = (
+            draws.one_of([*twins, "a limit", "duality"]) if draws.chance(1 / 3) else None
+        )
+        self._solves = draws.one_of([1, 2, 3])
+
+    def run(self, variant=None, **options):
+        written = self.case.written(variant or Variant())
+        result = banach_gbd.solve(written.problem, time_limit=_PATIENCE, **self.options | options)
+        return written, result, Claim.of(result, written.unit, self.case.key)
+
+    def judged(self):
+        written, result, claim = self.run()
+        try:
+            values, fault = self._checked(claim, written, result)
+        except Undecided as failure:
+            return "unchecked", f"{claim.status}; the oracle ended with {failure}"
+        if fault := fault or self._second_fault(claim, written, result, values):
+            return "wrong", fault
+        return (
+            "proven" if claim.proven else "unproven",
+            f"{claim.status} {result.message or ''}".strip(),
+        )
+
+    def _checked(self, claim, written, result):
+        """The reading of the model under which the claim holds; else the first, with its fault."""
+        faults = []
+        for values in self.case.truths(written, result):
+            faults.append((values, against_oracle(claim, values)))
+            if faults[-1][1] is None:
+                return faults[-1]
+        return faults[0]
+
+    def _second_fault(self, claim, written, result, values):
+        fault = None
+        if self.second_run in _TWINS:
+            _, other, twin = self.run(_TWINS[self.second_run])
+            fault = len(other.levels) == len(result.levels) and against_twin(claim, twin)
+        elif self.second_run == "a limit":
+            written, result, stopped = self.run(levels=1, iteration_limit=self._solves)
+            fault = self._checked(stopped, written, result)[1]
+        elif self.second_run == "duality" and claim.design and len(result.levels) == 1:
+            value = banach_gbd.Duality(written.problem, result.design).value / written.unit
+            if exceeds(claim.bound, value) or exceeds(value, claim.objective):
+                fault = f"the value is {value}, outside [{claim.bound}, {claim.objective}]"
+        return fault and f"with {self.second_run}: {fault}"
+
+
+def verdict(seed):
+    start, found = time.perf_counter(), Verdict(seed, "unknown", "exception", "")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            trial = Trial(seed)
+            found = replace(found, family=trial.family.__name__, second_run=trial.second_run)
+            kind, detail = trial.judged()
+    except Exception:
+        kind, detail = "exception", traceback.format_exc()
+    return replace(found, kind=kind, detail=detail, seconds=time.perf_counter() - start)

@@ -1,0 +1,16 @@
+"""What one process of a soak does."""
+
+
+def verdicts(seeds):
+    import discretizations  # noqa: F401 - loads MPI, in the worker alone
+    from soak.compiler import compile_quickly
+    from soak.trial import verdict
+
+    compile_quickly()
+    found = []
+    for seed in seeds:
+        found.append(last := verdict(seed))
+        if last.kind != "proven":
+            detail = last.detail if len(seeds) == 1 else last.detail.strip().splitlines()[-1]
+            print(f"{seed} {last.family} {last.kind}: {detail}", flush=True)
+    return [vars(entry) for entry in found]
