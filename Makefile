@@ -2,7 +2,7 @@ BIN := .venv/bin
 # Workers and ranks fill the cores, so BLAS gets one thread, and the MPI tests run alone.
 PYTEST = OMP_NUM_THREADS=1 $(BIN)/python -m pytest $(PYTEST_FLAGS)
 
-.PHONY: demo test lint setup
+.PHONY: demo test test-lowest soak lint setup
 
 demo: setup
 	$(BIN)/banach-gbd solve heaters --levels 4 --study --out runs/demo --overwrite
@@ -10,6 +10,13 @@ demo: setup
 test: setup
 	$(PYTEST) -n 2 --ignore tests/test_mpi.py
 	$(PYTEST) tests/test_mpi.py
+
+test-lowest: setup
+	sh .ci/setup-lowest
+	$(MAKE) test BIN=.venv/lowest/bin
+
+soak: setup
+	cd tests && ../$(BIN)/python -m soak $(SOAK_FLAGS)
 
 lint: setup
 	$(BIN)/ruff check .

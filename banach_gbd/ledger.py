@@ -1,6 +1,7 @@
 """All that is known on one level: its cuts, its solved designs, and the bounds that they prove."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -90,9 +91,23 @@ class Ledger:
         return [entry.cut for entry in self.cuts[start:] if isinstance(entry.cut, AffineCut)]
 
     def advance(self, frontier: float) -> None:
-        if frontier > self.frontier:
+        if frontier > self.frontier and self.designs is self.level.designs:
             self.frontier = frontier
             self._on_change(self, None, False)
+
+    @contextmanager
+    def confined(self, radius: float) -> Iterator[None]:
+        """Search only near the first cut's design. That finds designs and cuts, but no bound."""
+        whole, anchor = self.designs, self._anchor()
+        lower, upper = (
+            np.where(np.isfinite(end), end, anchor + step)
+            for end, step in ((whole.lower, -radius), (whole.upper, radius))
+        )
+        self.designs = replace(whole, lower=lower, upper=upper)
+        try:
+            yield
+        finally:
+            self.designs = whole
 
     def settle(self, design: Array) -> None:
         """Rule the design out with lifted multipliers, or else solve it."""
@@ -110,8 +125,7 @@ class Ledger:
         """Free integers let a flat cut send the master far away, so go there in growing steps."""
         if self.designs.bounded:
             return design
-        anchor = np.round(self.cuts[0].multiplier.design) if self.cuts else np.zeros_like(design)
-        anchor = np.clip(anchor, self.designs.lower, self.designs.upper)
+        anchor = self._anchor()
         distance = np.abs(design - anchor).max()
         if distance <= self._reach:
             return design
@@ -257,6 +271,10 @@ class Ledger:
         if self.index >= 2 and not any(known):
             goal = Goal(self.gap, poll=self.monitor.poll)
             self.lifts += self.welcome(self.coarsest.solve(design, goal).multiplier)
+
+    def _anchor(self) -> Array:
+        first = self.cuts[0].multiplier.design if self.cuts else np.zeros(self.designs.size)
+        return np.clip(np.round(first), self.designs.lower, self.designs.upper)
 
     def _is_design(self, design: Array) -> bool:
         return np.array_equal(design, np.round(design)) and self.designs.contains(design)

@@ -83,3 +83,11 @@ def test_duality_finds_the_integers_that_a_finite_set_hides():
         assert (duality.value, duality.multipliers[0]) == approx((value, multiplier), rel=1e-4)
     with pytest.raises(InputError, match="FiniteSet"):
         Duality(problem, {"width": 2})
+
+
+@pytest.mark.parametrize("kind", [{"boolean": True}, {"integer": True, "bounds": [0, 1]}])
+def test_duality_takes_the_design_given_beside_variables_with_attributes(kind):
+    x, y = cp.Variable(nonneg=True), cp.Variable(3, name="y", **kind)
+    problem = cp.Problem(cp.Minimize(x), [x >= 1 + np.array([1, 2, 4]) @ y])
+    for design, value in (([1, 0, 1], 6), ([0, 1, 0], 3)):
+        assert Duality(problem, {"y": design}).value == approx(value)

@@ -77,12 +77,8 @@ class CvxpyLevel(ProgramLevel):
         return {name: value for name, value in values.items() if not self._is_design(name)}
 
     def encode(self, design: Mapping[str, Any]) -> Array:
-        """cvxpy's map from v to the variables only moves entries, so numbering them inverts it.
-
-        The integers that cvxpy has added, as for a `FiniteSet`, take their best values.
-        """
-        program = self.program
-        places = self._values(np.arange(1.0, len(program.cost) + 1))
+        """The integers that cvxpy has added, as for a `FiniteSet`, take their best values."""
+        program, places = self.program, self._places()
         v = np.full(len(program.cost) + 1, np.nan)
         for name in (name for name in places if self._is_design(name) or name in design):
             if name not in design or np.size(design[name]) != places[name].size:
@@ -158,6 +154,17 @@ class CvxpyLevel(ProgramLevel):
     def _is_whole(self, name: str) -> bool:
         attributes = self._named[name].attributes
         return attributes["boolean"] is True or attributes["integer"] is True
+
+    def _places(self) -> dict[str, Any]:
+        """Each entry's place in v, from 1. Without its clipping, cvxpy's map only moves entries."""
+        variables = self.problem.variables()
+        try:
+            for variable in variables:
+                variable.project = lambda value, *_: value
+            return self._values(np.arange(1.0, len(self.program.cost) + 1))
+        finally:
+            for variable in variables:
+                del variable.project
 
     def _values(self, v: Array) -> dict[str, Any]:
         primal = self._inverted(v, None).primal_vars

@@ -12,6 +12,8 @@ from banach_gbd.masters.tree import single_tree
 from banach_gbd.outcome import Goal
 from banach_gbd.protocols import Master
 
+_NEARBY = 4
+
 
 def search(ledger: Ledger, method: str) -> None:
     """Run the master that suits the method and the kind of cuts."""
@@ -22,6 +24,9 @@ def search(ledger: Ledger, method: str) -> None:
         best_first(ledger)
         return
     ledger.welcome(ledger.level.subproblem.relaxation(Goal(ledger.gap / 10, poll=ledger.poll)))
+    if not ledger.designs.bounded:  # the first few cuts would send an LP out to meaningless sizes
+        with ledger.confined(_NEARBY):
+            _master(ledger, method)(ledger)
     _master(ledger, method)(ledger)
 
 

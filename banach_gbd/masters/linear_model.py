@@ -67,7 +67,7 @@ def _attainable(row: Array, limit: float) -> float:
 
 
 def _without_tiny(row: Array, limit: float, designs: DesignSet, reach: float = np.inf) -> Row:
-    """Tiny coefficients go, and the limit pays for them, as far as the `reach` of a free integer."""
+    """The limit pays for dropping tiny coefficients; on a free integer, up to its `reach`."""
     least = np.where(row > 0, designs.lower, designs.upper)
     least = np.where(np.isfinite(least), least, np.copysign(reach, least))
     tiny = (np.abs(row) < _TINY) & np.isfinite(least)

@@ -16,7 +16,7 @@ _SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
 
 
 def compile_quickly():
-    """Without optimisation; with the Tiny C Compiler if it is installed, which is 4 times quicker."""
+    """Without optimisation; with the far quicker Tiny C Compiler if that is installed."""
     options, tiny = jit.DOLFINX_DEFAULT_JIT_OPTIONS, shutil.which("tcc")
     options["cache_dir"] = (options["cache_dir"][0] / "soak", "")
     options["cffi_extra_compile_args"] = (["-D_Complex="] if tiny else ["-O0", "-g0"], "")

@@ -38,20 +38,20 @@ class CvxpyCase:
         recipe = self._recipe(UNIT_SCALE, design)
         if not recipe.admissible:
             return np.inf
+        nearly = []
         for settings in ATTEMPTS:
             try:
                 with warnings.catch_warnings(action="ignore"):
                     recipe.problem.solve(cp.CLARABEL, warm_start=False, **settings)
             except cp.SolverError:
                 continue
-            if recipe.problem.status in (
-                cp.OPTIMAL,
-                cp.OPTIMAL_INACCURATE,
-                cp.INFEASIBLE,
-                cp.UNBOUNDED,
-            ):
+            if recipe.problem.status in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
                 return recipe.problem.solution.opt_val / recipe.unit
-        raise Undecided(str(recipe.problem.status))
+            if recipe.problem.status == cp.OPTIMAL_INACCURATE:
+                nearly.append(recipe.problem.solution.opt_val / recipe.unit)
+        if not nearly:
+            raise Undecided(str(recipe.problem.status))
+        return np.median(nearly)
 
 
 class DesignListCase(CvxpyCase):

@@ -12,7 +12,12 @@ _CONES = {
     "power": lambda size, exponent: clarabel.PowerConeT(exponent),
     "semidefinite": lambda size, _: clarabel.PSDTriangleConeT(int(np.sqrt(2 * size))),
 }
-
+_INWARD = {
+    "lorentz": [1],
+    "exponential": [-1, 1, 1],
+    "power": [1, 1],
+    "semidefinite": [1, 0, 1, 0, 0, 1],
+}
 _TOLERANCES = {
     f"{prefix}tol_{name}": tolerance
     for prefix, tolerance in (("", 1e-9), ("reduced_", 2e-7))
@@ -40,7 +45,7 @@ class Program:
 
     def __init__(self):
         self.width, self.point = 1, None
-        self._blocks, self._cones = [], []
+        self._blocks, self._cones, self._inward = [], [], []
 
     def unknowns(self, count):
         self.width += count
@@ -62,6 +67,7 @@ class Program:
             cone = clarabel.ZeroConeT if kind == "zero" else clarabel.NonnegativeConeT
             self._blocks.append(rows)
             self._cones.append(cone(rows.shape[0]))
+            self._inward.append(np.full(rows.shape[0], float(kind != "zero")))
         elif kind == "rotated":
             first, second, *tail = self._with_interior(entries, [0, 1])
             self.add("lorentz", [first + second, first - second, *(2**0.5 * t for t in tail)])
@@ -77,6 +83,7 @@ class Program:
             order = np.arange(count * size).reshape(size, count).T.ravel()
             self._blocks.append(sparse.vstack(entries, format="csr")[order])
             self._cones += [_CONES[kind](size, exponent)] * count
+            self._inward.append(np.tile(np.r_[_INWARD[kind], np.zeros(size)][:size], count))
 
     def _with_interior(self, entries, heads):
         """Where a head is switched off, the tail is zero, which is said exactly."""
@@ -103,21 +110,36 @@ class Program:
 
     def _solved(self, hessian, gradient):
         rows = sparse.vstack([rows_of(np.ones(1)), *self._blocks], format="csr")[:, : self.width]
-        matrix, right = sparse.csc_matrix(-rows[:, 1:]), rows[:, [0]].toarray().ravel()
         cones = [clarabel.NonnegativeConeT(1), *self._cones]
-        for attempt in ATTEMPTS:
-            settings = clarabel.DefaultSettings()
-            settings.verbose = False
-            for name, value in attempt.items():
-                setattr(settings, name, value)
-            data = sparse.csc_matrix(hessian), gradient, matrix, right, cones
-            found = clarabel.DefaultSolver(*data, settings).solve()
-            if str(found.status).endswith("Solved"):
-                return found.obj_val, np.array(found.x)
-            if found.status == clarabel.SolverStatus.PrimalInfeasible:
-                return np.inf, None
-            if found.status == clarabel.SolverStatus.DualInfeasible:
-                return (
-                    -np.inf if self._solved(hessian, 0 * gradient)[0] < np.inf else np.inf
-                ), None
+        try:
+            found = _clarabel(hessian, gradient, rows, cones)
+        except Undecided:
+            # The least t that brings all rows into their cones always exists.
+            inward = np.concatenate([[1.0], *self._inward])[:, None]
+            cost, wider = np.r_[0 * gradient, 1.0], sparse.hstack([rows, inward], format="csr")
+            if _clarabel(0 * sparse.eye_array(len(cost)), cost, wider, cones).obj_val <= 1e-6:
+                raise
+            return np.inf, None
+        if found.status == clarabel.SolverStatus.PrimalInfeasible:
+            return np.inf, None
+        if found.status == clarabel.SolverStatus.DualInfeasible:
+            return (-np.inf if self._solved(hessian, 0 * gradient)[0] < np.inf else np.inf), None
+        return found.obj_val, np.array(found.x)
+
+
+def _clarabel(hessian, gradient, rows, cones):
+    """The first clear answer, or else one that is nearly as accurate."""
+    matrix, right, nearly = sparse.csc_matrix(-rows[:, 1:]), rows[:, [0]].toarray().ravel(), []
+    for attempt in ATTEMPTS:
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        for name, value in attempt.items():
+            setattr(settings, name, value)
+        data = sparse.csc_matrix(hessian), gradient, matrix, right, cones
+        found = clarabel.DefaultSolver(*data, settings).solve()
+        if str(found.status) in ("Solved", "PrimalInfeasible", "DualInfeasible"):
+            return found
+        nearly += [found] * (str(found.status) == "AlmostSolved")
+    if not nearly:
         raise Undecided(str(found.status))
+    return min(nearly, key=lambda found: max(found.r_prim, found.r_dual))

@@ -181,7 +181,7 @@ class OracleWriter:
 
     def integral(self, term, place):
         term = Term.of(term)
-        points = self._quadrature(place, term.degree, term.degree > term.order)
+        points = self._quadrature(place, term.degree, positive=True)
         return _number(sparse.csr_array(points.weights[None]) @ rows_of(term.at(points)))
 
     form = integral
@@ -224,7 +224,7 @@ class OracleWriter:
                 points = self._quadrature(place, factor.degree + test.degree, False)
                 tested = scaled(test.at(points), points.weights).T.tocsr()
                 residual += tested @ rows_of(factor.at(points))
-        for state in _flat([entry for state in states for entry in _flat(state)]):
+        for state in _flat(states):
             first, degree = self._first[state]
             count = len(self.mesh.dofs("Lagrange", degree)[1])
             for dof in range(first, first + count):
@@ -240,6 +240,9 @@ class OracleWriter:
 
     def at_most(self, smaller, larger, affine=True):
         return "nonnegative", [larger - smaller]
+
+    def square_at_most(self, term, bound):
+        return self.cone("rotated", bound, 0.5, term)
 
     def equal(self, first, second):
         return "zero", [first - second]

@@ -23,7 +23,7 @@ def _control(s, place, continuous=False):
                 lambda: w.cone("rotated", top * spread * on, top / spread, q),
                 lambda: w.cone("power", top * on, top, q, exponent=0.4),
                 lambda: w.cone("lorentz", top * on, q),
-                lambda: w.at_most(w.square(q), top**2 * on, affine=False),
+                lambda: w.square_at_most(q, top**2 * on),
             ]
         )()
         s.state([bounds], place, "cone", at_once=True)

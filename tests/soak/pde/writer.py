@@ -118,6 +118,9 @@ class ModelWriter:
         spellings += [lambda: smaller - larger <= 0]
         return self._spelled(*spellings, *[lambda: cones.nonnegative(larger - smaller)] * affine)
 
+    def square_at_most(self, e, bound):
+        return self.at_most(self.square(e), bound, affine=False)
+
     def equal(self, first, second):
         if hasattr(first - second, "terms"):
             return first == second
