@@ -191,3 +191,8 @@ def test_a_limit_on_interior_facets():
     model.pointwise(q <= 1, on=model.facets(middle))
     model.maximize(q * dx)
     assert_optimum(model, 2.0)
+
+
+def test_any_rule_at_the_end_of_a_rod_is_the_value_there():
+    model = Model(unit_interval(1))
+    assert value_of(model, (1 + model.x[0]) * model.ds(scheme="vertex")) == approx(3)

@@ -5,7 +5,7 @@ from numbers import Real
 import numpy as np
 from scipy import sparse
 
-WIDTH = 50_000
+WIDTH = 20_000
 
 
 def rows_of(values):

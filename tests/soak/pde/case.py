@@ -1,5 +1,9 @@
 """One seed's finite-element model, for the product and for the oracle."""
 
+from functools import cache, partial
+from itertools import chain
+from math import isclose
+
 import numpy as np
 
 from discretizations import Model
@@ -16,7 +20,7 @@ from soak.pde.writer import ModelWriter
 from soak.written import Written
 
 # The manual leaves the degree for a curved integrand open, so each of these is a true reading.
-_OPEN_DEGREES = (2, 4, 3, 5, 6, 1, 7, 8, 0)
+_OPEN_DEGREES = (4, 2, 3, 6, 5, 1, 7, 8, 0)
 
 
 def _oracle_mesh(mesh, length):
@@ -50,8 +54,14 @@ class PdeCase:
         if len(result.levels) > 1:
             fine = written.problem.discretize().refine().grid.mesh
             mesh = _oracle_mesh(fine, self._length)
-        for degree in _OPEN_DEGREES[: 1 if self.respellable else None]:
-            yield {y: self._value(mesh, y, degree) for y in self._first.domains["y"]}
+        value, last = cache(partial(self._value, mesh)), result.levels[-1]
+        degrees = _OPEN_DEGREES[: 1 if self.respellable else None]
+        if last.design and last.objective is not None:  # the winner alone rules most degrees out
+            winner, claimed = self.key(last.design), last.objective / written.unit
+            fitting = (d for d in degrees if isclose(value(winner, d), claimed, rel_tol=1e-6))
+            degrees = chain(fitting, degrees)
+        for degree in degrees:
+            yield {y: value(y, degree) for y in self._first.domains["y"]}
 
     def _value(self, mesh, y, degree):
         writer = OracleWriter(mesh, {"y": y}, degree)

@@ -26,7 +26,7 @@ def _choice(s):
 def _candidates(s):
     table = s.draws.rng.uniform(-0.3, 1, (s.draws.one_of([1, 4, 7]), 3)).clip(0).round(2)
     table[:, 1] += 0.001 * s.draws.rng.permutation(len(table))  # no two are alike
-    return list(s.w.candidates("y", table.tolist()))
+    return list(s.w.candidates("y", table.round(3).tolist()))
 
 
 def _looked_up(s):
