@@ -87,9 +87,8 @@ class Checkpoint:
     def save_outcome(self, index: int, outcome: Outcome, solved: bool) -> None:
         """An outcome that is not `solved` only carries a multiplier from elsewhere."""
         record = {"kind": "outcome", "level": index, "solved": solved, "audited": True}
-        number = self._append(
-            record, outcome, outcome.multiplier.level if outcome.multiplier else index
-        )
+        level = outcome.multiplier.level if outcome.multiplier else index
+        number = self._append(record, self._moved(outcome, level, 1), level)
         if outcome.multiplier:
             self._multipliers[number] = outcome.multiplier
 
@@ -140,7 +139,21 @@ class Checkpoint:
     def _records(self, kind: str, index: int) -> list[dict[str, Any]]:
         return [r for r in self.journal.records if (r["kind"], r["level"]) == (kind, index)]
 
+    def _moved(self, outcome: Outcome, level: int, sign: int) -> Outcome:
+        """To the stored origin, or with the sign −1, back to the program's."""
+        keys, multiplier = self._keys[level], outcome.multiplier
+        if keys is None or not np.ndim(keys.origin):
+            return outcome
+        step = sign * keys.origin
+        point = None if outcome.point is None else outcome.point + step
+        multiplier = multiplier and replace(multiplier, point=multiplier.point + step)
+        return replace(outcome, point=point, multiplier=multiplier)
+
     def _outcome(self, record: dict[str, Any]) -> Outcome:
+        level = self.journal.records[record["mesh"]]["level"]
+        return self._moved(self._reordered(record), level, -1)
+
+    def _reordered(self, record: dict[str, Any]) -> Outcome:
         outcome: Outcome = self.journal.own_arrays(record)
         if record["mesh"] in self._in_order:
             return outcome

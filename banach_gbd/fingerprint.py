@@ -1,5 +1,6 @@
 """Numbers that change when a problem does, whatever the order of its unknowns."""
 
+import re
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -53,6 +54,8 @@ def covers_all_designs(level: Level, coarsest: bool) -> bool:
 
 
 def differences(old: Fingerprint, new: Fingerprint) -> list[str]:
+    old, new = _without_counters(old), _without_counters(new)
+
     def differs(name: str) -> bool:
         if name not in old.keys() & new.keys() or np.shape(old[name]) != np.shape(new[name]):
             return True
@@ -61,6 +64,15 @@ def differences(old: Fingerprint, new: Fingerprint) -> list[str]:
 
     changed = list(filter(differs, old | new))
     return ["the mesh"] if "the mesh" in changed else changed
+
+
+def _without_counters(parts: Fingerprint) -> Fingerprint:
+    """UFL names a constant or an index, as in c_9, by how many the process has made before."""
+    merged: Fingerprint = {}
+    for name, sums in parts.items():
+        name = re.sub(r"\b([ciw])_(\d+|\{\d+\})", r"\1", name)
+        merged[name] = np.add(merged.get(name, 0.0), sums).tolist()
+    return merged
 
 
 def _parts(program: ConicProgram, keys: Keys | None) -> Iterator[tuple[str, Array]]:

@@ -69,7 +69,8 @@ class Marks:
 class Keys:
     """An integer for each cell, unknown and row, which is the same however they are ordered.
 
-    `ranks` share the level, and `shares` is 1/k for a row that k of them hold.
+    `ranks` share the level, and `shares` is 1/k for a row that k of them hold. Points are stored
+    with `origin` added, which makes them independent of the program's own choice of zero.
     """
 
     cells: Array
@@ -77,6 +78,7 @@ class Keys:
     rows: Array
     shares: Array
     ranks: Ranks
+    origin: Array | float = 0.0
 
 
 class Level(Protocol):

@@ -10,6 +10,7 @@ import numpy as np
 
 import banach_gbd
 import discretizations
+from discretizations.level import MeshLevel
 
 
 def example(name, parameters):
@@ -28,6 +29,21 @@ def optimisation(name, parameters, levels, **options):
         "gap": result.gap,
         "levels": [(level.dofs, level.seconds, level.subproblem_solves) for level in result.levels],
     }
+
+
+def audit(name, parameters, levels):
+    """The same run, with the seconds that it spends in the audit."""
+    audited, spent = MeshLevel.audit, []
+
+    def timed(level, outcome):
+        start = time.perf_counter()
+        found = audited(level, outcome)
+        spent.append(time.perf_counter() - start)
+        return found
+
+    banach_gbd.solve(example(name, parameters))
+    MeshLevel.audit = timed
+    return optimisation(name, parameters, levels) | {"audit": sum(spent)}
 
 
 def cbf(path, **options):

@@ -116,6 +116,13 @@ def two_ranks():
     row("`heaters`, 7 levels, 2 ranks", two, beside, figure, "× 0.8, × 0.7")
 
 
+def audit():
+    for name, levels in (("heaters", 7), ("coolers", 6)):
+        run = measure("audit", name=name, parameters={}, levels=levels)
+        beside, share = f"its audits: {run['audit']:.1f} s", run["audit"] / run["seconds"]
+        row(f"`{name}`, {levels} levels", run, beside, f"{share:.1%} of the run", "5 %")
+
+
 def hard_cbf():
     folder = Path(__file__).parents[2] / "shared" / "cases" / "cbf"
     for name, published in (("tls2", 5.3), ("sssd-strong-15-4", 327997.917)):
@@ -142,7 +149,7 @@ def plot(path):
 
 
 ROWS = [heaters, growth, two_ranks, many_heaters, coolers, membrane, sources]
-ROWS += [general_solvers, hotspot, huge_design_set, hard_cbf]
+ROWS += [general_solvers, hotspot, huge_design_set, audit, hard_cbf]
 
 if __name__ == "__main__":
     by_name = {function.__name__: function for function in ROWS}

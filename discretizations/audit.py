@@ -18,6 +18,7 @@ from banach_gbd.audit.violation import DATA, PROBES, Audit, Probe, Statement, au
 from discretizations.assembly.binding import NotFinite
 from discretizations.assembly.evaluation import Workspace
 from discretizations.assembly.points import Points, around
+from discretizations.baselines import DOMINANCE
 from discretizations.modelling import atoms
 from discretizations.modelling.conic_form import nodal_sampling
 from discretizations.modelling.degree import degree, literal, symbols_in
@@ -39,12 +40,21 @@ class ModelAudit:
 
     def at(self, fields: Mapping[Field, Array], numbers: Array, design: Array) -> Audit:
         exact = _Reading(self, fields, numbers, design)
-        sizes = {field: np.abs(dofs) + self._largest(dofs) for field, dofs in fields.items()}
+        sizes = {field: self._size(field, dofs) for field, dofs in fields.items()}
         found = self._audit(exact, sizes)
         if found.passed or not self.statements.tests:
             return found
         floors = {state: self._floor(exact, sizes, state) for state in self.statements.tests}
         return self._audit(exact, {f: size + floors.get(f, 0.0) for f, size in sizes.items()})
+
+    def _size(self, field: Field, dofs: Array) -> Array:
+        """A baseline such as 293 K excuses its rounding, and no error in the signal on it."""
+        size = np.abs(dofs) + self._largest(dofs)
+        if field not in self.statements.tests:
+            return size
+        components = dofs.reshape(-1, field.element.block_size)
+        high, low = (s * self.ranks.max((s * components).max(0, initial=-np.inf)) for s in (1, -1))
+        return np.minimum(size, DOMINANCE * (high - low).max() + DATA * size)
 
     def _audit(self, exact: "_Reading", sizes: Mapping[Field, Any]) -> Audit:
         readings = [exact, *(exact.probed(k + 1, sizes, DATA) for k in range(PROBES))]

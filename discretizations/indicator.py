@@ -85,7 +85,7 @@ def _lagrangian_by_cell(level: "MeshLevel", point: Array, design: Array, adjoint
             if isinstance(symbol, Test):
                 values[layout.free[symbol.field]] = adjoint[layout.columns[symbol.field]]
             elif not isinstance(symbol, Data):
-                values[:] = evaluation.dofs(symbol)(z)
+                values[:] = evaluation.values(symbol, z)
         total += factor * evaluation.binding.assemble(integral.expression * test, integral)
     return total[grid.space(constants).dofmap.list[: grid.cells, 0]]
 

@@ -1,6 +1,7 @@
 """One mesh of a finite-element model, as the method sees it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +29,7 @@ from discretizations.assembly.layout import Layout
 from discretizations.assembly.program import NotJointlyConvex, assemble
 from discretizations.assembly.transfer import Transfer
 from discretizations.audit import ModelAudit
+from discretizations.baselines import baselines_of
 from discretizations.indicator import cell_indicators, marks_of
 from discretizations.meshes.grid import Grid
 from discretizations.modelling.formulation import Formulation
@@ -41,12 +43,18 @@ _SPREAD_FROM = 1500  # the refinement of a mesh with this many cells is partitio
 
 
 def coarsest_level(statements: Statements, solver: str) -> "MeshLevel":
-    formulation, grid = Formulation.of(statements), Grid(statements.domain)
+    level = _first_level(Formulation.of(statements), Grid(statements.domain), solver)
+    if baselines := baselines_of(level):
+        return _first_level(replace(level.formulation, baselines=baselines), level.grid, solver)
+    return level
+
+
+def _first_level(formulation: Formulation, grid: Grid, solver: str) -> "MeshLevel":
     if not formulation.designwise:
         try:
             return MeshLevel(formulation, grid, solver)
         except NotJointlyConvex as reason:
-            formulation = Formulation(statements, str(reason))
+            formulation = replace(formulation, designwise=str(reason))
     list_designs(formulation.designs, formulation.designwise)  # refuses a large set at once
     return MeshLevel(formulation, grid, solver)
 
@@ -82,8 +90,9 @@ class MeshLevel:
 
     @property
     def restated(self) -> bool:
-        several = len(self.formulation.statements.tests) > 1
-        return self.formulation.depends_on_rules or (self.formulation.singular and several)
+        formulation = self.formulation
+        split = formulation.singular and len(formulation.statements.tests) > 1
+        return formulation.depends_on_rules or split or bool(formulation.baselines)
 
     def audit(self, outcome: Outcome) -> Audit:
         assert outcome.point is not None

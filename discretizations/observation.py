@@ -55,7 +55,7 @@ def snapshot(level: "MeshLevel", outcome: Outcome) -> Snapshot:
         element = symbol.element
         return NodalField(
             grid.node_locations(element),
-            evaluation.dofs(symbol)(z).reshape(-1, *symbol.ufl_shape),
+            evaluation.values(symbol, z).reshape(-1, *symbol.ufl_shape),
             np.array(grid.space(element).dofmap.list[: grid.cells]),
             element.basix_element.tabulate(0, grid.cell.vertices)[0, :, :, 0].round(12),
         )

@@ -160,8 +160,11 @@ def test_gmsh_groups_may_overlap_and_have_signs(name):
     model = Model(read_mesh(ROOT / "tests" / "fixtures" / "groups" / f"{name}.msh"))
     sizes = 1 * model.dx(1) + 10 * model.dx(2) + 100 * model.ds("floor") + 1000 * model.ds(4)
     assert value_of(model, sizes) == approx(1 + 30 + 300 + 8000)
-    with pytest.raises(banach_gbd.ModelError, match="holds no boundary facet"):
-        model.ds("seam")
+    model = Model(read_mesh(ROOT / "tests" / "fixtures" / "groups" / f"{name}.msh"))
+    q = model.field("q", ("Lagrange", 1))
+    model.dirichlet(q, 1.0, on="seam")
+    model.minimize(inner(grad(q), grad(q)) * dx + model.at(q, (3, 1)))
+    assert banach_gbd.solve(model).fields["q"].x.array.max() == approx(1, abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 
 import cvxpy as cp
+import numpy as np
 import pytest
 from pytest import approx
 from rods import assert_optimum, heated_rod
@@ -94,3 +95,14 @@ def test_a_wrong_conic_form_of_a_cvxpy_problem_is_named(monkeypatch):
     result = banach_gbd.solve(problem)
     assert "constraint 1" in result.message
     assert not result.status.proven and problem.status != cp.OPTIMAL
+
+
+@pytest.mark.parametrize("in_objective", [False, True])
+def test_an_atom_at_a_singular_matrix_has_its_limit(in_objective):
+    areas, built = cp.Variable(2, nonneg=True), cp.Variable(2, boolean=True)
+    compliance = cp.matrix_frac(np.array([1.0, 0]), cp.diag(areas))
+    cost, constraints = cp.sum(4 * areas + built), [areas <= built]
+    if in_objective:
+        assert_optimum(cp.Problem(cp.Minimize(cost + compliance), constraints), 5.0)
+    else:
+        assert_optimum(cp.Problem(cp.Minimize(cost), [*constraints, compliance <= 4]), 2.0)

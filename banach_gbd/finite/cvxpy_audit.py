@@ -1,7 +1,7 @@
 """A cvxpy problem's own expressions at a point, without any of cvxpy's reductions."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import copy
 from functools import cached_property, partial
 from typing import Any
@@ -18,6 +18,7 @@ from banach_gbd.audit.membership import semidefinite_sides, sides_of
 from banach_gbd.audit.violation import DATA, PROBES, Audit, Probe, Statement, audit
 
 _TINY = 1e-150
+_SINGULAR = 1e-12  # of the largest eigenvalue: a solver cannot tell this from zero
 
 
 class CvxpyAudit:
@@ -91,17 +92,18 @@ class _Reading:
         if 0 in expression.shape:
             return np.zeros(expression.shape)
         arguments = [self._value(argument) for argument in expression.args]
-        value = expression.numeric(arguments)
-        if expression.is_atom_affine() or np.isfinite(value).all():
-            return value
+        with suppress(np.linalg.LinAlgError):
+            value = expression.numeric(arguments)
+            if expression.is_atom_affine() or np.isfinite(value).all():
+                return value
         # On the edge of its domain an atom has its limit; the domain is audited by itself.
-        signed = [c.args[1] for c in expression._domain() if isinstance(c, Inequality)]
-        return expression.numeric(
-            [
-                np.maximum(value, _TINY) if any(argument is s for s in signed) else value
-                for argument, value in zip(expression.args, arguments, strict=True)
-            ]
-        )
+        for limit in expression._domain():
+            for k, argument in enumerate(expression.args):
+                if isinstance(limit, Inequality) and argument is limit.args[1]:
+                    arguments[k] = np.maximum(arguments[k], _TINY)
+                elif isinstance(limit, PSD) and argument is expression.args[-1]:
+                    arguments[k] = _definite(self(argument))
+        return expression.numeric(arguments)
 
     @contextmanager
     def assigned(self, part: Any) -> Iterator[None]:
@@ -115,6 +117,11 @@ class _Reading:
         finally:
             for leaf, value in zip(leaves, before, strict=True):
                 leaf.save_value(value)
+
+
+def _definite(matrix: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, _SINGULAR * values.max() + _TINY)) @ vectors.conj().T
 
 
 def _is_symmetric(variable: Any) -> bool:

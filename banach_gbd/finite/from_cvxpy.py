@@ -1,6 +1,7 @@
 """cvxpy problems. cvxpy makes the conic form, and later maps our answer back."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 from types import SimpleNamespace
@@ -119,8 +120,12 @@ class CvxpyLevel(ProgramLevel):
             found = {**result.design, **result.fields}
             values = {v.id: np.asarray(1.0 * found[name]) for name, v in self._named.items()}
             duals = {self.problem.constraints[k].id: dual for k, dual in result.multipliers.items()}
-            self.problem.unpack(solution(status, result.objective, values, duals, {}))
-            self.problem._value = result.objective  # cvxpy's own is NaN on the edge of a domain
+            answer = solution(status, result.objective, values, duals, {})
+            # On the edge of a domain, cvxpy's own value of the objective fails or is NaN.
+            with suppress(np.linalg.LinAlgError):
+                self.problem.unpack(answer)
+            self.problem._value, self.problem._status = result.objective, status
+            self.problem._solution = answer
         else:
             self.problem._status = cvxpy.USER_LIMIT if result.status.stops else cvxpy.SOLVER_ERROR
 

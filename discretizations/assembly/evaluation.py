@@ -18,7 +18,6 @@ from discretizations.modelling.atoms import (
     EpigraphSum,
     Function,
     Integral,
-    OfExpression,
     PointValue,
     Product,
     Variable,
@@ -68,7 +67,11 @@ class Evaluation:
         self._dofs: dict[Symbol, Dofs] = {}
         self._begun: set[Field] = set()
 
+    def values(self, symbol: Symbol, z: Array) -> Array:
+        return self.dofs(symbol)(z) + self.layout.baseline(symbol)
+
     def dofs(self, symbol: Symbol) -> Dofs:
+        """Less the symbol's baseline."""
         if symbol not in self._dofs:
             if isinstance(symbol, Field):
                 if symbol in self._begun:
@@ -91,7 +94,7 @@ class Evaluation:
         for atom, factor in scalar.terms.items():
             if atom not in variables:
                 term = self.atom(atom) * factor
-                share = _OF_INTEGRAL / _OF_NUMBER if isinstance(atom, OfExpression) else 1
+                share = _OF_INTEGRAL / _OF_NUMBER if isinstance(atom, Integral) else 1
                 total, size = total + term, size + share * abs(term.offset[0])
         # Later nothing could tell what rounding has left of a zero from a violated constraint.
         return Affine(total.matrix, total.offset * (abs(total.offset[0]) > _OF_NUMBER * size))
@@ -187,13 +190,17 @@ class Evaluation:
         layout, count = self.layout, self.layout.dof_count(field.element)
         columns = np.arange(layout.columns[field].start, layout.columns[field].stop)
         total = Affine(selection(layout.free[field], columns, (count, self.width)), np.zeros(count))
-        open_dofs = np.ones(count, dtype=bool)
+        open_dofs, baseline = (
+            np.ones(count, dtype=bool),
+            np.broadcast_to(layout.baseline(field), count),
+        )
         for condition in reversed(self.formulation.statements.dirichlet):
             if condition.field is not field:
                 continue
             for dofs, value in zip(layout.fixed_dofs(condition).T, condition.values, strict=True):
                 fresh = np.flatnonzero(open_dofs[dofs])
                 values = self.sampled(value, layout.boundary_nodes(condition))
+                values += Affine.constant(-baseline[dofs], self.width)
                 values = values.mapped(selection(dofs[fresh], fresh, (count, len(dofs))))
                 holders = layout.grid.total(field.element, np.bincount(dofs, minlength=count))
                 offset = layout.grid.total(field.element, values.offset) / np.maximum(holders, 1)

@@ -49,7 +49,8 @@ def keys_of(layout: Layout) -> Keys:
         for constraint in formulation.statements.constraints
     ]
     shares += [np.ones(len(keys)) for keys in rows[len(shares) :]]
-    return Keys(cells, join(unknowns), join(rows).astype(np.uint64), join(shares), grid.ranks)
+    named = cells, join(unknowns), join(rows).astype(np.uint64)
+    return Keys(*named, join(shares), grid.ranks, layout.origin)
 
 
 def _spread(keys: Array, components: int, group: int) -> Array:

@@ -60,6 +60,21 @@ class Layout:
             grid.ranks, grid.cell.dimension, join(owned), total if grid.ranks.comm else np.asarray
         )
 
+    def baseline(self, symbol: Any) -> Array | float:
+        """At each of the symbol's dofs."""
+        components = self.formulation.baselines.get(symbol)
+        return 0.0 if components is None else np.resize(components, self.dof_count(symbol.element))
+
+    @cached_property
+    def origin(self) -> Array | float:
+        """What turns a point of the program into values of the fields."""
+        if not self.formulation.baselines:
+            return 0.0
+        origin = np.zeros(self.unknowns)
+        for state, components in self.formulation.baselines.items():
+            origin[self.columns[state]] = components[self.free[state] % len(components)]
+        return origin
+
     def points(self, sampling: Sampling) -> Points:
         name = tuple(vars(sampling).values())
         if name not in self._points:

@@ -30,7 +30,7 @@ class Transfer:
 
     def field_values(self, point: Array, design: Array) -> dict[Field, Array]:
         evaluation, z = self.evaluation(design), self.z(point, design)
-        return {field: evaluation.dofs(field)(z) for field in self.layout.formulation.fields}
+        return {field: evaluation.values(field, z) for field in self.layout.formulation.fields}
 
     def split(self, weights: Array) -> list[Array]:
         """The weights of each constraint, with one row for each of its points."""
@@ -71,7 +71,7 @@ class Transfer:
             values = multiplier.point[old.columns[epigraph]]
             point[layout.columns[epigraph]] = values.max(initial=-np.inf) if len(values) else 0.0
         point[layout.first_number :] = multiplier.point[old.first_number :]
-        return point
+        return point - layout.origin
 
     def _weights(self, coarser: "Transfer", multiplier: Multiplier) -> Array:
         formulation, parts = self.layout.formulation, []

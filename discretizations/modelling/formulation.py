@@ -14,7 +14,7 @@ from banach_gbd.errors import InputError, ModelError
 from discretizations.modelling.atoms import Integral, Product, Variable
 from discretizations.modelling.degree import degree, quote, symbols_in, terms
 from discretizations.modelling.epigraphs import squares
-from discretizations.modelling.expansion import degree_in_cell, derivatives, expand
+from discretizations.modelling.expansion import degree_in_cell, derivatives, expand, lowered
 from discretizations.modelling.scalars import Scalar, atoms_in
 from discretizations.modelling.statements import Statements
 from discretizations.modelling.symbols import Combination, Epigraph, Field, Symbol, Test
@@ -24,11 +24,15 @@ type Parts = list[tuple[tuple[Symbol, ...], Any]]
 
 @dataclass(frozen=True)
 class Formulation:
-    """With a `designwise` reason, the design is data; otherwise it is among the unknowns."""
+    """With a `designwise` reason, the design is data; otherwise it is among the unknowns.
+
+    The unknowns of a state with one of the `baselines` are its deviations from that.
+    """
 
     statements: Statements
     designwise: str | None
-    _parts: dict[Any, Parts] = field(default_factory=dict)
+    baselines: Mapping[Field, Array] = field(default_factory=dict)
+    _parts: dict[Any, Parts] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, statements: Statements) -> "Formulation":
@@ -151,14 +155,24 @@ class Formulation:
     def parts(self, expression: Any, order: int) -> Parts:
         """The Taylor parts of an expression. In a weak form, the test function comes first."""
         if (expression, order) not in self._parts:
-            tested = list(derivatives(expression, lambda symbol: isinstance(symbol, Test), 0))
+            whole = self._with_baselines(expression)
+            tested = list(derivatives(whole, lambda symbol: isinstance(symbol, Test), 0))
             starts: Parts = [((test,), part) for test, part in tested]
             self._parts[expression, order] = [
                 part
-                for taken, start in starts or [((), expression)]
+                for taken, start in starts or [((), whole)]
                 for part in expand(start, self.is_unknown, order, taken)
             ]
         return self._parts[expression, order]
+
+    def _with_baselines(self, expression: Any) -> Any:
+        sums = {
+            state: state + ufl.as_tensor(values.reshape(state.ufl_shape).tolist())
+            if state.ufl_shape
+            else state + float(values[0])
+            for state, values in self.baselines.items()
+        }
+        return ufl.replace(lowered(expression), sums) if sums else expression
 
     def _degree(self, expression: Any) -> float:
         return degree(expression, not self.designwise)

@@ -32,7 +32,9 @@ def with_common_rules(integrals: Sequence[Integral], cell: ReferenceCell) -> lis
 def _rule(group: list[Integral], cell: ReferenceCell) -> Rule:
     rule, region = group[0].asked, group[0].region
     on_facets = region is None or region.on_boundary
-    if on_facets and cell.dimension == 1:  # a point has one rule, and FFCx fails on some names for it
+    if (
+        on_facets and cell.dimension == 1
+    ):  # a point has one rule, and FFCx fails on some names for it
         return Rule(0)
     if rule.degree < 0:
         rule = replace(rule, degree=_degree(group, cell, on_facets))

@@ -84,7 +84,7 @@ def _temperature(s, name, driven_by=None):
     if driven_by:
         terms.append((driven_by.value * (3 * source / driven_by.unit), v, EVERYWHERE))
     ends = draws.one_of({"fixed": 6, "both": 3, "robin": 2, "wall": 1, "insulated": 0.5})
-    baseline = unit * draws.one_of({0.0: 6, 1.0: 2, 300.0: 1})
+    baseline = unit * draws.one_of({0.0: 6, 1.0: 1.5, 300.0: 1.5})
     if ends != "insulated" and draws.chance(0.3):
         terms.append(
             (draws.uniform(-2, 2) * conductivity / body.length * w.grad(u)[0], v, EVERYWHERE)
