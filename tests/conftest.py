@@ -4,8 +4,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from quick_compiler import compile_quickly
 
-import discretizations  # noqa: F401 - loads MPI before any test imports DOLFINx
+compile_quickly()
 
 ROOT = Path(__file__).parents[1]
 

@@ -11,6 +11,7 @@ from rods import assert_optimum, heated_rod
 
 import banach_gbd
 from banach_gbd.conic import feasibility
+from banach_gbd.conic.reference import Clarabel
 from banach_gbd.finite import from_cvxpy
 from discretizations import level
 
@@ -67,8 +68,6 @@ def test_a_wrong_objective_is_neither_reported_nor_proven(corrupt, shift):
 
 def test_a_point_that_fails_is_repaired(monkeypatch):
     """Here the referee lets every point through, and the solver's first claim is too large."""
-    from banach_gbd.conic.reference import Clarabel
-
     candidates = Clarabel.candidates
 
     def careless(*arguments):

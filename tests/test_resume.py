@@ -28,6 +28,12 @@ HEATERS = [0.01510815, 0.01515023, 0.01516067]
 FIXTURE = ROOT / "tests" / "fixtures" / "format-1"
 
 
+@pytest.fixture(autouse=True)
+def no_figures(monkeypatch):
+    """Drawing them would take longer than the runs, and `test_study.py` looks at them."""
+    monkeypatch.setattr("banach_gbd.report.page.figures", lambda *_: {})
+
+
 @pytest.fixture
 def solves(monkeypatch):
     counted, solve = [], ConicSubproblem.solve

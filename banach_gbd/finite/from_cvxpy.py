@@ -172,14 +172,14 @@ class CvxpyLevel(ProgramLevel):
                 del variable.project
 
     def _values(self, v: Array) -> dict[str, Any]:
-        primal = self._inverted(v, None).primal_vars
+        primal = self._inverted(v, np.zeros(len(self.written.offset))).primal_vars
         values = {name: primal[variable.id] for name, variable in self._named.items()}
         return {
             name: np.reshape(v.toarray() if sparse.issparse(v) else v, self._named[name].shape)
             for name, v in values.items()
         }
 
-    def _inverted(self, v: Array, weights: Array | None) -> Any:
+    def _inverted(self, v: Array, weights: Array) -> Any:
         answer = SimpleNamespace(
             status="Solved", x=v, z=weights, obj_val=0, solve_time=0, iterations=0
         )

@@ -2,8 +2,9 @@
 
 
 def verdicts(seeds):
-    import discretizations  # noqa: F401 - loads MPI, in the worker alone
-    from soak.compiler import compile_quickly
+    # These load MPI, which the process that starts the workers must not.
+    from quick_compiler import compile_quickly
+
     from soak.trial import verdict
 
     compile_quickly()

@@ -1,4 +1,4 @@
-"""Quicker compilation of forms. On tiny meshes it is most of a soak's time."""
+"""Quicker compilation of forms. On the tests' small meshes it is most of the time."""
 
 import importlib.machinery
 import importlib.util
@@ -8,6 +8,9 @@ import sysconfig
 from pathlib import Path
 from types import SimpleNamespace
 
+import discretizations  # noqa: F401 - loads MPI before DOLFINx
+
+# isort: split
 import cffi.ffiplatform
 import ffcx.codegeneration.jit
 from dolfinx import jit
@@ -18,7 +21,7 @@ _SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
 def compile_quickly():
     """Without optimisation; with the far quicker Tiny C Compiler if that is installed."""
     options, tiny = jit.DOLFINX_DEFAULT_JIT_OPTIONS, shutil.which("tcc")
-    options["cache_dir"] = (options["cache_dir"][0] / "soak", "")
+    options["cache_dir"] = (options["cache_dir"][0] / "tests", "")
     options["cffi_extra_compile_args"] = (["-D_Complex="] if tiny else ["-O0", "-g0"], "")
     if tiny:
         cffi.ffiplatform.compile = _with_tcc
