@@ -2,14 +2,17 @@ BIN := .venv/bin
 # Workers and ranks fill the cores, so BLAS gets one thread, and the MPI tests run alone.
 PYTEST = OMP_NUM_THREADS=1 $(BIN)/python -m pytest $(PYTEST_FLAGS)
 
-.PHONY: demo test test-lowest soak lint setup
+.PHONY: demo test test-slow test-lowest soak lint setup
 
 demo: setup
 	$(BIN)/banach-gbd solve heaters --levels 4 --study --out runs/demo --overwrite
 
 test: setup
-	$(PYTEST) -n 2 --ignore tests/test_mpi.py
+	$(PYTEST) -n 2 --dist worksteal --ignore tests/test_mpi.py -m "not slow"
 	$(PYTEST) tests/test_mpi.py
+
+test-slow: setup
+	$(PYTEST) -n 2 --dist worksteal -m slow
 
 test-lowest: setup
 	sh .ci/setup-lowest

@@ -46,8 +46,9 @@ def _some_point(level: "MeshLevel", design: Array) -> Array | None:
     structure = subproblem.structure
     if level.formulation.singular:
         outcome = subproblem.solve(y, Goal(0.5))
-        solution = outcome.multiplier and not outcome.multiplier.ray and outcome.multiplier
-        return solution.point if solution else outcome.point
+        if outcome.point is None and outcome.multiplier and not outcome.multiplier.ray:
+            return outcome.multiplier.point  # a fractional design is solved for its cut alone
+        return outcome.point
     controls = np.clip(0.0, structure.box.lower.at(y), structure.box.upper.at(y))
     z = structure.with_states(np.r_[np.zeros(structure.program.states), controls, y])
     return z[: structure.program.unknowns]

@@ -19,6 +19,12 @@ def ones(design):
     return [k for k, value in enumerate(design["y"]) if value]
 
 
+def mostly_slow(cases, every):
+    """Parameters of which one in `every` runs with the quick tests."""
+    marks = ([] if k % every == 0 else [pytest.mark.slow] for k in range(len(cases)))
+    return [pytest.param(*case, marks=mark) for case, mark in zip(cases, marks, strict=True)]
+
+
 def command(*arguments, cwd=None):
     words = [sys.executable, "-m", "banach_gbd", *map(str, arguments)]
     return subprocess.run(words, capture_output=True, text=True, cwd=cwd, timeout=600)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import mostly_slow
 from random_models import CONES, DESIGNS, random_model
 
 import banach_gbd
@@ -13,7 +14,9 @@ from banach_gbd.cuts import Multiplier
 from banach_gbd.outcome import Goal
 
 
-@pytest.mark.parametrize(("seed", "kinds"), list(enumerate(itertools.product(CONES, DESIGNS))))
+@pytest.mark.parametrize(
+    ("seed", "kinds"), mostly_slow(list(enumerate(itertools.product(CONES, DESIGNS))), 5)
+)
 def test_every_cone_with_every_kind_of_design(seed, kinds):
     check = banach_gbd.check_cuts(random_model(seed, *kinds), levels=2)
     assert check.passed, check

@@ -57,6 +57,7 @@ def test_textbook_problems(cases, number, method):
     assert result.bound <= case["optimum"] * (1 + 1e-8)
 
 
+@pytest.mark.slow
 def test_maurer_and_mittelmann():
     result = banach_gbd.solve(example("boundary_control"), gap=1e-7)
     assert (result.status, result.objective) == ("optimal", approx(0.196525, abs=1e-6))

@@ -62,6 +62,7 @@ def test_large_design_sets_close(parameters, value, design):
     assert ones(result.design) == design
 
 
+@pytest.mark.slow
 def test_membrane_changes_its_design_on_the_fourth_mesh():
     result = banach_gbd.solve(example("membrane"), levels=4)
     assert_brackets(result, [8.23865, 8.51510, 8.75337, 8.85469], 1e-4, accuracy=1e-5)
@@ -70,6 +71,7 @@ def test_membrane_changes_its_design_on_the_fourth_mesh():
     ]
 
 
+@pytest.mark.slow
 def test_materials_skips_most_designs():
     result = banach_gbd.solve(example("materials"), levels=4)
     assert_brackets(result, [0.05592973, 0.05815820, 0.05881791, 0.05893880], 1e-4)

@@ -144,6 +144,7 @@ def control_error(result):
     return fem.assemble_scalar(fem.form((q - 4) ** 2 * dx)) ** 0.5
 
 
+@pytest.mark.slow
 def test_dirac_converges_and_adaptivity_pays():
     coarse, fine = (banach_gbd.solve(example("dirac", n=6), levels=k, gap=1e-8) for k in (5, 6))
     assert fine.status == "optimal" and len(fine.fields["u"].x.array) > 100_000

@@ -105,6 +105,7 @@ def test_the_same_input_gives_the_same_result():
     assert np.array_equal(first.fields["q"].x.array, second.fields["q"].x.array)
 
 
+@pytest.mark.slow
 def test_three_thousand_solves_leak_nothing(monkeypatch):
     # With no cache, each change of design makes and drops a factorisation.
     monkeypatch.setattr(designwise, "_CACHED_PROGRAMS", 1)
