@@ -126,6 +126,8 @@ def _charge_loose_controls(
     """Zero the reduced costs that are only rounding, and return what that costs the cut."""
     box, reduced, controls = structure.box, lagrangian.reduced, structure.controls
     flat = np.flatnonzero((lagrangian.curvature == 0) & (reduced != 0))
+    if not structure.ranks.any(len(flat)):  # spares each design of a list its scales
+        return reduced, 0.0
     rate, here = reduced[flat], multiplier.point[controls][flat]
     typical = structure.scales.unknowns[controls][flat]
     extent = np.maximum(np.abs(here), typical)
