@@ -88,7 +88,8 @@ def _largest(s):
 
 def _equality(s):
     number = _number(s)
-    value = s.span(number.value, number.unit, None)[0] * number.unit
+    value = s.span(number.value, number.unit, None)[0]
+    value = value * number.unit * (abs(value) > 1e-7)  # else it would be the solver's error
     s.state([s.w.equal(number.value, value)], None, "level")
 
 
