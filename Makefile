@@ -9,10 +9,11 @@ demo: setup
 
 test: setup
 	$(PYTEST) -n 2 --dist worksteal --ignore tests/test_mpi.py -m "not slow"
-	$(PYTEST) tests/test_mpi.py
+	$(PYTEST) tests/test_mpi.py -m "not slow"
 
 test-slow: setup
-	$(PYTEST) -n 2 --dist worksteal -m slow
+	$(PYTEST) -n 2 --dist worksteal --ignore tests/test_mpi.py -m slow
+	$(PYTEST) tests/test_mpi.py -m slow
 
 test-lowest: setup
 	sh .ci/setup-lowest

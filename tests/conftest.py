@@ -1,6 +1,7 @@
 import importlib
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -19,12 +20,6 @@ def ones(design):
     return [k for k, value in enumerate(design["y"]) if value]
 
 
-def mostly_slow(cases, every):
-    """Parameters of which one in `every` runs with the quick tests."""
-    marks = ([] if k % every == 0 else [pytest.mark.slow] for k in range(len(cases)))
-    return [pytest.param(*case, marks=mark) for case, mark in zip(cases, marks, strict=True)]
-
-
 def command(*arguments, cwd=None):
     words = [sys.executable, "-m", "banach_gbd", *map(str, arguments)]
     return subprocess.run(words, capture_output=True, text=True, cwd=cwd, timeout=600)
@@ -36,6 +31,16 @@ def cases():
     if not folder.is_dir():
         pytest.skip("the public test cases are not beside the checkout, in ../shared/cases")
     return folder
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = Counter()
+    for item in items:
+        if marker := item.get_closest_marker("one_in"):
+            if seen[item.function] % marker.args[0]:
+                item.add_marker("slow")
+            seen[item.function] += 1
 
 
 def pytest_addoption(parser):

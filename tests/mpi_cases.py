@@ -1,8 +1,9 @@
-"""Models for the MPI tests. As a script, it solves them and prints one line of JSON."""
+"""Models for the MPI tests. As a script, it solves those named, or all, and prints one line of JSON."""
 
 import json
 import os
 import signal
+import sys
 
 import numpy as np
 from banach_gbd_examples import coolers, heaters, materials, membrane, plate, sources
@@ -60,9 +61,12 @@ CASES = {
 }
 
 if __name__ == "__main__":
+    from quick_compiler import compile_quickly
+
+    compile_quickly()
     found = {}
-    for name, case in CASES.items():
-        model, options = case()
+    for name in sys.argv[1:] or CASES:
+        model, options = CASES[name]()
         result = banach_gbd.solve(model, **options)
         u = result.fields["u"]
         found[name] = {

@@ -22,6 +22,7 @@ def solved(folder, content, name="case.cbf"):
 
 
 @pytest.mark.parametrize("number", range(20))
+@pytest.mark.one_in(2)
 def test_published_answers(cases, number):
     with (cases / "cbf" / "expected.tsv").open() as table:
         case = list(csv.DictReader(table, delimiter="\t"))[number]

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from conftest import mostly_slow
 from random_models import CONES, DESIGNS, random_model
 
 import banach_gbd
@@ -14,9 +13,8 @@ from banach_gbd.cuts import Multiplier
 from banach_gbd.outcome import Goal
 
 
-@pytest.mark.parametrize(
-    ("seed", "kinds"), mostly_slow(list(enumerate(itertools.product(CONES, DESIGNS))), 5)
-)
+@pytest.mark.parametrize(("seed", "kinds"), list(enumerate(itertools.product(CONES, DESIGNS))))
+@pytest.mark.one_in(5)
 def test_every_cone_with_every_kind_of_design(seed, kinds):
     check = banach_gbd.check_cuts(random_model(seed, *kinds), levels=2)
     assert check.passed, check
@@ -24,6 +22,7 @@ def test_every_cone_with_every_kind_of_design(seed, kinds):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.one_in(2)
 def test_algorithm1_with_every_kind_of_design(design):
     check = banach_gbd.check_cuts(random_model(100, design=design), levels=2, method="algorithm1")
     assert check.passed, check
@@ -31,6 +30,7 @@ def test_algorithm1_with_every_kind_of_design(design):
 
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("cone", CONES)
+@pytest.mark.one_in(5)
 def test_rays_and_noisy_multipliers_stay_valid_when_lifted(cone, design):
     rng = np.random.default_rng(7)
     coarse = random_model(3, cone, design).discretize("reference")

@@ -25,9 +25,11 @@ def command(ranks, *arguments):
     return launch(ranks, "-m", "banach_gbd", "solve", *arguments)
 
 
-def test_one_two_and_three_ranks_agree():
-    runs = [launch(ranks, CASES) for ranks in (1, 2, 3)]
-    assert [run.returncode for run in runs] == [0] * 3, [run.stderr for run in runs]
+@pytest.mark.one_in(2)
+@pytest.mark.parametrize(("counts", "names"), [((1, 2), ["coolers", "tagged"]), ((1, 2, 3), [])])
+def test_numbers_of_ranks_agree(counts, names):
+    runs = [launch(ranks, CASES, *names) for ranks in counts]
+    assert [run.returncode for run in runs] == [0] * len(counts), [run.stderr for run in runs]
     alone, *others = (json.loads(run.stdout) for run in runs)
     for name, expected in alone.items():
         for found in (other[name] for other in others):
@@ -38,6 +40,7 @@ def test_one_two_and_three_ranks_agree():
 
 
 @pytest.mark.parametrize(("first", "second"), [(2, 1), (1, 2)])
+@pytest.mark.one_in(2)
 def test_a_checkpoint_moves_between_numbers_of_ranks(first, second, tmp_path):
     assert command(first, "heaters", "--levels", 3, "--out", tmp_path).returncode == 0
     before = banach_gbd.load(tmp_path)

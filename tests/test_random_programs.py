@@ -48,6 +48,7 @@ def program(seed, design=None, scaled=False):
 
 
 @pytest.mark.parametrize("seed", range(20, 80))
+@pytest.mark.one_in(4)
 def test_the_answer_is_the_enumerated_best(seed):
     best = min(program(seed, design)[0].solve(cp.CLARABEL) for design in DESIGNS)
     expected = {np.inf: "infeasible", -np.inf: "unbounded"}.get(best, "optimal")
@@ -61,6 +62,7 @@ def test_the_answer_is_the_enumerated_best(seed):
 
 @pytest.mark.parametrize("big", [1e3, 1e6, 1e9, 1e12])
 @pytest.mark.parametrize("kind", ["quadratic", "linear", "joint", "constant"])
+@pytest.mark.one_in(3)
 def test_huge_bounds_do_not_blur_the_answer(kind, big):
     x, y = cp.Variable(2), cp.Variable(2, boolean=True)
     cost, limits, best = {

@@ -14,7 +14,7 @@ import cvxpy as cp
 import earlier_errors
 import numpy as np
 import pytest
-from conftest import ROOT, command, example, mostly_slow, ones
+from conftest import ROOT, command, example, ones
 from pytest import approx
 from random_models import random_model
 from ufl import dx, grad, inner
@@ -31,7 +31,7 @@ FIXTURE = ROOT / "tests" / "fixtures" / "format-1"
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
     """Drawing them would take longer than the runs, and `test_study.py` looks at them."""
-    monkeypatch.setattr(banach_gbd.Result, "figures", lambda self: {})
+    monkeypatch.setattr("banach_gbd.report.page.figures", lambda *_: {})
 
 
 @pytest.fixture
@@ -49,7 +49,8 @@ def started(folder, records, *arguments):
     return process
 
 
-@pytest.mark.parametrize("seed", mostly_slow([(seed,) for seed in range(20)], 4))
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.one_in(4)
 def test_a_killed_run_resumes(seed, tmp_path):
     rng = np.random.default_rng(seed)
     process = started(tmp_path, 2 + 2 * seed, "--levels", "3")
@@ -64,6 +65,7 @@ def test_a_killed_run_resumes(seed, tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.one_in(3)
 def test_a_signal_ends_the_run_with_true_bounds(number, tmp_path):
     process = started(tmp_path, 50, "--set", "m=8", "--set", "budget=8")
     process.send_signal(number)
@@ -294,7 +296,8 @@ def test_a_small_change_of_one_coefficient_among_many(tmp_path):
         banach_gbd.solve(problem(1.00001), out=tmp_path, resume=True)
 
 
-@pytest.mark.parametrize("cheap", mostly_slow([(58,), (3,), (111,)], 3))
+@pytest.mark.parametrize("cheap", [3, 58, 111])
+@pytest.mark.one_in(3)
 def test_a_change_at_one_design_among_many_is_not_missed(cheap, tmp_path):
     def problem(prices):
         x = cp.Variable(bounds=[1, 2])

@@ -41,6 +41,7 @@ FAULTS = {
 @pytest.mark.parametrize("design", ["binary", "operator"])
 @pytest.mark.parametrize("rate", [0.3, 1.0])
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.one_in(5)
 def test_a_faulty_solver_never_gives_a_wrong_optimal(fault, rate, design, monkeypatch):
     truth = banach_gbd.solve(random_model(1, design=design), gap=1e-7).objective
     rng, honest = np.random.default_rng(0), reference.run_clarabel

@@ -12,6 +12,7 @@ SEEDS = [*range(6), *(seed for seed in range(6, 90) if family_of(seed).__name__ 
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.one_in(2)
 def test_a_random_model_agrees_with_its_oracle(seed):
     found = verdict(seed)
     assert found.kind == "proven", found.detail

@@ -34,6 +34,7 @@ def assert_agrees(model, design, solver, gap):
 @pytest.mark.parametrize("alpha", [0.0, 3e-3])
 @pytest.mark.parametrize("cone", ["nonnegative", "lorentz", "rotated"])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.one_in(5)
 def test_interior_point(seed, cone, alpha):
     model = random_model(seed, cone, alpha=alpha, n=8)
     assert_agrees(model, np.ones(4), InteriorPoint, 1e-7)
@@ -41,6 +42,7 @@ def test_interior_point(seed, cone, alpha):
 
 @pytest.mark.parametrize("cone", ["nonnegative", "semidefinite", "exponential", "power"])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.one_in(5)
 def test_augmented_lagrangian(seed, cone):
     assert_agrees(
         random_model(seed, cone, n=8), np.ones(4), lambda _: AugmentedLagrangian(300), 1e-4
@@ -61,6 +63,7 @@ def test_a_degenerate_active_set_with_dense_rows(alpha):
 
 @pytest.mark.parametrize("alpha", [0.0, None])
 @pytest.mark.parametrize("design", ["binary", "continuous", "operator"])
+@pytest.mark.one_in(3)
 def test_whole_runs_on_the_fast_path(design, alpha):
     model = random_model(5, "lorentz", design, alpha)
     assert banach_gbd.check_cuts(model, levels=2, solver="structured").passed

@@ -35,6 +35,7 @@ def test_heaters_converges_at_second_order():
     assert last.measures["ceiling"]["distance"] < result.levels[1].measures["ceiling"]["distance"]
 
 
+@pytest.mark.slow
 def test_membrane_is_not_settled_after_three_levels():
     study = banach_gbd.solve(example("membrane"), levels=3, study=True).study
     assert not study.settled and study.error_estimate is None and "not settled" in study.remark
