@@ -1,4 +1,4 @@
-"""Models for the MPI tests. As a script, it solves those named, or all, and prints one line of JSON."""
+"""Models for the MPI tests. As a script, it solves some or all and prints one line of JSON."""
 
 import json
 import os
