@@ -31,7 +31,7 @@ FIXTURE = ROOT / "tests" / "fixtures" / "format-1"
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
     """Drawing them would take longer than the runs, and `test_study.py` looks at them."""
-    monkeypatch.setattr("banach_gbd.report.page.figures", lambda *_: {})
+    monkeypatch.setattr(banach_gbd.Result, "figures", lambda self: {})
 
 
 @pytest.fixture
