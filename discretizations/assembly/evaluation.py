@@ -190,10 +190,8 @@ class Evaluation:
         layout, count = self.layout, self.layout.dof_count(field.element)
         columns = np.arange(layout.columns[field].start, layout.columns[field].stop)
         total = Affine(selection(layout.free[field], columns, (count, self.width)), np.zeros(count))
-        open_dofs, baseline = (
-            np.ones(count, dtype=bool),
-            np.broadcast_to(layout.baseline(field), count),
-        )
+        open_dofs = np.ones(count, dtype=bool)
+        baseline = np.broadcast_to(layout.baseline(field), count)
         for condition in reversed(self.formulation.statements.dirichlet):
             if condition.field is not field:
                 continue

@@ -46,7 +46,7 @@ def family_of(seed):
 class Trial:
     def __init__(self, seed):
         draws = _choices(seed)
-        self.seed, self.family = seed, draws.one_of(FAMILIES)
+        self.family = draws.one_of(FAMILIES)
         self.case = self.family(seed)
         self.options = {
             "method": draws.one_of({"tree": 5, "algorithm1": 1}),

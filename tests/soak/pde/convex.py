@@ -8,13 +8,13 @@ _OF_NUMBERS = {"square": 3, "abs": 2, "power": 1}
 _OF_FIELDS = _OF_NUMBERS | {"exp": 2, "max": 1, "min": 0.5, "ln": 1, "sqrt": 1}
 
 
-def convex(s, quantity, constant_data=False):
+def convex(s, quantity):
     """The quantity's function, and its name. It is of size 1 at the reference point."""
     w, draws, (e, unit, place) = s.w, s.draws, vars(quantity).values()
     low, high = s.span(e, unit, place)
     reach = max(high - low, 0.3)
     centre, size = (low + reach * draws.uniform(-0.5, 1)) * unit, reach * unit
-    misfit = e - (centre + s.datum(0.3 * size) if place and not constant_data else centre)
+    misfit = e - (centre + s.datum(0.3 * size) if place else centre)
     room = (high + reach * draws.uniform(0.2, 1)) * unit - e
     exponent, own = draws.one_of([1.5, 3, 2.5]), draws.unit()
     match kind := draws.one_of(_OF_FIELDS if place else _OF_NUMBERS):
@@ -46,7 +46,7 @@ def length(s, vector):
     ), "square" if exponent == 2 else "norm"
 
 
-def any_convex(s, constant_data=False):
+def any_convex(s):
     if s.vectors and s.draws.chance(0.2):
         return length(s, s.draws.one_of(s.vectors))
-    return convex(s, s.draws.one_of(s.scalars), constant_data)
+    return convex(s, s.draws.one_of(s.scalars))
