@@ -11,17 +11,19 @@ from banach_gbd.audit.violation import PROBES, Audit, Probe, Statement, audit, s
 from banach_gbd.conic.convexity import is_semidefinite
 from banach_gbd.conic.designwise import DesignwiseSubproblem
 from banach_gbd.conic.instance import Candidate, Instance
-from banach_gbd.conic.lagrangian import full_weights, linearise, minimiser
+from banach_gbd.conic.lagrangian import cut_of, full_weights, linearise
 from banach_gbd.conic.program import Block, Cones, ConicProgram, StateSolver, join
 from banach_gbd.conic.reference import Clarabel, change_of_cones
+from banach_gbd.conic.separable import minimiser
 from banach_gbd.conic.solver import Proven, Solver
+from banach_gbd.conic.standard_form import StandardForm
 from banach_gbd.conic.structure import Structure
 from banach_gbd.conic.subproblem import ConicSubproblem
 from banach_gbd.core import tolerances
 from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.cuts import Multiplier, QuadraticCut
 from banach_gbd.core.designs import DesignSet, list_designs
-from banach_gbd.core.distributed import distributed, like, local
+from banach_gbd.core.distributed import distributed, like, local, sum_by
 from banach_gbd.core.keys import Keys, scramble
 from banach_gbd.core.measure import Measure
 from banach_gbd.core.outcome import Goal, Outcome
@@ -44,14 +46,14 @@ __all__ = [  # noqa: RUF022 - by job
     "ConicSubproblem", "DesignwiseSubproblem", "Goal", "Outcome", "Multiplier", "QuadraticCut",
     # Solvers
     "Solver", "StateSolver", "Instance", "Candidate", "Proven", "Clarabel", "change_of_cones",
-    "linearise", "minimiser", "full_weights",
+    "StandardForm", "cut_of", "linearise", "minimiser", "full_weights",
     # The audit
     "Audit", "Statement", "Probe", "PROBES", "audit", "spread",
     "sides_of", "semidefinite_sides",
     # Results
     "Measure", "Snapshot", "NodalField", "VTK_CELLS", "RunRecord", "Status",
     # Arrays, ranks and tolerances
-    "Array", "Sparse", "distributed", "like", "local", "Ranks", "ALONE", "tolerances",
+    "Array", "Sparse", "distributed", "like", "local", "sum_by", "Ranks", "ALONE", "tolerances",
 ]  # fmt: skip
 
 

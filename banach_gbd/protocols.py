@@ -1,6 +1,6 @@
 """What the method asks of a front end. All values here are those of a minimisation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
@@ -27,6 +27,12 @@ class Subproblem(Protocol):
 
     def cut(self, multiplier: Multiplier) -> Cut | None:
         """The cut L(·, multiplier), or None if it cannot be evaluated safely."""
+
+    def cuts(self, multipliers: Sequence[Multiplier]) -> Sequence[Cut | None]:
+        """The same for several, which is quicker for up to `batch` of them."""
+
+    @property
+    def batch(self) -> int: ...
 
     def curvature(self) -> QuadraticCut | None:
         """The value of the feasible designs, where that is a quadratic in y."""

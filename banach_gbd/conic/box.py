@@ -9,6 +9,7 @@ from scipy import sparse
 from banach_gbd.cones import Nonnegative
 from banach_gbd.conic.program import ConicProgram
 from banach_gbd.core.arrays import Array, Sparse
+from banach_gbd.core.distributed import local, sum_by
 
 
 @dataclass(frozen=True)
@@ -21,17 +22,7 @@ class Side:
     coefficient: Array
 
     def at(self, design: Array) -> Array:
-        return self.offset + self.slope @ design
-
-
-@dataclass(frozen=True)
-class Switched:
-    """The controls with a switch, and their intervals. No `off` means that they are zero then."""
-
-    index: Array
-    switch: Array
-    off: tuple[Array, Array] | None
-    on: tuple[Array, Array]
+        return self.offset + self.slope @ design if self.slope.nnz else self.offset
 
 
 @dataclass(frozen=True)
@@ -46,14 +37,40 @@ class Box:
     switch: Array
     absorbed: Array
 
+    def opened(self, design: Array) -> tuple[Array, Array]:
+        """The bounds with every switch on, and for the controls without one, at the design."""
+        if not self.slides:
+            return self._at_ones
+        sides = zip(self._at_ones, (self.lower, self.upper), strict=True)
+        lower, upper = (np.where(self.switch >= 0, on, side.at(design)) for on, side in sides)
+        return lower, upper
+
     @cached_property
-    def switched(self) -> Switched:
-        index, ones = np.flatnonzero(self.switch >= 0), np.ones(self.lower.slope.shape[1])
-        off = self.lower.offset[index], self.upper.offset[index]
-        on = self.lower.at(ones)[index], self.upper.at(ones)[index]
-        return Switched(
-            index, self.switch[index], off if any(end.any() for end in off) else None, on
-        )
+    def slides(self) -> bool:
+        """Whether any bound moves with the design in another way than by a switch."""
+        moving = np.diff(self.lower.slope.indptr) + np.diff(self.upper.slope.indptr) > 0
+        return bool((moving & (self.switch < 0)).any())
+
+    @cached_property
+    def closes_at_zero(self) -> bool:
+        """Whether all controls are zero while their switches are off."""
+        return not (
+            (self.switch >= 0) & ((self.lower.offset != 0) | (self.upper.offset != 0))
+        ).any()
+
+    def by_switch(self, values: Array) -> tuple[float, Array]:
+        """The sum over the controls without a switch, and over those of each one."""
+        sums = sum_by(self._labels, values, self.lower.slope.shape[1] + 1)
+        return float(sums[0]), sums[1:]
+
+    @cached_property
+    def _labels(self) -> Array:
+        return local(self.switch).astype(np.intp) + 1
+
+    @cached_property
+    def _at_ones(self) -> tuple[Array, Array]:
+        ones = np.ones(self.lower.slope.shape[1])
+        return self.lower.at(ones), self.upper.at(ones)
 
     @classmethod
     def of(cls, program: ConicProgram, binary: Array) -> "Box":

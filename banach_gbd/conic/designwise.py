@@ -1,7 +1,7 @@
 """P(y) with no convexity in y: each design has a program of its own."""
 
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,6 +19,8 @@ _CACHED_UNKNOWNS, _CACHED_PROGRAMS = 2_000_000, 128
 
 class DesignwiseSubproblem:
     """`build` gives the program of one design. `designwise` says why there is no common one."""
+
+    batch = 1
 
     def __init__(self, build: Callable[[Array], ConicSubproblem], designwise: str) -> None:
         self.designwise = designwise
@@ -42,6 +44,9 @@ class DesignwiseSubproblem:
 
     def cut(self, multiplier: Multiplier) -> "DesignwiseCut":
         return DesignwiseCut(self, multiplier)
+
+    def cuts(self, multipliers: Sequence[Multiplier]) -> Sequence["DesignwiseCut"]:
+        return list(map(self.cut, multipliers))
 
     def curvature(self) -> None:
         return None

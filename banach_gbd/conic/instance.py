@@ -70,6 +70,10 @@ class Instance:
         return local(self.fixed[self.structure.program.unknowns :])
 
     @property
+    def is_fractional(self) -> bool:
+        return bool(np.any(self.design != np.round(self.design)))
+
+    @property
     def is_determined(self) -> bool:
         """Whether the design leaves no control free."""
         return not length(self.cost[self.states :])
@@ -83,6 +87,11 @@ class Instance:
         unbounded = np.full(program.states, np.inf)
         lower = np.r_[-unbounded, structure.box.lower.at(design)]
         upper = np.r_[unbounded, structure.box.upper.at(design)]
+        if kinks := structure.separable.kinks:  # the term of a fixed control is fixed too
+            control, above = program.states + kinks.control, program.states + kinks.above
+            shut = lower[control] >= upper[control]
+            least = kinks.among(shut).cost(lower[control[shut]]) / local(program.cost)[above[shut]]
+            lower[above[shut]] = upper[above[shut]] = least
         free = np.flatnonzero(lower < upper)
         fixed = np.r_[np.where(lower < upper, 0.0, lower), design]
         unit = scales.unknowns[free]

@@ -3,14 +3,17 @@
 Weak duality is all that a cut needs, so nothing here trusts the solver that made the multiplier.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
+from banach_gbd.conic.separable import Separable
 from banach_gbd.conic.structure import Structure
 from banach_gbd.core.arrays import Array
 from banach_gbd.core.cuts import AffineCut, Multiplier
-from banach_gbd.core.distributed import norm_bound, require_same, sum_by, summed
+from banach_gbd.core.distributed import norm_bound, require_same, summed
 from banach_gbd.core.tolerances import (
     CUT_RADIUS,
     DISTANT_BOUND,
@@ -25,33 +28,47 @@ from banach_gbd.core.tolerances import (
 
 @dataclass(frozen=True)
 class Linearisation:
-    """The Lagrangian without the states: constant + slope·y + Σ (½ curvature q² + reduced q)."""
+    """The Lagrangian without the states: constant + slope·y + reduced·q + the `separable` part."""
 
     constant: float
     slope: Array
     reduced: Array
-    curvature: Array
+    separable: Separable
     weights: Array
     size: float
     adjoint: Array
 
 
 def cut_from(structure: Structure, multiplier: Multiplier) -> AffineCut | None:
-    point, weights = map(structure.program.vector, (multiplier.point, multiplier.weights))
-    if not (np.isfinite(weights).all() and np.isfinite(point).all()):
-        return None
-    lagrangian = linearise(structure, multiplier)
+    return cuts_from(structure, [multiplier])[0]
+
+
+def cuts_from(structure: Structure, multipliers: Sequence[Multiplier]) -> list[AffineCut | None]:
+    """Their adjoints are solved for together, which is quicker than one by one."""
+    vector, index = structure.program.vector, structure.dualised.index
+    usable = [
+        np.isfinite(vector(m.point)).all() and np.isfinite(vector(m.weights[index])).all()
+        for m in multipliers
+    ]
+    lagrangians = _linearisations(structure, list(compress(multipliers, usable)))
+    return [
+        cut_of(structure, next(lagrangians), multiplier) if flag else None
+        for multiplier, flag in zip(multipliers, usable, strict=True)
+    ]
+
+
+def cut_of(
+    structure: Structure, lagrangian: Linearisation, multiplier: Multiplier
+) -> AffineCut | None:
     charged = _charge_loose_controls(structure, lagrangian, multiplier)
     if charged is None:
         return None
     reduced, charge = charged
-    constant, slope = _minimise_over_box(
-        structure, lagrangian.curvature, reduced, multiplier.design
-    )
+    constant, slope = _minimise_over_box(structure, lagrangian.separable, reduced, multiplier)
     rounding = (RAY_ROUNDING if multiplier.ray else ROUNDING) * (lagrangian.size + abs(constant))
     constant = float(constant + lagrangian.constant + charge - rounding)
     slope = slope + lagrangian.slope
-    require_same(point, constant, slope)
+    require_same(reduced, constant, slope)
     if not (np.isfinite(constant) and np.isfinite(slope).all()):
         return None
     return AffineCut(constant, slope, multiplier.ray)
@@ -59,45 +76,53 @@ def cut_from(structure: Structure, multiplier: Multiplier) -> AffineCut | None:
 
 def linearise(structure: Structure, multiplier: Multiplier) -> Linearisation:
     """Replace the coupled part of the objective by its tangent, and solve one adjoint equation."""
+    return next(_linearisations(structure, [multiplier]))
+
+
+def _linearisations(
+    structure: Structure, multipliers: Sequence[Multiplier]
+) -> Iterator[Linearisation]:
+    program, solver = structure.program, structure.state_solver
+    tangents = [_tangent(structure, multiplier) for multiplier in multipliers]
+    rights = [gradient[: program.states] for gradient, *_ in tangents]
+    loaded = [solver is not None and bool(right.any()) for right in rights]
+    adjoints = iter(solver.solve_adjoints(list(compress(rights, loaded))) if solver else ())
+    for multiplier, tangent, flag in zip(multipliers, tangents, loaded, strict=True):
+        (gradient, constant, size, separable, weights), adjoint = tangent, np.zeros(program.states)
+        if flag:
+            adjoint, error = next(adjoints)
+            gradient -= program.equations.T @ adjoint
+            constant -= float(adjoint @ program.equation_offset)
+            constant -= error * _largest_load(structure, multiplier) if error else 0.0
+            size += float(np.abs(adjoint) @ np.abs(program.equation_offset))
+        slope, reduced = gradient[program.unknowns :], gradient[structure.controls]
+        size += float(np.abs(slope) @ np.abs(multiplier.design))
+        yield Linearisation(constant, summed(slope), reduced, separable, weights, size, adjoint)
+
+
+def _tangent(
+    structure: Structure, multiplier: Multiplier
+) -> tuple[Array, float, float, Separable, Array]:
+    """The Lagrangian as gradient·z + constant + the separable part; its size, and its weights."""
     program, g, controls = structure.program, structure.dualised, structure.controls
     z = program.z(multiplier.point, multiplier.design)
-    gradient, curvature, constant, size = np.zeros_like(z), 0 * structure.curvature, 0.0, 0.0
-    if not multiplier.ray:
-        curvature = structure.curvature
-        gradient += program.hessian @ z
-        gradient[controls] -= curvature * z[controls]
-        constant = program.constant - float(z @ gradient) / 2
-        size = abs(program.constant) + abs(constant) + float(np.abs(program.cost) @ np.abs(z))
-        size += program.cancelled_size(z)
-        gradient += program.cost
     weights = g.cones.enter_dual(program.vector(multiplier.weights)[g.index])
     if multiplier.ray:
-        weights = _without_idle(structure, weights)
+        gradient, constant, size = np.zeros_like(z), 0.0, 0.0
+        separable, weights = Separable(gradient[controls].copy()), _without_idle(structure, weights)
     else:
+        separable, gradient = structure.separable, program.vector(program.hessian @ z)
+        gradient[controls] -= separable.times(z[controls])
+        constant = program.constant - float(z @ gradient) / 2
+        size = abs(program.constant) + abs(constant) + program.linear_size(z)
+        size += program.cancelled_size(z) + separable.size
+        gradient += program.cost
+        if kinks := separable.kinks:
+            weights[kinks.rows] = gradient[controls.start + kinks.above] = 0
         weights = _balance_epigraphs(structure, weights, gradient[controls])
     gradient -= g.rows.T @ weights
     constant -= float(weights @ g.offset)
-    size += float(np.abs(weights) @ np.abs(g.offset))
-    adjoint = np.zeros(program.states)
-    if structure.state_solver is not None and gradient[: program.states].any():
-        adjoint, error = structure.state_solver.solve_adjoint(gradient[: program.states])
-        gradient -= program.equations.T @ adjoint
-        constant -= float(adjoint @ program.equation_offset)
-        constant -= error * _largest_load(structure, z) if error else 0.0
-        size += float(np.abs(adjoint) @ np.abs(program.equation_offset))
-    slope = gradient[program.unknowns :]
-    size += float(np.abs(slope) @ np.abs(multiplier.design))
-    return Linearisation(
-        constant, summed(slope), gradient[controls], curvature, weights, size, adjoint
-    )
-
-
-def minimiser(curvature: Array, reduced: Array, lower: Array, upper: Array) -> Array:
-    """The q in [lower, upper] that minimises ½ curvature q² + reduced q, entry by entry."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        free = np.where(reduced == 0, 0.0, -reduced / curvature)
-    # An empty interval is widened, which can only lower the bound.
-    return np.clip(free, lower, np.maximum(lower, upper))
+    return gradient, constant, size + float(np.abs(weights) @ np.abs(g.offset)), separable, weights
 
 
 def _without_idle(structure: Structure, weights: Array) -> Array:
@@ -111,7 +136,7 @@ def _without_idle(structure: Structure, weights: Array) -> Array:
 def _balance_epigraphs(structure: Structure, weights: Array, cost: Array) -> Array:
     """Rescale the weights under each epigraph variable, so that they cancel its cost exactly."""
     owner = structure.epigraphs
-    under = owner >= 0
+    under = (owner >= 0) & (weights != 0)
     if not under.any():
         return weights
     pull = (structure.dualised.rows.T @ weights)[structure.controls]
@@ -129,7 +154,9 @@ def _charge_loose_controls(
     A control with neither curvature nor a near bound makes L finite only at a reduced cost of zero.
     """
     box, reduced, controls = structure.box, lagrangian.reduced, structure.controls
-    flat = (lagrangian.curvature == 0) & (reduced != 0)
+    flat = (lagrangian.separable.curvature == 0) & (reduced != 0)
+    if kinks := lagrangian.separable.kinks:
+        flat[kinks.control] = False
     if not flat.any():  # spares each design of a list its scales
         return reduced, 0.0
     rate, here = reduced[flat], multiplier.point[controls][flat]
@@ -172,44 +199,43 @@ def _doubt(
     acting = np.zeros_like(program.cost, dtype=bool)
     acting[program.equations.indices] = True
     if structure.state_solver is not None and acting[wanted].any():
-        adjoint, _ = structure.state_solver.solve_adjoint(doubt[: program.states])
+        [(adjoint, _)] = structure.state_solver.solve_adjoints([doubt[: program.states]])
         doubt += abs(program.equations).T @ np.abs(adjoint)
     return doubt
 
 
 def _minimise_over_box(
-    structure: Structure, curvature: Array, reduced: Array, anchor: Array
+    structure: Structure, separable: Separable, reduced: Array, multiplier: Multiplier
 ) -> tuple[float, Array]:
-    """An affine minorant in y of the controls' minimum, tight at an integer `anchor`.
+    """An affine minorant in y of the controls' minimum, tight at the multiplier's integer design.
 
     With one binary switch the minimum has two values, so the minorant is exact for every
     design: this is the perspective cut. Other bounds that move with y give a tangent.
     """
-    box, count = structure.box, structure.program.design_size
-    switched, rest = box.switched, box.switch < 0
-
-    def least(entries: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-        bend, rate = curvature[entries], reduced[entries]
-        q = minimiser(bend, rate, lower, upper)
-        return q, (bend * q / 2 + rate) * q
-
-    off = least(switched.index, *switched.off)[1] if switched.off else np.zeros(1)
-    _, on = least(switched.index, *switched.on)
-    constant, slope = float(off.sum()), sum_by(switched.switch, on - off, count)
-    if rest.any():
-        lower, upper = box.lower.at(anchor)[rest], box.upper.at(anchor)[rest]
-        q, value = least(rest, lower, upper)
-        force = curvature[rest] * q + reduced[rest]
-        tangent = box.lower.slope[rest].T @ np.where((force > 0) & (q <= lower), force, 0.0)
-        tangent += box.upper.slope[rest].T @ np.where((force < 0) & (q >= upper), force, 0.0)
+    box, anchor, guess = structure.box, multiplier.design, multiplier.point[structure.controls]
+    lower, upper = box.opened(anchor)
+    on = separable.least(reduced, lower, upper, guess)
+    constant, slope = box.by_switch(on.values)
+    if box.closes_at_zero:
+        off = separable.at_zero
+    else:
+        off = separable.least(reduced, box.lower.offset, box.upper.offset, guess).values
+    if off.any():
+        _, shut = box.by_switch(off)
+        constant, slope = constant + float(shut.sum()), slope - shut
+    if box.slides:
+        force = np.where(box.switch < 0, separable.curvature * on.q + on.reduced, 0.0)
+        tangent = box.lower.slope.T @ np.where((force > 0) & (on.q <= lower), force, 0.0)
+        tangent += box.upper.slope.T @ np.where((force < 0) & (on.q >= upper), force, 0.0)
         tangent = summed(structure.program.vector(tangent))
-        constant, slope = constant + float(value.sum() - tangent @ anchor), slope + tangent
+        constant, slope = constant - float(tangent @ anchor), slope + tangent
     return constant, slope
 
 
-def _largest_load(structure: Structure, z: Array) -> float:
+def _largest_load(structure: Structure, multiplier: Multiplier) -> float:
     """A bound on the norm of the state equations' right-hand side, over X and Y."""
     program, box, designs = structure.program, structure.box, structure.designs
+    z = program.z(multiplier.point, multiplier.design)
     radius = CUT_RADIUS * np.maximum(
         np.abs(z), np.r_[structure.scales.unknowns, np.ones(designs.size)]
     )
@@ -224,11 +250,14 @@ def _largest_load(structure: Structure, z: Array) -> float:
 def full_weights(structure: Structure, multiplier: Multiplier) -> Array:
     """The multiplier of every row of the program, with those that the box has absorbed."""
     lagrangian, box = linearise(structure, multiplier), structure.box
-    weights = np.zeros(len(multiplier.weights))
-    weights[structure.dualised.index] = lagrangian.weights
     lower, upper = box.lower.at(multiplier.design), box.upper.at(multiplier.design)
-    q = minimiser(lagrangian.curvature, lagrangian.reduced, lower, upper)
-    force = lagrangian.curvature * np.where(np.isfinite(q), q, 0.0) + lagrangian.reduced
+    separable, index = lagrangian.separable, structure.dualised.index
+    least = separable.least(lagrangian.reduced, lower, upper, multiplier.point[structure.controls])
+    weights, q = np.zeros(len(multiplier.weights)), least.q
+    weights[index] = lagrangian.weights
+    if kinks := separable.kinks:
+        weights[index[kinks.rows]] = kinks.weights(least.slopes)
+    force = separable.curvature * np.where(np.isfinite(q), q, 0.0) + least.reduced
     for side, sign, limit in ((box.lower, 1, lower), (box.upper, -1, upper)):
         pressed = (side.row >= 0) & (sign * force > 0) & (q == limit)
         weights[side.row[pressed]] = force[pressed] / side.coefficient[pressed]

@@ -112,8 +112,8 @@ class StateSolver(Protocol):
 
     def solve(self, right: Array) -> Array: ...
 
-    def solve_adjoint(self, right: Array) -> tuple[Array, float]:
-        """The solution, and a bound on its Euclidean error beyond rounding."""
+    def solve_adjoints(self, rights: Sequence[Array]) -> list[tuple[Array, float]]:
+        """Each solution, and a bound on its Euclidean error beyond rounding."""
 
 
 @dataclass(frozen=True)
@@ -161,8 +161,11 @@ class ConicProgram:
     def objective(self, z: Array) -> tuple[float, float]:
         """The objective, and the sum of the sizes of its terms."""
         quadratic = float(z @ (self.hessian @ z)) / 2
-        size = quadratic + float(np.abs(self.cost) @ np.abs(z)) + abs(self.constant)
+        size = quadratic + self.linear_size(z) + abs(self.constant)
         return quadratic + float(self.cost @ z) + self.constant, size + self.cancelled_size(z)
+
+    def linear_size(self, z: Array) -> float:
+        return float(np.abs(self.cost * z).sum())
 
     def cancelled_size(self, z: Array) -> float:
         """What cancels within hessian @ z still rounds, with signs that are as good as random."""

@@ -5,15 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
+from banach_gbd.cones import Nonnegative
 from banach_gbd.conic.box import Box
 from banach_gbd.conic.convexity import separable_curvature
 from banach_gbd.conic.idle import idle_rows
+from banach_gbd.conic.kinks import Kinks
 from banach_gbd.conic.program import Cones, ConicProgram, StateSolver
 from banach_gbd.conic.scales import Scales
+from banach_gbd.conic.separable import Separable, coupling_of
 from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.designs import DesignSet
-from banach_gbd.core.distributed import largest_by
-from banach_gbd.core.tolerances import DATA_ROUNDING, DUST
+from banach_gbd.core.distributed import largest_by, local
+from banach_gbd.core.tolerances import DATA_ROUNDING, DISTANT_BOUND, DUST
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,28 @@ class Structure:
             tightens = g.cones.margins(rise) < -DUST * g.cones.largest(np.abs(rise))
             owner[~np.isin(owner, np.setdiff1d(candidates, control[shared | tightens[point]]))] = -1
         return owner[point_of_row]
+
+    @cached_property
+    def separable(self) -> Separable:
+        coupling = coupling_of(self.program.hessian, self.controls, self.curvature, self.box)
+        return Separable(self.curvature, coupling, self._kinks())
+
+    def _kinks(self) -> Kinks | None:
+        """Not for a control without curvature or bounds: it needs the solver's weights."""
+        g, sides, owner = self.dualised, (self.box.lower, self.box.upper), self.epigraphs
+        if not self.program.vector(owner >= 0).any():
+            return None
+        free = np.r_[(sides[0].row < 0) & (sides[1].row < 0), False]
+        owner = np.where(free[owner] & g.cones.rows_in(Nonnegative), owner, -1)
+        owner[np.isin(self.epigraphs, self.epigraphs[owner < 0])] = -1
+        kinks, held = Kinks.of(self.program, g.rows, g.offset, owner), self.curvature > 0
+        if not held[kinks.control].all():
+            reach = DISTANT_BOUND * self.scales.unknowns[self.controls]
+            ends = (np.abs(side.offset) + abs(side.slope).sum(axis=1) for side in sides)
+            held |= np.maximum(*ends) <= reach
+        uncoupled = np.diff(self.program.hessian.indptr)[self.controls] <= 1
+        kinks = kinks.among((local(held) & uncoupled)[kinks.control])
+        return kinks if len(kinks.control) else None
 
     @cached_property
     def idle(self) -> Array:

@@ -10,7 +10,7 @@ from banach_gbd.conic.curvature import value_quadratic
 from banach_gbd.conic.face import Face
 from banach_gbd.conic.feasibility import Infeasibility
 from banach_gbd.conic.instance import Instance
-from banach_gbd.conic.lagrangian import cut_from, full_weights
+from banach_gbd.conic.lagrangian import cut_from, cuts_from, full_weights
 from banach_gbd.conic.reference import Clarabel
 from banach_gbd.conic.solver import Solver
 from banach_gbd.conic.structure import Structure
@@ -22,6 +22,8 @@ from banach_gbd.core.outcome import Goal, Outcome
 from banach_gbd.core.tolerances import DATA_ROUNDING, FEASIBILITY
 from banach_gbd.errors import InputError
 
+# Cuts are made in batches from so many states, with at most so many entries and multipliers.
+_BATCHED_FROM, _BATCH_ENTRIES, _LARGEST_BATCH = 10_000, 12_000_000, 12
 _log = logging.getLogger(__name__)
 
 
@@ -52,6 +54,18 @@ class ConicSubproblem:
         if multiplier.ray and self._is_clash(multiplier):
             return self._cut_of_clash(multiplier)
         return cut_from(self.structure, multiplier)
+
+    def cuts(self, multipliers: Sequence[Multiplier]) -> Sequence[AffineCut | None]:
+        if any(multiplier.ray and self._is_clash(multiplier) for multiplier in multipliers):
+            return list(map(self.cut, multipliers))
+        return cuts_from(self.structure, multipliers)
+
+    @property
+    def batch(self) -> int:
+        program = self.structure.program
+        if length(program.cost[: program.states]) < _BATCHED_FROM:
+            return 1
+        return min(max(_BATCH_ENTRIES // length(program.cost), 1), _LARGEST_BATCH)
 
     def curvature(self) -> QuadraticCut | None:
         return value_quadratic(self.structure)

@@ -25,7 +25,7 @@ class Verifier:
         self.instance = instance
         self.goal = goal
         self.outcome = Outcome(instance.design)
-        self._fractional = bool(np.any(instance.design != np.round(instance.design)))
+        self._fractional = instance.is_fractional
         self._descends = False
         self._size = self._dual_size = 0.0
         self._infeasibility: Infeasibility | None = None

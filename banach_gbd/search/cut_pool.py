@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -13,8 +14,11 @@ from banach_gbd.protocols import Solving
 
 @dataclass(frozen=True, eq=False)
 class PooledCut:
+    """A forecast is `expected` to be lifted if the level before it has needed its cut."""
+
     multiplier: Multiplier
     cut: Cut
+    expected: bool = False
 
 
 class CutPool:
@@ -29,6 +33,7 @@ class CutPool:
         self.cuts: list[PooledCut] = []
         self.forecasts = list(forecasts)
         self._uncorrected = tuple(forecasts)
+        self._ready: dict[int, Cut | None] = {}  # by the identity of a forecast's multiplier
 
     def add(self, multiplier: Multiplier | None) -> Cut | None:
         """Add the cut of a multiplier from this level or a coarser one, if it gives a cut."""
@@ -37,6 +42,19 @@ class CutPool:
         if cut := self._level.subproblem.cut(self._level.lift(multiplier)):
             self.cuts.append(PooledCut(multiplier, cut))
         return cut
+
+    def lift(self, place: int) -> tuple[Multiplier, Cut | None]:
+        """Turn a forecast into a cut. Expected ones are prepared with it, for less than alone."""
+        level, multiplier = self._level, self.forecasts.pop(place).multiplier
+        if id(multiplier) not in self._ready:
+            waiting = (p.multiplier for p in self.forecasts if p.expected)
+            waiting = (known for known in waiting if id(known) not in self._ready)
+            batch = [multiplier, *islice(waiting, level.subproblem.batch - 1)]
+            cuts = level.subproblem.cuts(list(map(level.lift, batch)))
+            self._ready.update(zip(map(id, batch), cuts, strict=True))
+        if cut := self._ready.pop(id(multiplier)):
+            self.cuts.append(PooledCut(multiplier, cut))
+        return multiplier, cut
 
     def bound(self, design: Array) -> float:
         return max((pooled.cut.bound(design) for pooled in self.cuts), default=-np.inf)
@@ -69,8 +87,8 @@ class CutPool:
             self.forecasts = [_shifted(pooled, drift) for pooled in self.forecasts]
 
     def for_next_level(self) -> list[PooledCut]:
-        own = [PooledCut(pooled.multiplier, pooled.cut.forecast()) for pooled in self.cuts]
-        return own + self.forecasts
+        own = [PooledCut(p.multiplier, p.cut.forecast(), expected=True) for p in self.cuts]
+        return own + [replace(pooled, expected=False) for pooled in self.forecasts]
 
 
 def _shifted(pooled: PooledCut, drift: float) -> PooledCut:

@@ -87,8 +87,8 @@ def curvature(state: SearchState) -> QuadraticCut | None:
 @collective
 def _lift_at(state: SearchState, place: int) -> None:
     poll(state)
-    multiplier = state.pool.forecasts.pop(place).multiplier
-    if state.pool.add(multiplier):
+    multiplier, cut = state.pool.lift(place)
+    if cut:
         state.lifts += 1
     elif not state.incumbents.is_done(multiplier.design):
         solve_subproblem(state, multiplier.design)

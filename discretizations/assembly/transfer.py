@@ -1,12 +1,16 @@
 """Carries multipliers up the hierarchy: functions are prolonged, and point masses stay put."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from banach_gbd.frontend import Array, Multiplier, Sparse, join
+from banach_gbd.frontend import Array, Multiplier, Sparse
 from discretizations.assembly.evaluation import Evaluation, Workspace
+from discretizations.meshes.sharing import Rung
+from discretizations.modelling.statements import Sampling
 from discretizations.modelling.symbols import Field
 
 
@@ -42,48 +46,65 @@ class Transfer:
     def lift(self, multiplier: Multiplier) -> Multiplier:
         if self.coarser is None or multiplier.level == self.index:
             return multiplier
-        multiplier = self.coarser.lift(multiplier)
-        point, weights = (
-            self._point(self.coarser, multiplier),
-            self._weights(self.coarser, multiplier),
-        )
+        steps = self._steps_from(multiplier.level)
+        point, weights = self._point(steps, multiplier), self._weights(steps, multiplier)
         return replace(multiplier, point=point, weights=weights, level=self.index)
 
-    def lift_states(self, values: Array) -> Array:
-        """Prolong a vector that is laid out like the states and is zero on Dirichlet boundaries."""
+    def ladder(self) -> list[Rung]:
+        return [*self.coarser.ladder(), self.rung] if self.coarser else []
+
+    @cached_property
+    def rung(self) -> Rung:
+        """For vectors that are laid out like the states and are zero on Dirichlet boundaries."""
         assert self.coarser is not None
         old, parts = self.coarser.layout, []
         for state in old.formulation.statements.tests:
-            dofs = np.zeros(old.dof_count(state.element))
-            dofs[old.free[state]] = values[old.columns[state]]
-            parts.append(self.layout.grid.prolong(state.element, dofs)[self.layout.free[state]])
-        return join(parts)
+            matrix = self.layout.grid.prolongation(state.element)
+            if (size := state.element.block_size) > 1:
+                matrix = sparse.kron(matrix, sparse.eye_array(size), format="csr")
+            parts.append(matrix[self.layout.free[state]][:, old.free[state]])
+        matrix = parts[0] if len(parts) == 1 else sparse.block_diag(parts, format="csr")
+        return Rung(self.layout.sharing, old.sharing, matrix)
 
-    def _point(self, coarser: "Transfer", multiplier: Multiplier) -> Array:
-        layout, old = self.layout, coarser.layout
-        point = np.zeros(layout.unknowns)
-        for field, values in coarser.field_values(multiplier.point, multiplier.design).items():
-            values = layout.grid.prolong(field.element, values)
-            point[layout.columns[field]] = values[layout.free[field]]
+    def _steps_from(self, index: int) -> list["Transfer"]:
+        """That level, and all others up to this one."""
+        if index == self.index or self.coarser is None:
+            return [self]
+        return [*self.coarser._steps_from(index), self]
+
+    def _point(self, steps: list["Transfer"], multiplier: Multiplier) -> Array:
+        layout, old = self.layout, steps[0].layout
+        point = np.empty(layout.unknowns)
+        for field, values in steps[0].field_values(multiplier.point, multiplier.design).items():
+            for step in steps[1:]:
+                values = step.layout.grid.prolong(field.element, values)
+            free = layout.free[field]
+            point[layout.columns[field]] = values if len(free) == len(values) else values[free]
         for epigraph in layout.formulation.epigraphs:
             values = multiplier.point[old.columns[epigraph]]
             point[layout.columns[epigraph]] = values.max(initial=-np.inf) if len(values) else 0.0
         point[layout.first_number :] = multiplier.point[old.first_number :]
-        return point - layout.origin
+        return point - layout.origin if layout.formulation.baselines else point
 
-    def _weights(self, coarser: "Transfer", multiplier: Multiplier) -> Array:
-        formulation, parts = self.layout.formulation, []
+    def _weights(self, steps: list["Transfer"], multiplier: Multiplier) -> Array:
+        """Singular equations get none: without an adjoint solve, theirs would prove nothing."""
+        formulation, layout = self.layout.formulation, self.layout
         constraints = formulation.statements.constraints
-        for constraint, weights in zip(constraints, coarser.split(multiplier.weights), strict=True):
-            points = self.layout.points(constraint.sampling)
-            if not weights.any():
-                parts.append(np.zeros(len(points) * constraint.cone.size))
-                continue
-            if points not in self._masses:
-                self._masses[points] = points.transfer(coarser.layout.points(constraint.sampling))
-            parts.append(self._masses[points] @ weights)
-        if formulation.singular:  # without an adjoint solve, a lifted adjoint would prove nothing
-            parts += [
-                np.zeros(len(self.layout.free[state])) for state in formulation.statements.tests
-            ]
-        return join(parts)
+        count = sum(len(layout.points(c.sampling)) * c.cone.size for c in constraints)
+        weights = np.zeros(count + formulation.singular * len(layout.sharing.owned))
+        parts = zip(
+            constraints, steps[0].split(multiplier.weights), self.split(weights), strict=True
+        )
+        for constraint, masses, lifted in parts:
+            if steps[0].layout.grid.vector(masses.ravel()).any():
+                for step in steps[1:]:
+                    masses = step._moved_masses(constraint.sampling) @ masses
+                lifted[:] = masses
+        return weights
+
+    def _moved_masses(self, sampling: Sampling) -> Sparse:
+        assert self.coarser is not None
+        points = self.layout.points(sampling)
+        if points not in self._masses:
+            self._masses[points] = points.transfer(self.coarser.layout.points(sampling))
+        return self._masses[points]

@@ -34,7 +34,7 @@ def cell_indicators(level: MeshSolving, fine: MeshSolving, outcome: Outcome) -> 
     coarse, design = level.subproblem.fixed(outcome.design)
     adjoint = linearise(coarse.structure, replace(outcome.multiplier, design=design)).adjoint
     lifted = fine.lift(replace(outcome.multiplier, point=outcome.point, design=outcome.design))
-    fine_adjoint = fine.transfer.lift_states(adjoint) if len(adjoint) else adjoint
+    fine_adjoint = fine.transfer.rung.prolongation @ adjoint if len(adjoint) else adjoint
     by_unknown, grid = _unknown_indicators(fine, lifted, fine_adjoint), fine.grid
     by_cell = np.zeros(grid.cells)
     for field, dofs in fine.layout.free.items():

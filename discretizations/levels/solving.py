@@ -73,4 +73,4 @@ def _subproblem(transfer: Transfer, design: Array, solver: str) -> ConicSubprobl
     sharing = transfer.layout.sharing
     state_solver = choose_state_solver(program, sharing, refusal)
     structure = Structure(program, designs, state_solver)
-    return ConicSubproblem(structure, choose_solvers(program, sharing, solver))
+    return ConicSubproblem(structure, choose_solvers(program, sharing, transfer.ladder, solver))

@@ -4,12 +4,13 @@ Each rank assembles its own cells. So matrices and right-hand sides are *additiv
 several ranks hold is the sum of their shares. Solutions are *consistent*: each has the full value.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from banach_gbd.frontend import Array, Ranks
+from banach_gbd.frontend import Array, Ranks, Sparse, tolerances
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,13 @@ class Sharing:
     dimension: int
     owned: Array
     total: Callable[[Array], Array]
+
+    def numbering(self, chosen: Array) -> tuple[Array, list[int]]:
+        """Numbers for the chosen entries that all ranks agree on, and how many each rank owns."""
+        own = chosen & self.owned
+        counts = self.ranks.gather(int(np.count_nonzero(own)))
+        numbers = np.where(own, sum(counts[: self.ranks.rank]) + np.cumsum(own) - 1.0, 0.0)
+        return self.total(numbers).astype(np.int32), counts
 
     def twice(self, second: int, size: int) -> "Sharing":
         """For a longer vector with copies of this one at 0 and at `second`; the rest is local."""
@@ -34,3 +42,44 @@ class Sharing:
             return values
 
         return Sharing(self.ranks, self.dimension, owned, total)
+
+
+@dataclass(frozen=True)
+class Rung:
+    """One mesh's states, and how those of the `coarser` mesh are interpolated into them."""
+
+    sharing: Sharing
+    coarser: Sharing
+    prolongation: Sparse
+
+    def touching(self, functions: Array) -> Array:
+        """The states at which any of the marked coarser functions is not zero."""
+        return self._support @ functions > 0
+
+    def coarser_touching(self, states: Array) -> Array:
+        """The coarser functions that are not zero at some marked state, on any rank."""
+        touched = self._support.T @ states
+        whole = self.coarser.ranks.size == 1
+        return (self.sharing.ranks.sum(touched) if whole else self.coarser.total(touched)) > 0
+
+    @cached_property
+    def new(self) -> Array:
+        """The states without which the coarser functions stay independent.
+
+        Each of those keeps a node of its own, where it alone is one; failing that, all its nodes.
+        """
+        matrix = self.prolongation
+        single = np.flatnonzero(np.diff(matrix.indptr) == 1)
+        single = single[np.abs(matrix.data[matrix.indptr[single]] - 1) < tolerances.ON_FACET]
+        own = np.full(matrix.shape[1], -1)
+        own[matrix.indices[matrix.indptr[single]]] = single
+        new = ~self.touching(own < 0)
+        new[own[own >= 0]] = False
+        return new
+
+    @property
+    def _support(self) -> Sparse:
+        return abs(self.prolongation)
+
+
+type Ladder = Callable[[], Sequence[Rung]]  # from the second mesh up, built when it is asked for

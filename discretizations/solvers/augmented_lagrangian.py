@@ -27,25 +27,29 @@ _FEW = 50  # controls without curvature; with more, the interior point does bett
 
 @dataclass(frozen=True)
 class AugmentedLagrangian:
+    """With `only_rivals`, it leaves a level's first design to the solver after it."""
+
     budget: int
+    only_rivals: bool = False
     name = "augmented_lagrangian"
 
     def candidates(
         self, instance: Instance, start: Multiplier | None, proven: Proven
     ) -> Iterator[Candidate]:
-        fractional = np.any(instance.design != np.round(instance.design))
+        if self.only_rivals and proven.goal.cutoff == np.inf:
+            return
         equalities = instance.vector(instance.cones.rows_in(Zero))
-        if start is None or start.ray or fractional or equalities.any():
+        if start is None or start.ray or instance.is_fractional or equalities.any():
             return
         reduced, goal = Reduced(instance), proven.goal
         # Without curvature it is only worth seeing whether the lifted solution will do.
         budget = self.budget if np.count_nonzero(reduced.curvature == 0) <= _FEW else 5
         descent, bracket = _Descent(reduced, instance.candidate(start), goal.gap), Bracket(reduced)
-        bracket.add_corners()
         patience = _DEEPENING_STEPS
         for steps in range(budget):
             goal.poll()
-            bracket.offer(descent.point, descent.weights, descent.gradient)
+            bracket.offer_bound(descent.bound, descent.point, descent.weights)
+            bracket.offer_point(descent.point)
             rival = instance.in_units(descent.estimate) < goal.cutoff
             if rival and bracket.upper == np.inf and 3 * steps > budget:
                 break  # this design needs a feasible point, and none is in sight
@@ -77,6 +81,13 @@ class _Descent:
     def estimate(self) -> float:
         """The augmented Lagrangian, which tends to the value."""
         return self.merit - float(self.shift @ self.shift) / (2 * self.penalty)
+
+    @property
+    def bound(self) -> float:
+        """What the cut of this iterate proves, from the gradient that is there already."""
+        reduced, point = self.reduced, self.point
+        lagrangian = reduced.objective(point) - float(self.weights @ point.slack)
+        return lagrangian - reduced.descent_left(point, self.gradient)
 
     def step(self) -> bool:
         """One descent step, or a new multiplier once those gain little. False if it is stuck."""

@@ -1,5 +1,7 @@
 """The best feasible point and the best multiplier along a sequence of infeasible iterates."""
 
+from functools import cached_property
+
 import numpy as np
 
 from banach_gbd.frontend import Array, Candidate, Goal, Outcome
@@ -8,7 +10,7 @@ from discretizations.solvers.reduced import Point, Reduced
 _ROUNDING = 1e-10  # in scaled units, and far under the verifier's own tolerance
 _KEPT_ANCHORS = 2
 _DEPTH = 0.15  # of the bound's excess over the cutoff: a smaller gap is not worth closing
-_AIM = 0.6  # of the gap: the verifier's own sums differ a little from these
+_AIM = 0.9  # of the gap: the verifier's own sums differ a little from these
 
 
 class Bracket:
@@ -19,22 +21,14 @@ class Bracket:
         self.upper, self.lower = np.inf, -np.inf
         self._feasible: Point | None = None
         self._dual: tuple[Point, Array] | None = None
-        self._corners: list[tuple[Point, Array]] = []
         self._recent: list[tuple[Point, Array]] = []
 
-    def add_corners(self) -> None:
-        """All controls at one of their bounds: no heating, or full cooling."""
-        for corner in (self.reduced.lower, self.reduced.upper):
-            if np.isfinite(corner).all():
-                point = self.reduced.point(corner)
-                self._corners.append((point, self.cones.margins(point.slack)))
-
-    def offer(self, point: Point, weights: Array, gradient: Array) -> None:
-        reduced = self.reduced
-        lagrangian = reduced.objective(point) - float(weights @ point.slack)
-        bound = lagrangian - reduced.descent_left(point, gradient)
-        if bound > self.lower:
+    def offer_bound(self, bound: float, point: Point, weights: Array) -> None:
+        if bound > self.lower or self._dual is None:
             self.lower, self._dual = bound, (point, weights)
+
+    def offer_point(self, point: Point) -> None:
+        reduced, point = self.reduced, self.reduced.tightened(point)
         margins = self.cones.margins(point.slack)
         short = margins < -_ROUNDING
         if not short.any():
@@ -50,7 +44,19 @@ class Bracket:
                 # Margins are concave, so the straight line between them errs on the safe side.
                 share = np.max(margins[short] / (margins[short] - room[short]), initial=0)
                 if np.all(margins + share * (room - margins) >= -_ROUNDING):
-                    self._keep(point.towards(anchor, share))
+                    self._keep(reduced.tightened(point.towards(anchor, share)))
+
+    @cached_property
+    def _corners(self) -> list[tuple[Point, Array]]:
+        """All controls at one of their bounds, or near zero: no heating, or full cooling."""
+        reduced, found = self.reduced, []
+        idle = np.clip(0.0, reduced.lower, reduced.upper)
+        ends = [np.where(reduced.is_epigraph, idle, end) for end in (reduced.lower, reduced.upper)]
+        for corner in [idle, *(end for end in ends if (end != idle).any())]:
+            if np.isfinite(corner).all():
+                point = reduced.tightened(reduced.point(corner))
+                found.append((point, self.cones.margins(point.slack)))
+        return found
 
     def meets(self, goal: Goal) -> bool:
         instance = self.reduced.instance

@@ -3,15 +3,18 @@
 from collections.abc import Callable
 
 from banach_gbd.frontend import Clarabel, ConicProgram, Solver, StateSolver
-from discretizations.meshes.sharing import Sharing
+from discretizations.meshes.sharing import Ladder, Sharing
 from discretizations.solvers.augmented_lagrangian import AugmentedLagrangian
+from discretizations.solvers.correction import SubspaceCorrection
 from discretizations.solvers.interior_point import InteriorPoint
 from discretizations.solvers.multigrid import MultigridStateSolver
 from discretizations.solvers.state import DirectStateSolver
 
 # Numbers of states. Below the first, Clarabel's compiled loop is the quickest.
 _STRUCTURED_FROM = 600
+_CORRECTED_FROM = 2_500
 _MULTIGRID_FROM = 100_000
+_RIVALS_STEPS = 20
 
 
 def choose_state_solver(
@@ -27,14 +30,22 @@ def choose_state_solver(
     return direct
 
 
-def choose_solvers(program: ConicProgram, sharing: Sharing, wish: str) -> list[Solver]:
+def choose_solvers(
+    program: ConicProgram, sharing: Sharing, ladder: Ladder, wish: str
+) -> list[Solver]:
     """In the order in which they are tried. Clarabel cannot take a partitioned program."""
     states, whole = sharing.ranks.sum(program.states), sharing.ranks.size == 1
     if wish == "reference" or not states:
         return [Clarabel()]
     if whole and wish == "auto" and states < _STRUCTURED_FROM:
         return [Clarabel(), InteriorPoint(sharing)]
+    solvers: list[Solver] = []
+    if states >= _CORRECTED_FROM:
+        solvers += [
+            AugmentedLagrangian(_RIVALS_STEPS, only_rivals=True),
+            SubspaceCorrection(ladder),
+        ]
     # About the number of steps that would cost as much as the interior point.
-    budget = 120 if sharing.dimension < 3 else 120 + states // 50
-    interior: list[Solver] = [InteriorPoint(sharing), InteriorPoint(sharing, cold=True)]
-    return [AugmentedLagrangian(budget), *interior] + ([Clarabel()] if whole else [])
+    solvers.append(AugmentedLagrangian(120 if sharing.dimension < 3 else 120 + states // 50))
+    solvers += [InteriorPoint(sharing), InteriorPoint(sharing, cold=True)]
+    return solvers + [Clarabel()] * whole

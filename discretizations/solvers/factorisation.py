@@ -1,5 +1,7 @@
 """Sparse direct solves through PETSc and MUMPS."""
 
+from collections.abc import Callable, Sequence
+
 from petsc4py import PETSc
 
 from banach_gbd.frontend import Array, Sparse
@@ -39,9 +41,29 @@ class Factorisation:
         self._operator.update(matrix)
         self._factor()
 
-    def solve(self, right: Array, transposed: bool = False) -> Array:
+    def solve(self, right: Array) -> Array:
+        return self._applied(self._pc.apply, right)
+
+    def solve_transposed(self, rights: Sequence[Array]) -> list[Array]:
+        """MUMPS takes a third of the time for each of several right-hand sides."""
+        if len(rights) == 1 or self._pivot_threshold is None:
+            apply = self._pc.apply if self._symmetric else self._pc.applyTranspose
+            return [self._applied(apply, right) for right in rights]
+        operator = self._operator
+        sizes = (operator.right.sizes, (PETSc.DECIDE, len(rights)))
+        given, found = (PETSc.Mat().createDense(sizes, comm=operator.matrix.comm) for _ in range(2))
+        for column, right in zip(given.getDenseArray().T, rights, strict=True):
+            column[:] = operator.owned_part(right)
+        given.assemble()
+        found.assemble()
+        (self._pc.matApply if self._symmetric else self._pc.matApplyTranspose)(given, found)
+        solutions = [operator.consistent(column) for column in found.getDenseArray().T]
+        given.destroy()
+        found.destroy()
+        return solutions
+
+    def _applied(self, apply: Callable[..., None], right: Array) -> Array:
         self._operator.load(right)
-        apply = self._pc.applyTranspose if transposed and not self._symmetric else self._pc.apply
         apply(self._operator.right, self._operator.solution)
         return self._operator.unload()
 

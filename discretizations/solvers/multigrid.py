@@ -1,5 +1,6 @@
 """State and adjoint solves by multigrid, for 3D meshes where a factorisation costs too much."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -43,7 +44,10 @@ class MultigridStateSolver:
                 self._converges = False
         return self._fallback.solve(right)
 
-    def solve_adjoint(self, right: Array) -> tuple[Array, float]:
+    def solve_adjoints(self, rights: Sequence[Array]) -> list[tuple[Array, float]]:
+        return [self._solve_adjoint(right) for right in rights]
+
+    def _solve_adjoint(self, right: Array) -> tuple[Array, float]:
         if self._converges:
             try:
                 adjoint = self._iterate(right, transposed=True)
@@ -51,7 +55,7 @@ class MultigridStateSolver:
                 return adjoint, float(residual * self._inverse_norm)
             except _Diverged:
                 self._converges = False
-        return self._fallback.solve_adjoint(right)
+        return self._fallback.solve_adjoints([right])[0]
 
     @cached_property
     def _inverse_norm(self) -> float:

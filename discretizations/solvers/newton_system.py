@@ -7,6 +7,8 @@ from banach_gbd.frontend import Array, Sparse, local
 from discretizations.meshes.sharing import Sharing
 from discretizations.solvers.factorisation import Factorisation
 from discretizations.solvers.petsc_objects import sweep
+from discretizations.solvers.small_blocks import SmallBlocks
+from discretizations.solvers.symmetric_form import SymmetricForm
 
 _DENSE_COLUMN = 100
 _REGULARISATION = 1e-12  # in scaled units; iterative refinement takes it out again
@@ -15,21 +17,24 @@ _REFINEMENTS, _ACCURATE = 4, 1e-11  # at most so many, until the residual has th
 
 
 class NewtonSystem:
-    """[[H, Eᵀ], [E, 0]], where H changes with each iteration and keeps within `pattern`.
+    """[[H, Eᵀ], [E, 0]], where H changes with each iteration and keeps within one pattern.
 
-    Controls on which H is diagonal are eliminated. The rows are then ordered so that the state
-    operator and its transpose lie on the diagonal, which makes pivoting all but needless.
+    Controls that H couples to few others and to no state are eliminated. The rows are then ordered
+    so that the state operator and its transpose lie on the diagonal, which makes pivoting all but
+    needless.
     """
 
-    def __init__(self, pattern: Sparse, equations: Sparse, sharing: Sharing) -> None:
+    def __init__(self, form: SymmetricForm, sharing: Sharing) -> None:
         sweep(sharing.ranks)
-        self.equations, states = equations, len(sharing.owned)
-        columns = sparse.csc_array(equations)
-        pattern = sparse.csr_array(pattern + sparse.eye_array(pattern.shape[0]))
-        alone = (np.diff(pattern.indptr) == 1) & (np.diff(columns.indptr) <= _DENSE_COLUMN)
-        alone[:states] = False
-        self.gone, self.kept = np.flatnonzero(alone), np.flatnonzero(~alone)
-        self.inputs = sparse.csr_array(columns[:, self.gone])
+        self.equations = equations = form.equations
+        states, columns, pattern = len(sharing.owned), sparse.csc_array(equations), form.pattern()
+        eligible = np.diff(columns.indptr) <= _DENSE_COLUMN
+        eligible[:states] = False
+        self.blocks = SmallBlocks(pattern, eligible)
+        self.gone = self.blocks.index
+        self.kept = np.flatnonzero(np.bincount(self.gone, minlength=len(eligible)) == 0)
+        self.outputs = sparse.csr_array(columns[:, self.gone].T)
+        self.inputs = sparse.csr_array(self.outputs.T)
         self.operator = sparse.csr_array(columns[:, self.kept])
         self.order = np.arange(len(self.kept) + equations.shape[0])
         self.order[:states] += len(self.kept)
@@ -38,14 +43,15 @@ class NewtonSystem:
         self._residual_sharing = sharing.twice(
             pattern.shape[0], pattern.shape[0] + equations.shape[0]
         )
-        self._pattern = self._assembled(abs(pattern), abs(self.inputs) @ abs(self.inputs).T)
+        schur = abs(self.inputs) @ (self.blocks.filled() @ abs(self.outputs))
+        self._pattern = self._assembled(pattern, schur)
         self._factorisation: Factorisation | None = None
 
     def factor(self, hessian: Sparse) -> None:
         self.hessian = hessian
         hessian = hessian + _REGULARISATION * sparse.eye_array(hessian.shape[0]) / hessian.shape[0]
-        self.pivots = hessian.diagonal()[self.gone]
-        matrix = self._assembled(hessian, (self.inputs / self.pivots) @ self.inputs.T)
+        self.inverse = self.blocks.inverse(hessian)
+        matrix = self._assembled(hessian, self.inputs @ (self.inverse @ self.outputs))
         if self._factorisation is None:
             padded = sparse.coo_array(matrix), sparse.coo_array(self._pattern)
             values = np.r_[padded[0].data, np.zeros(padded[1].nnz)]
@@ -75,10 +81,11 @@ class NewtonSystem:
 
     def _approximate(self, first: Array, second: Array) -> tuple[Array, Array]:
         assert self._factorisation is not None
-        right = np.r_[first[self.kept], second - self.inputs @ (first[self.gone] / self.pivots)]
+        own = first[self.gone]
+        right = np.r_[first[self.kept], second - self.inputs @ (self.inverse @ own)]
         kept, p = np.split(self._factorisation.solve(right[self.order]), [len(self.kept)])
         v = np.empty_like(first)
-        v[self.kept], v[self.gone] = kept, (first[self.gone] - self.inputs.T @ p) / self.pivots
+        v[self.kept], v[self.gone] = kept, self.inverse @ (own - self.outputs @ p)
         return v, p
 
     def _assembled(self, hessian: Sparse, schur: Sparse) -> Sparse:

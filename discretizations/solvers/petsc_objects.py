@@ -23,13 +23,11 @@ class Operator:
                 matrix.shape, csr=_parts(matrix), comm=PETSc.COMM_SELF
             )
         else:
-            count = int(np.count_nonzero(sharing.owned))
-            first = sum(ranks.gather(count)[: ranks.rank])
-            numbers = np.where(sharing.owned, first + np.cumsum(sharing.owned) - 1.0, 0.0)
-            numbers = sharing.total(numbers).astype(PETSc.IntType)
+            numbers, counts = sharing.numbering(np.ones_like(sharing.owned))
+            numbers = numbers.astype(PETSc.IntType)
             entries = sparse.coo_array(matrix)
             self.matrix = PETSc.Mat().create(ranks.comm)
-            self.matrix.setSizes([(count, None)] * 2)
+            self.matrix.setSizes([(counts[ranks.rank], None)] * 2)
             self.matrix.setType("aij")
             self.matrix.setPreallocationCOO(numbers[entries.row], numbers[entries.col])
             self.matrix.setValuesCOO(entries.data)
@@ -54,14 +52,19 @@ class Operator:
         self.matrix.assemble()
 
     def load(self, right: Array) -> None:
-        shared = self.sharing.ranks.comm
-        self.right.array[:] = self.sharing.total(right)[self.sharing.owned] if shared else right
+        self.right.array[:] = self.owned_part(right)
 
     def unload(self) -> Array:
+        return self.consistent(self.solution.array_r)
+
+    def owned_part(self, right: Array) -> Array:
+        return self.sharing.total(right)[self.sharing.owned] if self.sharing.ranks.comm else right
+
+    def consistent(self, owned: Array) -> Array:
         if self.sharing.ranks.comm is None:
-            return np.array(self.solution.array_r)
+            return np.array(owned)
         values = np.zeros(len(self.sharing.owned))
-        values[self.sharing.owned] = self.solution.array_r
+        values[self.sharing.owned] = owned
         return self.sharing.total(values)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from banach_gbd.cones import Nonnegative
-from banach_gbd.frontend import Array, Instance, minimiser
+from banach_gbd.frontend import Array, Instance, local, minimiser
 
 _MOST_CEILINGS = 4
 
@@ -41,7 +41,8 @@ class Reduced:
     def point(self, controls: Array) -> Point:
         instance = self.instance
         load = -(self.inputs @ controls + instance.equation_offset)
-        v = np.r_[self.solver.solve(load) / self.state_unit, controls]
+        states = self.solver.solve(load) if load.any() else load
+        v = instance.vector(np.r_[states / self.state_unit, controls])
         return Point(v, instance.hessian @ v, instance.rows @ v + instance.row_offset)
 
     def objective(self, point: Point) -> float:
@@ -53,7 +54,7 @@ class Reduced:
         full = -(instance.rows.T @ weights)
         if point is not None:
             full += point.curved + instance.cost
-        adjoint, _ = self.solver.solve_adjoint(full[: instance.states] / self.state_unit)
+        [(adjoint, _)] = self.solver.solve_adjoints([full[: instance.states] / self.state_unit])
         return instance.vector(full[self.controls] - self.inputs.T @ adjoint)
 
     def descent_left(self, point: Point, gradient: Array) -> float:
@@ -93,3 +94,34 @@ class Reduced:
         """The point with its epigraph variables well above what they bound."""
         signs = np.sign(self.instance.cost[self.controls][self.is_epigraph])
         return self.moved(point, self.is_epigraph, signs)
+
+    def tightened(self, point: Point) -> Point:
+        """The point with the best values of the epigraph variables over linear rows."""
+        rows, owner, rates = self._linear_epigraphs
+        if not self.instance.vector(rates).any():
+            return point
+        needed = np.full(len(self.lower), -np.inf)
+        np.maximum.at(needed, owner, -local(point.slack)[rows] / rates)
+        controls = np.flatnonzero(needed > -np.inf)
+        q, signs = point.v[self.controls][controls], np.sign(self.instance.cost[self.controls])
+        best = np.clip(
+            q + signs[controls] * needed[controls], self.lower[controls], self.upper[controls]
+        )
+        return self.moved(point, controls, best - q)
+
+    @cached_property
+    def _linear_epigraphs(self) -> tuple[Array, Array, Array]:
+        """Their rows, the control of each, and how fast it loosens that row."""
+        instance, structure = self.instance, self.instance.structure
+        place = np.full(len(structure.curvature) + 1, -1)
+        place[self.index] = np.arange(len(self.index))
+        dualised = np.searchsorted(structure.dualised.index, instance.row_index)
+        owner = place[structure.epigraphs[dualised]]
+        rows = np.flatnonzero(
+            (owner >= 0) & ~np.isin(owner, owner[~instance.cones.rows_in(Nonnegative)])
+        )
+        rise = np.r_[
+            np.zeros(instance.states), self.is_epigraph * np.sign(instance.cost[self.controls])
+        ]
+        rates = (instance.rows @ rise)[rows]
+        return rows[rates > 0], owner[rows[rates > 0]], rates[rates > 0]

@@ -1,6 +1,6 @@
 """State and adjoint solves, which share one factorisation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -27,8 +27,9 @@ class DirectStateSolver:
     def solve(self, right: Array) -> Array:
         return self._factorisation.solve(right)
 
-    def solve_adjoint(self, right: Array) -> tuple[Array, float]:
-        return self._factorisation.solve(right, transposed=True), 0.0
+    def solve_adjoints(self, rights: Sequence[Array]) -> list[tuple[Array, float]]:
+        solutions = self._factorisation.solve_transposed(rights) if rights else []
+        return [(solution, 0.0) for solution in solutions]
 
     @cached_property
     def _factorisation(self) -> Factorisation:

@@ -74,8 +74,8 @@ def test_whole_runs_on_the_fast_path(design, alpha):
 
 def test_the_result_names_the_solver_and_the_fallback(monkeypatch):
     assert "clarabel" not in banach_gbd.solve(example("coolers"), levels=2).levels[1].solvers
-    monkeypatch.setattr("discretizations.solvers.interior_point._MOST_ITERATIONS", 1)
-    monkeypatch.setattr(choice, "AugmentedLagrangian", lambda budget: AugmentedLagrangian(1))
+    monkeypatch.setattr("discretizations.solvers.central_path._MOST_ITERATIONS", 1)
+    monkeypatch.setattr(choice, "AugmentedLagrangian", lambda *_, **__: AugmentedLagrangian(1))
     result = banach_gbd.solve(example("coolers"), levels=2)
     assert (result.status, list(result.levels[1].solvers)) == ("optimal", ["clarabel"])
     assert result.objective == approx(8.534476, rel=1e-6)
@@ -110,7 +110,7 @@ def test_multigrid_finds_a_known_solution_without_its_fallback(wind):
     sharing = Sharing(ALONE, 3, np.ones(12**3, dtype=bool), np.asarray)
     solver = MultigridStateSolver(operator, sharing, fallback=None)
     assert solver.solve(operator @ exact) == approx(exact, abs=1e-8)
-    adjoint, error = solver.solve_adjoint(operator.T @ exact)
+    [(adjoint, error)] = solver.solve_adjoints([operator.T @ exact])
     assert np.linalg.norm(adjoint - exact) <= error < 1e-6
 
 
@@ -121,7 +121,9 @@ def test_a_sloppy_adjoint_is_paid_for_in_the_bound(tolerance):
     operator = structure.program.equations[:, : structure.program.states]
     sloppy = MultigridStateSolver(operator, level.layout.sharing, structure.state_solver, tolerance)
     load = np.ones(operator.shape[0])
-    adjoint, error = sloppy.solve_adjoint(load)
-    assert 0 < np.linalg.norm(adjoint - structure.state_solver.solve_adjoint(load)[0]) <= error
+    [(adjoint, error)] = sloppy.solve_adjoints([load])
+    assert (
+        0 < np.linalg.norm(adjoint - structure.state_solver.solve_adjoints([load])[0][0]) <= error
+    )
     cut = ConicSubproblem(Structure(structure.program, level.designs, sloppy)).cut(exact.multiplier)
     assert cut.bound(design) < exact.value

@@ -1,0 +1,107 @@
+"""The part of the objective that a cut minimises over the box, control by control."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from banach_gbd.conic.box import Box
+from banach_gbd.conic.kinks import Kinks
+from banach_gbd.core.arrays import Array, Sparse
+from banach_gbd.core.distributed import like, local
+
+_SWEEPS = 3
+
+
+def minimiser(curvature: Array, reduced: Array, lower: Array, upper: Array) -> Array:
+    """The q in [lower, upper] that minimises ½ curvature q² + reduced q, entry by entry."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        free = -reduced / curvature
+    free[reduced == 0] = 0
+    # An empty interval is widened, which can only lower the bound.
+    return np.maximum(np.minimum(free, upper), lower)
+
+
+@dataclass(frozen=True)
+class Least:
+    """Each control's minimiser `q` and its share of the minimum, once tangents have replaced the
+    coupling and the kinks. These have given the cost `reduced`, and the kinks their `slopes`."""
+
+    q: Array
+    values: Array
+    reduced: Array
+    slopes: Array
+
+
+@dataclass(frozen=True)
+class Separable:
+    """½ qᵀ (curvature + coupling) q and the kinks. The semidefinite `coupling` only joins controls
+    that have the same switch, such as those of one cell."""
+
+    curvature: Array
+    coupling: Sparse | None = None
+    kinks: Kinks | None = None
+
+    def times(self, q: Array) -> Array:
+        return (
+            self.curvature * q if self.coupling is None else self.curvature * q + self.coupling @ q
+        )
+
+    def least(self, reduced: Array, lower: Array, upper: Array, guess: Array) -> Least:
+        """A lower bound on its sum with reduced·q. A poor `guess` of q only makes it weaker."""
+        spread, (curvature, reduced, lower, upper, q) = (
+            reduced,
+            local((self.curvature, reduced, lower, upper, guess)),
+        )
+        constants: Array | float = 0.0
+        slopes = np.zeros(0)
+        if self.coupling is not None:
+            q = np.maximum(np.minimum(q, upper), lower)
+            for _ in range(_SWEEPS):
+                step = (curvature * q + self.coupling @ q + reduced) * self._step_lengths
+                q = np.maximum(np.minimum(q - step, upper), lower)
+            tangent = self.coupling @ q
+            reduced, constants = reduced + tangent, -q * tangent / 2
+        if kinks := self.kinks:
+            slopes, reduced = kinks.best_slope(curvature, reduced, lower, upper), reduced.copy()
+            reduced[kinks.control] += slopes
+            constants = constants + np.zeros(len(q))
+            constants[kinks.control] += kinks.height - slopes * kinks.place
+        q = minimiser(curvature, reduced, lower, upper)
+        with np.errstate(invalid="ignore"):  # an unbounded control leaves no finite cut
+            values = (curvature * q / 2 + reduced) * q + constants
+        return Least(like(spread, q), like(spread, values), like(spread, reduced), slopes)
+
+    @cached_property
+    def size(self) -> float:
+        """Of the constants that cancel in the kinks."""
+        sizes = np.zeros(0)
+        if kinks := self.kinks:
+            sizes = np.abs(kinks.height) + np.abs(kinks.slopes * kinks.place).max(axis=0)
+        return float(like(self.curvature, sizes).sum())
+
+    @cached_property
+    def at_zero(self) -> Array:
+        values = np.zeros_like(self.curvature)
+        if self.kinks:
+            values[self.kinks.control] = self.kinks.cost(np.zeros(1))
+        return values
+
+    @cached_property
+    def _step_lengths(self) -> Array:
+        """Those of the lumped matrix, which is exact where the solution is smooth."""
+        assert self.coupling is not None
+        sums = abs(self.coupling).sum(axis=1)
+        return np.divide(1, sums + local(self.curvature), out=np.zeros(len(sums)), where=sums > 0)
+
+
+def coupling_of(hessian: Sparse, controls: slice, curvature: Array, box: Box) -> Sparse | None:
+    """What the Hessian has beyond `curvature` on the curved controls, if it keeps to switches."""
+    curvature, switch = local((curvature, box.switch))
+    if not np.any((curvature > 0) & (np.diff(hessian.indptr)[controls] > 1)):
+        return None
+    rest = sparse.diags_array(1.0 * (curvature > 0)) @ hessian[controls, controls]
+    rest = sparse.csr_array(rest - sparse.diags_array(curvature))
+    alike = np.array_equal(np.repeat(switch, np.diff(rest.indptr)), switch[rest.indices])
+    return rest if alike else None
