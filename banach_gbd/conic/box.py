@@ -9,7 +9,7 @@ from scipy import sparse
 from banach_gbd.cones import Nonnegative
 from banach_gbd.conic.program import ConicProgram
 from banach_gbd.core.arrays import Array, Sparse
-from banach_gbd.core.distributed import local, sum_by
+from banach_gbd.core.distributed import like, local, summed
 
 
 @dataclass(frozen=True)
@@ -60,12 +60,14 @@ class Box:
 
     def by_switch(self, values: Array) -> tuple[float, Array]:
         """The sum over the controls without a switch, and over those of each one."""
-        sums = sum_by(self._labels, values, self.lower.slope.shape[1] + 1)
+        sums = summed(like(values, self._members @ local(values)))
         return float(sums[0]), sums[1:]
 
     @cached_property
-    def _labels(self) -> Array:
-        return local(self.switch).astype(np.intp) + 1
+    def _members(self) -> Sparse:
+        count, shape = len(self.switch), (len(self.switch), self.lower.slope.shape[1] + 1)
+        entries = np.ones(count), local(self.switch) + 1, np.arange(count + 1, dtype=np.int32)
+        return sparse.csr_array(sparse.csr_array(entries, shape=shape).T)
 
     @cached_property
     def _at_ones(self) -> tuple[Array, Array]:

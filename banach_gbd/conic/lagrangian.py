@@ -91,7 +91,7 @@ def _linearisations(
         (gradient, constant, size, separable, weights), adjoint = tangent, np.zeros(program.states)
         if flag:
             adjoint, error = next(adjoints)
-            gradient -= program.equations.T @ adjoint
+            gradient[program.states :] -= structure.outputs @ adjoint
             constant -= float(adjoint @ program.equation_offset)
             constant -= error * _largest_load(structure, multiplier) if error else 0.0
             size += float(np.abs(adjoint) @ np.abs(program.equation_offset))
@@ -105,24 +105,35 @@ def _tangent(
 ) -> tuple[Array, float, float, Separable, Array]:
     """The Lagrangian as gradient·z + constant + the separable part; its size, and its weights."""
     program, g, controls = structure.program, structure.dualised, structure.controls
-    z = program.z(multiplier.point, multiplier.design)
-    weights = g.cones.enter_dual(program.vector(multiplier.weights)[g.index])
+    weights = g.cones.enter_dual(program.vector(multiplier.weights[g.index]))
     if multiplier.ray:
-        gradient, constant, size = np.zeros_like(z), 0.0, 0.0
+        gradient, constant, size = np.zeros_like(program.cost), 0.0, 0.0
         separable, weights = Separable(gradient[controls].copy()), _without_idle(structure, weights)
     else:
-        separable, gradient = structure.separable, program.vector(program.hessian @ z)
-        gradient[controls] -= separable.times(z[controls])
-        constant = program.constant - float(z @ gradient) / 2
-        size = abs(program.constant) + abs(constant) + program.linear_size(z)
-        size += program.cancelled_size(z) + separable.size
-        gradient += program.cost
+        separable, gradient = structure.separable, program.cost.copy()
+        z, pull, diagonal = _coupled_part(structure, multiplier)
+        gradient[: len(z)] += pull
+        constant = program.constant - float(z @ pull) / 2
+        size = abs(program.constant) + abs(constant) + norm_bound(diagonal * z * z) + separable.size
+        size += program.linear_size(multiplier.point, multiplier.design)
         if kinks := separable.kinks:
             weights[kinks.rows] = gradient[controls.start + kinks.above] = 0
         weights = _balance_epigraphs(structure, weights, gradient[controls])
     gradient -= g.rows.T @ weights
     constant -= float(weights @ g.offset)
     return gradient, constant, size + float(np.abs(weights) @ np.abs(g.offset)), separable, weights
+
+
+def _coupled_part(structure: Structure, multiplier: Multiplier) -> tuple[Array, Array, Array]:
+    """On the entries that the separable part leaves curved: z, its pull, and the diagonal."""
+    program, controls = structure.program, structure.controls
+    if (hessian := structure.state_hessian) is not None:
+        z = program.vector(multiplier.point[: program.states])
+        return z, program.vector(hessian @ z), program.diagonal[: program.states]
+    z = program.z(multiplier.point, multiplier.design)
+    pull = program.vector(program.hessian @ z)
+    pull[controls] -= structure.separable.times(z[controls])
+    return z, pull, program.diagonal
 
 
 def _without_idle(structure: Structure, weights: Array) -> Array:
@@ -135,6 +146,8 @@ def _without_idle(structure: Structure, weights: Array) -> Array:
 
 def _balance_epigraphs(structure: Structure, weights: Array, cost: Array) -> Array:
     """Rescale the weights under each epigraph variable, so that they cancel its cost exactly."""
+    if not structure.has_epigraphs:
+        return weights
     owner = structure.epigraphs
     under = (owner >= 0) & (weights != 0)
     if not under.any():
@@ -154,6 +167,8 @@ def _charge_loose_controls(
     A control with neither curvature nor a near bound makes L finite only at a reduced cost of zero.
     """
     box, reduced, controls = structure.box, lagrangian.reduced, structure.controls
+    if lagrangian.separable.is_curved:
+        return reduced, 0.0
     flat = (lagrangian.separable.curvature == 0) & (reduced != 0)
     if kinks := lagrangian.separable.kinks:
         flat[kinks.control] = False
@@ -216,12 +231,9 @@ def _minimise_over_box(
     lower, upper = box.opened(anchor)
     on = separable.least(reduced, lower, upper, guess)
     constant, slope = box.by_switch(on.values)
-    if box.closes_at_zero:
-        off = separable.at_zero
-    else:
-        off = separable.least(reduced, box.lower.offset, box.upper.offset, guess).values
-    if off.any():
-        _, shut = box.by_switch(off)
+    if not (box.closes_at_zero and separable.vanishes_at_zero):
+        off = separable.least(reduced, box.lower.offset, box.upper.offset, guess)
+        _, shut = box.by_switch(off.values)
         constant, slope = constant + float(shut.sum()), slope - shut
     if box.slides:
         force = np.where(box.switch < 0, separable.curvature * on.q + on.reduced, 0.0)

@@ -161,11 +161,21 @@ class ConicProgram:
     def objective(self, z: Array) -> tuple[float, float]:
         """The objective, and the sum of the sizes of its terms."""
         quadratic = float(z @ (self.hessian @ z)) / 2
-        size = quadratic + self.linear_size(z) + abs(self.constant)
+        size = quadratic + self.linear_size(*np.split(z, [self.unknowns])) + abs(self.constant)
         return quadratic + float(self.cost @ z) + self.constant, size + self.cancelled_size(z)
 
-    def linear_size(self, z: Array) -> float:
-        return float(np.abs(self.cost * z).sum())
+    def linear_size(self, point: Array, design: Array) -> float:
+        sizes = self._cost_sizes
+        return float(
+            sizes @ np.abs(point[: len(sizes)])
+            + np.abs(self.cost[self.unknowns :]) @ np.abs(design)
+        )
+
+    @cached_property
+    def _cost_sizes(self) -> Array:
+        """Up to the last unknown that has a cost."""
+        priced = np.flatnonzero(self.cost[: self.unknowns])
+        return np.abs(self.cost[: priced[-1] + 1 if len(priced) else 0])
 
     def cancelled_size(self, z: Array) -> float:
         """What cancels within hessian @ z still rounds, with signs that are as good as random."""

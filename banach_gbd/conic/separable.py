@@ -54,7 +54,7 @@ class Separable:
             reduced,
             local((self.curvature, reduced, lower, upper, guess)),
         )
-        constants: Array | float = 0.0
+        constants: Array | None = None
         slopes = np.zeros(0)
         if self.coupling is not None:
             q = np.maximum(np.minimum(q, upper), lower)
@@ -66,12 +66,33 @@ class Separable:
         if kinks := self.kinks:
             slopes, reduced = kinks.best_slope(curvature, reduced, lower, upper), reduced.copy()
             reduced[kinks.control] += slopes
-            constants = constants + np.zeros(len(q))
+            constants = np.zeros(len(q)) if constants is None else constants
             constants[kinks.control] += kinks.height - slopes * kinks.place
-        q = minimiser(curvature, reduced, lower, upper)
+        # In place where that can be: a fine mesh's cut costs little but its passes over memory.
+        if self.is_curved:
+            q = reduced * self._compliance
+            np.maximum(np.minimum(q, upper, out=q), lower, out=q)
+        else:
+            q = minimiser(curvature, reduced, lower, upper)
         with np.errstate(invalid="ignore"):  # an unbounded control leaves no finite cut
-            values = (curvature * q / 2 + reduced) * q + constants
+            values = self._half * q
+            values += reduced
+            values *= q
+        if constants is not None:
+            values += constants
         return Least(like(spread, q), like(spread, values), like(spread, reduced), slopes)
+
+    @cached_property
+    def is_curved(self) -> bool:
+        return bool((self.curvature > 0).all())
+
+    @cached_property
+    def _compliance(self) -> Array:
+        return -1 / local(self.curvature)
+
+    @cached_property
+    def _half(self) -> Array:
+        return local(self.curvature) / 2
 
     @cached_property
     def size(self) -> float:
@@ -82,11 +103,9 @@ class Separable:
         return float(like(self.curvature, sizes).sum())
 
     @cached_property
-    def at_zero(self) -> Array:
-        values = np.zeros_like(self.curvature)
-        if self.kinks:
-            values[self.kinks.control] = self.kinks.cost(np.zeros(1))
-        return values
+    def vanishes_at_zero(self) -> bool:
+        costs = self.kinks.cost(np.zeros(1)) if self.kinks else np.zeros(0)
+        return not like(self.curvature, costs).any()
 
     @cached_property
     def _step_lengths(self) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from banach_gbd.cones import Nonnegative
 from banach_gbd.conic.box import Box
@@ -59,6 +60,11 @@ class Structure:
         return Dualised(program.rows[index], program.row_offset[index], cones, index)
 
     @cached_property
+    def outputs(self) -> Sparse:
+        """What an adjoint charges the controls and the design: their columns of the equations."""
+        return sparse.csr_array(self.program.equations[:, self.program.states :].T)
+
+    @cached_property
     def heights(self) -> Array:
         """Marks the rows that flatten their cone where they vanish."""
         return self.program.vector(self.program.cones.heights())
@@ -90,14 +96,30 @@ class Structure:
         return owner[point_of_row]
 
     @cached_property
+    def has_epigraphs(self) -> bool:
+        return bool(self.program.vector(self.epigraphs >= 0).any())
+
+    @cached_property
     def separable(self) -> Separable:
         coupling = coupling_of(self.program.hessian, self.controls, self.curvature, self.box)
         return Separable(self.curvature, coupling, self._kinks())
 
+    @cached_property
+    def state_hessian(self) -> Sparse | None:
+        """The Hessian's block of the states, if the separable part holds all the rest."""
+        program, hessian, states = self.program, self.program.hessian, self.program.states
+        entries, end = np.diff(hessian.indptr)[states:], hessian.indptr[states]
+        held = np.r_[self.curvature > 0, np.zeros(program.design_size, dtype=bool)]
+        held &= (entries == 1) | (self.separable.coupling is not None)
+        if not program.vector(held | (entries == 0)).all():
+            return None
+        block = hessian.data[:end], hessian.indices[:end], hessian.indptr[: states + 1]
+        return sparse.csr_array(block, shape=(states, states))
+
     def _kinks(self) -> Kinks | None:
         """Not for a control without curvature or bounds: it needs the solver's weights."""
         g, sides, owner = self.dualised, (self.box.lower, self.box.upper), self.epigraphs
-        if not self.program.vector(owner >= 0).any():
+        if not self.has_epigraphs:
             return None
         free = np.r_[(sides[0].row < 0) & (sides[1].row < 0), False]
         owner = np.where(free[owner] & g.cones.rows_in(Nonnegative), owner, -1)

@@ -1,5 +1,6 @@
 """Multipliers, and the cuts that they give."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -50,6 +51,19 @@ class AffineCut:
 
     def forecast(self) -> "AffineCut":
         return self
+
+
+class AffineCuts:
+    """Several of them, for one product in place of a loop."""
+
+    def __init__(self, cuts: Sequence[AffineCut]) -> None:
+        self._constants = np.array([cut.constant for cut in cuts])
+        self._slopes = np.array([cut.slope for cut in cuts])
+        self._feasibility = np.array([cut.feasibility for cut in cuts])
+
+    def bounds(self, design: Array) -> Array:
+        values = self._constants + self._slopes @ design
+        return np.where(self._feasibility, np.where(values > 0, np.inf, -np.inf), values)
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
 from banach_gbd.core.arrays import Array
-from banach_gbd.core.cuts import AffineCut, Cut, Multiplier
+from banach_gbd.core.cuts import AffineCut, AffineCuts, Cut, Multiplier
+from banach_gbd.core.designs import key
 from banach_gbd.core.outcome import Outcome
 from banach_gbd.protocols import Solving
 
@@ -19,6 +21,27 @@ class PooledCut:
     multiplier: Multiplier
     cut: Cut
     expected: bool = False
+
+    @cached_property
+    def design(self) -> bytes:
+        return key(self.multiplier.design)
+
+
+class _Table:
+    """The bounds of a list of cuts. The affine ones are stacked, anew when the list has changed."""
+
+    def __init__(self) -> None:
+        self._listed: list[PooledCut] = []
+        self._stack: AffineCuts | None = None
+
+    def bounds(self, listed: list[PooledCut], design: Array) -> Array:
+        if listed != self._listed:
+            self._listed = list(listed)
+            affine = [p.cut for p in listed if isinstance(p.cut, AffineCut)]
+            self._stack = AffineCuts(affine) if affine and len(affine) == len(listed) else None
+        if self._stack is None:
+            return np.array([pooled.cut.bound(design) for pooled in listed])
+        return self._stack.bounds(design)
 
 
 class CutPool:
@@ -33,6 +56,7 @@ class CutPool:
         self.cuts: list[PooledCut] = []
         self.forecasts = list(forecasts)
         self._uncorrected = tuple(forecasts)
+        self._table, self._forecast_table = _Table(), _Table()
         self._ready: dict[int, Cut | None] = {}  # by the identity of a forecast's multiplier
 
     def add(self, multiplier: Multiplier | None) -> Cut | None:
@@ -57,26 +81,27 @@ class CutPool:
         return multiplier, cut
 
     def bound(self, design: Array) -> float:
-        return max((pooled.cut.bound(design) for pooled in self.cuts), default=-np.inf)
+        return float(self._table.bounds(self.cuts, design).max(initial=-np.inf))
 
     def affine(self, start: int = 0) -> list[AffineCut]:
         return [pooled.cut for pooled in self.cuts[start:] if isinstance(pooled.cut, AffineCut)]
 
     def promising(self, design: Array) -> list[PooledCut]:
         """The forecasts, from the one that promises the design the highest bound."""
-        return sorted(self.forecasts, key=lambda pooled: -pooled.cut.bound(design))
+        bounds = self._forecast_table.bounds(self.forecasts, design)
+        return [self.forecasts[k] for k in np.argsort(-bounds, kind="stable").tolist()]
 
     def has_multiplier_of(self, design: Array) -> bool:
-        return any(np.array_equal(p.multiplier.design, design) for p in self.cuts + self.forecasts)
+        return any(p.design == key(design) for p in self.cuts + self.forecasts)
 
     def warm_start(self, design: Array) -> Multiplier | None:
         """The multiplier that is likely to be nearest to the design's own."""
-
-        def fit(pooled: PooledCut) -> tuple[bool, bool, float]:
-            own = np.array_equal(pooled.multiplier.design, design)
-            return not pooled.multiplier.ray, own, pooled.cut.bound(design)
-
-        return self._level.lift(max(self.cuts, key=fit).multiplier) if self.cuts else None
+        bounds, name = self._table.bounds(self.cuts, design), key(design)
+        fits = [
+            (not p.multiplier.ray, p.design == name, b)
+            for p, b in zip(self.cuts, bounds.tolist(), strict=True)
+        ]
+        return self._level.lift(self.cuts[fits.index(max(fits))].multiplier) if fits else None
 
     def correct_forecasts(self, solved: Outcome) -> None:
         """Refinement moves all values by much the same amount, which the first design shows."""

@@ -165,7 +165,7 @@ class Grid:
             else:
                 values = basis.tabulate(0, self.in_parent(cells, basis.points, slots))[0, :, :, 0]
                 values[np.abs(values) < tolerances.SAME_POINT] = 0
-            starts = np.arange(len(cells) + 1) * basis.dim
+            starts = np.arange(len(cells) + 1, dtype=np.int32) * basis.dim
             matrix = sparse.csr_array(
                 (values.ravel(), coarse.list[self.parent[cells]].ravel(), starts),
                 shape=(len(cells), node_count(coarse)),
@@ -175,7 +175,9 @@ class Grid:
         return self._prolongations[element]
 
     def prolong(self, element: Any, values: Array) -> Array:
-        return (self.prolongation(element) @ values.reshape(-1, element.block_size)).ravel()
+        matrix, values = self.prolongation(element), values.reshape(-1, element.block_size)
+        constant = element.basix_element.degree == 0
+        return (values.take(matrix.indices, axis=0) if constant else matrix @ values).ravel()
 
     def _children(self, cells: Array) -> Array:
         marked = np.zeros(self.coarser.cells, dtype=bool)

@@ -10,11 +10,11 @@ from discretizations.solvers.interior_point import InteriorPoint
 from discretizations.solvers.multigrid import MultigridStateSolver
 from discretizations.solvers.state import DirectStateSolver
 
-# Numbers of states. Below the first, Clarabel's compiled loop is the quickest.
-_STRUCTURED_FROM = 600
-_CORRECTED_FROM = 2_500
+# Numbers of states. Below the second, Clarabel's compiled loop is the quicker interior point.
+_POLISHED_FROM, _STRUCTURED_FROM, _CORRECTED_FROM = 600, 1_500, 2_500
 _MULTIGRID_FROM = 100_000
-_RIVALS_STEPS = 20
+# Steps of the augmented Lagrangian that cost about as much as a correction, or an interior point.
+_RIVALS_STEPS, _PLANE_STEPS = 20, 120
 
 
 def choose_state_solver(
@@ -38,14 +38,14 @@ def choose_solvers(
     if wish == "reference" or not states:
         return [Clarabel()]
     if whole and wish == "auto" and states < _STRUCTURED_FROM:
-        return [Clarabel(), InteriorPoint(sharing)]
+        polish: list[Solver] = [AugmentedLagrangian(_PLANE_STEPS)] * (states >= _POLISHED_FROM)
+        return [*polish, Clarabel(), InteriorPoint(sharing)]
     solvers: list[Solver] = []
     if states >= _CORRECTED_FROM:
         solvers += [
             AugmentedLagrangian(_RIVALS_STEPS, only_rivals=True),
             SubspaceCorrection(ladder),
         ]
-    # About the number of steps that would cost as much as the interior point.
-    solvers.append(AugmentedLagrangian(120 if sharing.dimension < 3 else 120 + states // 50))
+    solvers.append(AugmentedLagrangian(_PLANE_STEPS + (sharing.dimension == 3) * states // 50))
     solvers += [InteriorPoint(sharing), InteriorPoint(sharing, cold=True)]
     return solvers + [Clarabel()] * whole

@@ -12,6 +12,7 @@ from discretizations.solvers.symmetric_form import is_symmetric_conic
 
 _WARM_ROOM, _COLD_ROOM = 0.03, 0.5  # the least slack of a start, in scaled units
 _ROUGH = 1e-3  # the gap and the infeasibility at which a fractional design's cut will do
+_NEAR = 3.0  # times what the goal allows: an iterate with a larger gap is not worth checking
 _EXHAUSTED = 1e-13  # of the value: at a smaller gap the steps are all rounding
 
 
@@ -31,17 +32,25 @@ class InteriorPoint:
         start = None if self.cold else proven.outcome.multiplier or start
         warm = instance.candidate(start) if start is not None and not start.ray else None
         path = CentralPath(StandardForm.of(instance), self.sharing, _start(instance, warm))
-        proven.goal.poll()
+        goal, floor = proven.goal, _EXHAUSTED**0.5 * instance.structure.scales.objective
+        goal.poll()
         for _ in path:
             value = abs(instance.in_units(path.objective))
             gap = path.gap * instance.structure.scales.objective
-            if not instance.is_fractional or (gap <= _ROUGH * value and path.remaining <= _ROUGH):
+            if instance.is_fractional:
+                worth_checking = gap <= _ROUGH * value and path.remaining <= _ROUGH
+            else:
+                excess = instance.in_units(path.objective) - goal.cutoff
+                worth_checking = gap <= _NEAR * max(goal.gap * value, excess, floor)
+            if worth_checking:
                 yield Candidate(path.point, path.weights)
             if path.seems_infeasible:
                 yield Candidate(path.point, path.weights, ray=True)
             if not gap > _EXHAUSTED * value:
-                return
-            proven.goal.poll()
+                break
+            goal.poll()
+        if not instance.is_fractional:
+            yield Candidate(path.point, path.weights)
 
 
 def _start(instance: Instance, warm: Candidate | None) -> Start:

@@ -11,7 +11,7 @@ from discretizations.solvers.factorisation import Breakdown, Factorisation
 from discretizations.solvers.petsc_objects import is_symmetric
 
 # On plane meshes up to this many states, PETSc factors about as fast as MUMPS, and solves faster.
-_UNPIVOTED_UP_TO = 100_000
+_UNPIVOTED_UP_TO = 30_000
 
 
 class DirectStateSolver:
