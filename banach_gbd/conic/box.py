@@ -76,11 +76,13 @@ class Box:
 
     @classmethod
     def of(cls, program: ConicProgram, binary: Array) -> "Box":
-        on_x, on_y = program.rows[:, : program.unknowns], program.rows[:, program.unknowns :]
-        single = np.flatnonzero(program.cones.rows_in(Nonnegative) & (np.diff(on_x.indptr) == 1))
-        single = single[on_x.indices[on_x.indptr[single]] >= program.states]
-        control = on_x.indices[on_x.indptr[single]] - program.states
-        coefficient = on_x.data[on_x.indptr[single]]
+        rows, on_y = program.rows, program.rows[:, program.unknowns :]
+        rows.sort_indices()  # so a row's unknown stands before its design variables
+        alone = np.diff(rows.indptr) - np.diff(on_y.indptr) == 1
+        single = np.flatnonzero(program.cones.rows_in(Nonnegative) & alone).astype(np.int32)
+        single = single[rows.indices[rows.indptr[single]] >= program.states]
+        first = rows.indptr[single]
+        control, coefficient = rows.indices[first] - program.states, rows.data[first]
         absorbed = np.zeros(len(program.row_offset), dtype=bool)
         sides = []
         for sign in (1, -1):
@@ -104,7 +106,8 @@ def _side(
     """Choose one bound for each control; also return the rows that the choice implies."""
     count = program.unknowns - program.states
     offset = -program.row_offset[rows] / coefficient
-    slope = sparse.csr_array(sparse.diags_array(-1 / coefficient) @ on_y[rows])
+    slope = on_y[rows]
+    slope.data /= -np.repeat(coefficient, np.diff(slope.indptr))
     chosen, implied = np.arange(len(rows)), rows
     if np.bincount(control, minlength=1).max() > 1:
         # Prefer a bound that moves with the design, since that is what strengthens the cuts.
@@ -115,7 +118,13 @@ def _side(
         parallel = abs(slope[order] - slope[rival]).sum(axis=1) == 0
         implied = rows[order[parallel & (sign * offset[order] <= sign * offset[rival])]]
     index = control[chosen]
-    offsets, source, scale = np.full(count, -sign * np.inf), np.full(count, -1), np.ones(count)
+    offsets, source, scale = (
+        np.full(count, -sign * np.inf),
+        np.full(count, -1, np.int32),
+        np.ones(count),
+    )
     offsets[index], source[index], scale[index] = offset[chosen], rows[chosen], coefficient[chosen]
-    scatter = sparse.csr_array((np.ones(len(index)), (index, chosen)), shape=(count, len(rows)))
-    return Side(program.vector(offsets), scatter @ slope, source, scale), implied
+    place = np.full(count, len(rows), np.int32)
+    place[index] = chosen
+    slope.resize(len(rows) + 1, slope.shape[1])  # an empty row for the controls without a bound
+    return Side(program.vector(offsets), slope[place], source, scale), implied

@@ -1,5 +1,7 @@
 """The value as a quadratic in y, for programs where x depends linearly on y."""
 
+from itertools import batched
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import structural_rank
@@ -9,10 +11,11 @@ from banach_gbd.cones import Zero
 from banach_gbd.conic.structure import Structure
 from banach_gbd.core.arrays import Array
 from banach_gbd.core.cuts import QuadraticCut
-from banach_gbd.core.distributed import length, ranks_of
+from banach_gbd.core.distributed import length, local, norm_bound, ranks_of
 from banach_gbd.core.tolerances import REFINEMENT_STEP
 
 _LARGEST_BASIS = 400_000_000  # entries of the dense map from y to x, on each rank
+_BATCH = 8
 
 
 def value_quadratic(structure: Structure) -> QuadraticCut | None:
@@ -23,8 +26,9 @@ def value_quadratic(structure: Structure) -> QuadraticCut | None:
     if length(program.cost[: program.unknowns]) * count > parts * _LARGEST_BASIS:
         return None
     basis: Array | None = None
+    errors = np.zeros(count + 1)
     if not length(program.cost[structure.controls]):
-        basis = _simulated(structure)
+        basis, errors = _simulated(structure)
     elif parts == 1 and program.cones.rows_in(Zero).all():
         basis = _stationary(structure)
     if basis is None:
@@ -35,21 +39,44 @@ def value_quadratic(structure: Structure) -> QuadraticCut | None:
     if not hessian.any():
         return None
     constant = program.constant + linear[-1] + quadratic[-1, -1] / 2
-    return QuadraticCut(float(constant), linear[:-1] + quadratic[:-1, -1], hessian)
+    slope = linear[:-1] + quadratic[:-1, -1]
+    if errors.any():
+        loss = _largest_gradient(structure, basis) * errors
+        rising, reach = structure.designs.lower >= 0, _reach(structure)[:-1]
+        slope = slope - loss[:-1] * rising
+        constant -= loss[-1] + loss[:-1] @ (reach * ~rising)
+    return QuadraticCut(float(constant), slope, hessian)
 
 
-def _simulated(structure: Structure) -> Array:
-    """Without controls, one state solve for each design variable gives x."""
+def _reach(structure: Structure) -> Array:
+    return np.r_[np.maximum(-structure.designs.lower, structure.designs.upper), 1.0]
+
+
+def _largest_gradient(structure: Structure, basis: Array) -> float:
+    """Over all designs, by the states: by convexity, an error in those gains at most this rate."""
+    program, reach = structure.program, _reach(structure)
+    rows = program.hessian[: program.states]
+    norms = [norm_bound(program.vector(rows @ column)) for column in basis.T[:-1]]
+    return float(reach @ [*norms, norm_bound(rows @ basis[:, -1] + program.cost[: program.states])])
+
+
+def _simulated(structure: Structure) -> tuple[Array, Array]:
+    """Without controls, one state solve for each design variable gives x. With their errors."""
     program = structure.program
     count = program.design_size
-    basis = np.zeros((len(program.cost), count + 1))
+    basis, errors = np.zeros((len(program.cost), count + 1)), np.zeros(count + 1)
     basis[program.unknowns :, :count] = np.eye(count)
     if structure.state_solver is not None:
-        loads = sparse.csc_array(program.equations[:, program.unknowns :])
-        for k in range(count):
-            basis[: program.states, k] = structure.state_solver.solve(-loads[:, k].toarray())
-    basis[:, count] = structure.with_states(basis[:, count])
-    return basis
+        columns = [
+            program.equations[:, program.unknowns :],
+            local(program.equation_offset)[:, None],
+        ]
+        loads = sparse.hstack(columns, format="csc")
+        for batch in batched(range(count + 1), _BATCH):
+            found = structure.state_solver.solve_all([-loads[:, k].toarray() for k in batch], False)
+            for k, solution in zip(batch, found, strict=True):
+                basis[: program.states, k], errors[k] = solution
+    return basis, errors
 
 
 def _stationary(structure: Structure) -> Array | None:

@@ -36,6 +36,9 @@ class DesignwiseSubproblem:
             self._cache.popitem(last=False)
         return subproblem
 
+    def forget(self) -> None:
+        self._cache.clear()
+
     def solve(self, design: Array, goal: Goal, start: Multiplier | None = None) -> Outcome:
         subproblem = self.at(design)
         outcome = subproblem.solve(_NO_DESIGN, goal, start and _fitted(subproblem, start))

@@ -49,9 +49,7 @@ class Instance:
     fixed: Array
     free: Array
     unit: Array
-    hessian: Sparse
     cost: Array
-    equations: Sparse
     equation_offset: Array
     rows: Sparse
     row_offset: Array
@@ -92,17 +90,10 @@ class Instance:
             shut = lower[control] >= upper[control]
             least = kinks.among(shut).cost(lower[control[shut]]) / local(program.cost)[above[shut]]
             lower[above[shut]] = upper[above[shut]] = least
-        free = np.flatnonzero(lower < upper)
+        free = np.flatnonzero(lower < upper).astype(np.int32)
         fixed = np.r_[np.where(lower < upper, 0.0, lower), design]
         unit = scales.unknowns[free]
-        spread = sparse.csr_array(
-            (unit, (free, np.arange(len(free)))), shape=(len(fixed), len(free))
-        )
-        hessian = program.hessian
-        stiffening = _perspective_curvature(structure, design)
-        if stiffening.any():
-            hessian = hessian + sparse.diags_array(stiffening)
-        rows = g.rows @ spread
+        rows = g.rows @ _spread(free, unit, len(fixed))
         live = g.cones.largest(np.diff(rows.indptr)) > 0
         cones, kept = g.cones.select(live)
         rescaling = cones.rescaling(scales.rows[g.index[kept]])
@@ -111,9 +102,7 @@ class Instance:
             fixed,
             free,
             unit,
-            sparse.csr_array(spread.T.tocsr() @ (hessian @ spread)) / scales.objective,
             (program.cost + program.hessian @ fixed)[free] * unit / scales.objective,
-            program.equations @ spread,
             program.equation_offset + program.equations @ fixed,
             rescaling.matrix(rows[kept]),
             rescaling.rows((g.offset + g.rows @ fixed)[kept]),
@@ -123,6 +112,50 @@ class Instance:
             lower[free] / unit,
             upper[free] / unit,
         )
+
+    @property
+    def hessian(self) -> Sparse:
+        return self._matrices[0]
+
+    @property
+    def equations(self) -> Sparse:
+        return self._matrices[1]
+
+    @cached_property
+    def _matrices(self) -> tuple[Sparse, Sparse]:
+        return self.in_basis(None)
+
+    def in_basis(self, basis: Sparse | None) -> tuple[Sparse, Sparse]:
+        """The Hessian and the equations for v = basis @ w."""
+        structure, spread = self.structure, _spread(self.free, self.unit, len(self.fixed))
+        spread = spread if basis is None else spread @ basis
+        hessian, equations = structure.program.hessian, structure.program.equations
+        if self.is_fractional:
+            hessian = hessian + sparse.diags_array(_perspective_curvature(structure, self.design))
+        hessian = sparse.csr_array(spread.T.tocsr() @ (hessian @ spread))
+        return hessian / structure.scales.objective, equations @ spread
+
+    # These three spare a fine mesh its own copies of the matrices. The design has to be whole.
+
+    def curved(self, point: Array) -> Array:
+        """hessian @ point."""
+        pull = (self.structure.program.hessian @ self._scattered(point))[self.free]
+        return self.vector(pull * self.unit / self.structure.scales.objective)
+
+    def residual(self, point: Array) -> Array:
+        """equations @ point + equation_offset."""
+        return self.structure.program.equations @ self._scattered(point) + self.equation_offset
+
+    def reaction(self, adjoint: Array) -> Array:
+        """equationsᵀ @ adjoint."""
+        return self.vector(
+            (self.structure.program.adjoint_equations @ adjoint)[self.free] * self.unit
+        )
+
+    def _scattered(self, point: Array) -> Array:
+        z = np.zeros(len(self.fixed))
+        z[self.free] = point * self.unit
+        return z
 
     @cached_property
     def constant(self) -> float:
@@ -164,12 +197,17 @@ class Instance:
         return Candidate(point, weights / self.structure.scales.objective, multiplier.ray)
 
 
+def _spread(free: Array, unit: Array, size: int) -> Sparse:
+    starts = np.zeros(size + 1, np.int32)
+    starts[free + 1] = 1
+    entries = unit, np.arange(len(free), dtype=np.int32), np.cumsum(starts, out=starts)
+    return sparse.csr_array(entries, shape=(size, len(free)))
+
+
 def _perspective_curvature(structure: Structure, design: Array) -> Array:
     """What turns ½Dq² into ½Dq²/y for the controls that a fractional switch y turns off."""
-    box = structure.box
-    extra = np.zeros(len(structure.program.cost))
-    if np.any(design != np.round(design)):
-        off_at_zero = (box.switch >= 0) & (box.lower.offset == 0) & (box.upper.offset == 0)
-        opening = np.clip(np.where(off_at_zero, design[box.switch], 1.0), _LEAST_OPENING, 1.0)
-        extra[structure.controls] = structure.curvature * (1 / opening - 1)
+    box, extra = structure.box, np.zeros(len(structure.program.cost))
+    off_at_zero = (box.switch >= 0) & (box.lower.offset == 0) & (box.upper.offset == 0)
+    opening = np.clip(np.where(off_at_zero, design[box.switch], 1.0), _LEAST_OPENING, 1.0)
+    extra[structure.controls] = structure.curvature * (1 / opening - 1)
     return extra

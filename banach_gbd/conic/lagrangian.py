@@ -86,12 +86,12 @@ def _linearisations(
     tangents = [_tangent(structure, multiplier) for multiplier in multipliers]
     rights = [gradient[: program.states] for gradient, *_ in tangents]
     loaded = [solver is not None and bool(right.any()) for right in rights]
-    adjoints = iter(solver.solve_adjoints(list(compress(rights, loaded))) if solver else ())
+    adjoints = iter(solver.solve_all(list(compress(rights, loaded)), True) if solver else ())
     for multiplier, tangent, flag in zip(multipliers, tangents, loaded, strict=True):
         (gradient, constant, size, separable, weights), adjoint = tangent, np.zeros(program.states)
         if flag:
             adjoint, error = next(adjoints)
-            gradient[program.states :] -= structure.outputs @ adjoint
+            gradient -= program.adjoint_equations @ adjoint
             constant -= float(adjoint @ program.equation_offset)
             constant -= error * _largest_load(structure, multiplier) if error else 0.0
             size += float(np.abs(adjoint) @ np.abs(program.equation_offset))
@@ -214,7 +214,7 @@ def _doubt(
     acting = np.zeros_like(program.cost, dtype=bool)
     acting[program.equations.indices] = True
     if structure.state_solver is not None and acting[wanted].any():
-        [(adjoint, _)] = structure.state_solver.solve_adjoints([doubt[: program.states]])
+        [(adjoint, _)] = structure.state_solver.solve_all([doubt[: program.states]], True)
         doubt += abs(program.equations).T @ np.abs(adjoint)
     return doubt
 

@@ -112,8 +112,11 @@ class StateSolver(Protocol):
 
     def solve(self, right: Array) -> Array: ...
 
-    def solve_adjoints(self, rights: Sequence[Array]) -> list[tuple[Array, float]]:
+    def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
         """Each solution, and a bound on its Euclidean error beyond rounding."""
+
+    def expect(self, gap: float) -> None:
+        """From now on, be accurate enough for this relative gap."""
 
 
 @dataclass(frozen=True)
@@ -180,6 +183,11 @@ class ConicProgram:
     def cancelled_size(self, z: Array) -> float:
         """What cancels within hessian @ z still rounds, with signs that are as good as random."""
         return norm_bound(self.diagonal * z * z)
+
+    @cached_property
+    def adjoint_equations(self) -> Sparse:
+        """A transposed view, which SciPy is slow to make."""
+        return self.equations.T
 
     @cached_property
     def diagonal(self) -> Array:

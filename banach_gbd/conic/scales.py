@@ -117,10 +117,11 @@ def _largest_terms(
     program: ConicProgram, relations: _Relations, column: Array, count: int
 ) -> Sparse:
     """The largest coefficient of each group of columns in each relation."""
-    rows, relation = program.rows, relations.of_row.astype(np.int64)
-    of_entry = np.repeat(relation, np.diff(rows.indptr))
-    place = np.r_[of_entry * (count + 1) + column[rows.indices], relation * (count + 1) + count]
-    values = np.abs(np.r_[rows.data, program.row_offset])
+    rows, relation = program.rows, relations.of_row.astype(np.int64) * (count + 1)
+    place = np.r_[np.repeat(relation, np.diff(rows.indptr)), relation + count]
+    place[: rows.nnz] += column[rows.indices]
+    values = np.r_[rows.data, program.row_offset]
+    values = np.abs(values, out=values)
     shape = (len(relations.point), count + 1)
     places, largest = largest_by(place, values, shape[0] * shape[1])
     terms = sparse.csr_array((largest, np.divmod(places, count + 1)), shape=shape)

@@ -75,7 +75,8 @@ class Separable:
         else:
             q = minimiser(curvature, reduced, lower, upper)
         with np.errstate(invalid="ignore"):  # an unbounded control leaves no finite cut
-            values = self._half * q
+            values = curvature * q
+            values *= 0.5
             values += reduced
             values *= q
         if constants is not None:
@@ -89,10 +90,6 @@ class Separable:
     @cached_property
     def _compliance(self) -> Array:
         return -1 / local(self.curvature)
-
-    @cached_property
-    def _half(self) -> Array:
-        return local(self.curvature) / 2
 
     @cached_property
     def size(self) -> float:

@@ -60,11 +60,6 @@ class Structure:
         return Dualised(program.rows[index], program.row_offset[index], cones, index)
 
     @cached_property
-    def outputs(self) -> Sparse:
-        """What an adjoint charges the controls and the design: their columns of the equations."""
-        return sparse.csr_array(self.program.equations[:, self.program.states :].T)
-
-    @cached_property
     def heights(self) -> Array:
         """Marks the rows that flatten their cone where they vanish."""
         return self.program.vector(self.program.cones.heights())
@@ -92,7 +87,9 @@ class Structure:
             shared = np.isin(point, point[owner[point] != control])
             rise = g.rows[:, self.controls] @ (np.sign(cost) * loose)
             tightens = g.cones.margins(rise) < -DUST * g.cones.largest(np.abs(rise))
-            owner[~np.isin(owner, np.setdiff1d(candidates, control[shared | tightens[point]]))] = -1
+            usable = np.r_[loose & (cost != 0), False]
+            usable[control[shared | tightens[point]]] = False
+            owner[~usable[owner]] = -1
         return owner[point_of_row]
 
     @cached_property

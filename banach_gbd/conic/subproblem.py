@@ -36,6 +36,8 @@ class ConicSubproblem:
     designwise = None
 
     def solve(self, design: Array, goal: Goal, start: Multiplier | None = None) -> Outcome:
+        if self.structure.state_solver is not None:
+            self.structure.state_solver.expect(goal.gap)
         clash = self._clashing_bounds(design)
         if clash is not None:
             return Outcome(design, bound=np.inf, multiplier=clash, solver="direct")

@@ -104,8 +104,9 @@ BACKWARD_ERROR = 1e-13
 LARGEST_CONDITION = 1e13
 # Of the solution: a larger step of iterative refinement betrays a singular optimality system.
 REFINEMENT_STEP = 1e-8
-# Of the right-hand side: multigrid's residual, far under FEASIBILITY. Cuts pay for what is left.
-MULTIGRID_RESIDUAL = 1e-11
+# Of the right-hand side, times the gap or times 1e-4 if that is less: multigrid's residual. It is
+# far under FEASIBILITY, and cuts pay for what is left.
+MULTIGRID_RESIDUAL = 1e-6
 # Times the estimate of ‖A⁻¹‖, which power iteration approaches from below.
 INVERSE_NORM_SAFETY = 2.0
 # Times the range of a state's values: a larger middle of that range is a baseline.

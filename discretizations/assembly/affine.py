@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -36,7 +37,23 @@ class Affine:
         return Affine(self.matrix[rows], self.offset[rows])
 
     def mapped(self, matrix: Sparse) -> "Affine":
-        return Affine(sparse.csr_array(matrix) @ self.matrix, matrix @ self.offset)
+        matrix, own = sparse.csr_array(matrix), self.matrix
+        offset = matrix @ self.offset if self.offset.any() else np.zeros(matrix.shape[0])
+        if not self._is_shift:
+            return Affine(matrix @ own, offset)
+        entries = matrix.data.copy(), matrix.indices + own.indices[0], matrix.indptr.copy()
+        return Affine(sparse.csr_array(entries, shape=(matrix.shape[0], own.shape[1])), offset)
+
+    @cached_property
+    def _is_shift(self) -> bool:
+        """Whether it picks consecutive entries of z, as a field without Dirichlet data does."""
+        matrix = self.matrix
+        return bool(
+            0 < matrix.nnz == matrix.shape[0]
+            and (np.diff(matrix.indptr) == 1).all()
+            and (np.diff(matrix.indices) == 1).all()
+            and (matrix.data == 1).all()
+        )
 
     def __call__(self, z: Array) -> Array:
         return self.matrix @ z + self.offset

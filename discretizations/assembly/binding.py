@@ -35,6 +35,7 @@ class Binding:
         self.grid = grid
         self._functions: dict[Any, Any] = {}
         self._compiled: dict[Any, Any] = {}
+        self._patterns: dict[tuple[Any, ...], la.MatrixCSR] = {}
 
     def function(self, coefficient: Any) -> Any:
         """This mesh's function for a symbol, or for a DOLFINx function on the coarsest mesh."""
@@ -57,7 +58,8 @@ class Binding:
     def assemble(self, integrand: Any, integral: Integral) -> Any:
         """A number, a vector or a matrix, by the number of arguments."""
         arguments = ufl.algorithms.extract_arguments(integrand)
-        if len({argument.ufl_element().block_size for argument in arguments}) > 1:
+        elements = tuple(argument.ufl_element() for argument in arguments)
+        if len({element.block_size for element in elements}) > 1:
             return self._assemble_padded(integrand, integral, arguments)
         if (integrand, integral) not in self._compiled:
             region, mesh = integral.region, self.grid.mesh
@@ -76,11 +78,25 @@ class Binding:
             return finite(float(fem.assemble_scalar(form)), integral.expression)
         if form.rank == 1:
             return finite(np.array(fem.assemble_vector(form).array), integral.expression)
-        matrix = _as_scipy(fem.assemble_matrix(form))
+        matrix = _as_scipy(self._matrix(form, elements, integral.region))
         # DOLFINx adds columns for what other ranks would send, and we send nothing.
         matrix.resize(*[node_count(s.dofmap) * s.dofmap.index_map_bs for s in form.function_spaces])
         finite(matrix.data, integral.expression)
         return matrix
+
+    def _matrix(self, form: Any, elements: tuple[Any, ...], region: Any) -> la.MatrixCSR:
+        """Finding a pattern takes longer than filling it, so those of whole spaces are kept."""
+        everywhere = region is self.grid.domain.everywhere
+        if everywhere and (matrix := self._patterns.get(elements)) is not None:
+            matrix.data[:] = 0
+            return fem.assemble_matrix(matrix, form)
+        matrix = fem.assemble_matrix(form)
+        if everywhere and elements[0] == elements[1] and not elements[0].discontinuous:
+            self._patterns[elements] = matrix
+        return matrix
+
+    def drop_patterns(self) -> None:
+        self._patterns.clear()
 
     def _cheapest(self, rule: Rule, integrand: Any) -> Rule:
         """A rule that gives this integrand the same value."""
@@ -153,13 +169,13 @@ def _compiled(compiler: Callable[..., Any], source: Any, *arguments: Any) -> Any
 
 def _as_scipy(matrix: la.MatrixCSR) -> Sparse:
     result = sparse.csr_array(matrix.to_scipy(ghosted=True).tocsr(), copy=True)
-    filled = np.flatnonzero(np.diff(result.indptr))
-    if len(filled):
-        size = np.abs(result.data)
+    size = np.abs(result.data)
+    faint = np.flatnonzero((size < tolerances.DATA_ROUNDING * size.max(initial=0.0)) & (size > 0))
+    if len(faint):
+        filled = np.flatnonzero(np.diff(result.indptr))
         largest = np.maximum.reduceat(size, result.indptr[filled])
-        result.data[
-            size < tolerances.DATA_ROUNDING * np.repeat(largest, np.diff(result.indptr)[filled])
-        ] = 0
+        row = np.searchsorted(result.indptr[filled], faint, "right") - 1
+        result.data[faint[size[faint] < tolerances.DATA_ROUNDING * largest[row]]] = 0
     result.eliminate_zeros()
     return result
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from ufl.algorithms.renumbering import renumber_indices
 
 from banach_gbd.frontend import Array, ModelError, Sparse, tolerances
 from discretizations.assembly.affine import Affine, Dofs, selection
@@ -62,6 +63,7 @@ class Evaluation:
         self.formulation, self.width = self.layout.formulation, self.layout.width
         self._dofs: dict[Symbol, Dofs] = {}
         self._begun: set[Field] = set()
+        self._matrices: dict[Any, Sparse] = {}
 
     def values(self, symbol: Symbol, z: Array) -> Array:
         return self.dofs(symbol)(z) + self.layout.baseline(symbol)
@@ -153,7 +155,18 @@ class Evaluation:
         return total
 
     def assembled(self, part: Any, integral: Integral) -> Any:
-        return self._computed((part, integral), lambda: self.binding.assemble(part, integral))
+        """Matrices are kept until `finish`, since load cases ask for the same ones again."""
+        name = renumber_indices(part), integral.region, integral.rule
+        if name in self._matrices:
+            return self._matrices[name]
+        result = self._computed((part, integral), lambda: self.binding.assemble(part, integral))
+        if sparse.issparse(result) and len(self.formulation.statements.tests) > 1:
+            self._matrices[name] = result
+        return result
+
+    def finish(self) -> None:
+        self._matrices.clear()
+        self.binding.drop_patterns()
 
     def _at_points(self, part: Any, points: Points) -> Array:
         return self._computed((part, points), lambda: points.values(self.binding, part))

@@ -12,6 +12,7 @@ from ufl import classes
 from banach_gbd.frontend import ALONE, Array, ModelError, Sparse, tolerances
 from discretizations.assembly.binding import Binding, finite
 from discretizations.meshes.grid import Grid, node_count, one_place_each
+from discretizations.meshes.reference_cell import determinants
 from discretizations.modelling.degree import literal, quote
 from discretizations.modelling.rules import Rule
 from discretizations.modelling.statements import Sampling
@@ -71,9 +72,16 @@ class Points:
             )
         weights = None
         if sampling.rule is not None:
-            axes = cell.jacobians(grid.corners(cells), reference[slots])
-            axes = axes if facets is None else axes @ cell.facet_axes()[facets]
-            weights = np.tile(rule, len(entities)) * np.sqrt(np.linalg.det(axes.mT @ axes))
+            asked = slice(None, None, len(rule) if cell.simplex else 1)  # once in an affine cell
+            axes = cell.jacobians(grid.corners(cells[asked]), reference[slots[asked]])
+            if facets is None:
+                sizes = np.abs(determinants(axes))
+            else:
+                axes = axes @ cell.facet_axes()[facets[asked]]
+                sizes = np.sqrt(determinants(axes.mT @ axes))
+            weights = (
+                sizes.reshape(len(entities), 1 if cell.simplex else len(rule)) * rule
+            ).ravel()
             if sampling.lumped:
                 middles = cls.of(grid, Sampling(region))
                 sums = weights.reshape(len(entities), len(rule)).sum(axis=1)
@@ -88,6 +96,9 @@ class Points:
         """One value for each point; with an argument, one for each of its dofs in the cell."""
         if (number := literal(expression)) is not None:
             return finite(np.full(len(self), number), expression)
+        own = self._at_own_nodes(expression)
+        if own is not None and isinstance(own[1], ufl.Coefficient):
+            return finite(own[0] * binding.function(own[1]).x.array[own[2]], expression)
         if not ufl.algorithms.analysis.has_type(expression, classes.GeometricFacetQuantity):
             return self._evaluated(binding, expression, slice(None))
         if self.facets is None:
@@ -105,13 +116,21 @@ class Points:
 
     def matrix(self, binding: Binding, expression: Any, element: Any) -> Sparse:
         """The map from the dofs of the expression's argument to its values at the points."""
+        if (own := self._at_own_nodes(expression)) is not None:
+            factor, _, nodes = own
+            entries = np.full(len(self), factor), nodes, np.arange(len(self) + 1, dtype=np.int32)
+            return sparse.csr_array(
+                entries, shape=(len(self), node_count(self.grid.space(element).dofmap))
+            )
         values = self.values(binding, expression)
         values[
             np.abs(values) < tolerances.BASIS_ROUNDING * np.abs(values).max(axis=1, keepdims=True)
         ] = 0
         dofmap, size = self.grid.space(element).dofmap, element.block_size
         dofs = dofmap.list[self.cells][:, :, None] * size + np.arange(size, dtype=np.int32)
-        starts = np.arange(len(self) + 1) * values.shape[1]
+        starts = np.arange(
+            0, values.size + 1, values.shape[1], dtype=sparse.get_index_dtype(maxval=values.size)
+        )
         matrix = sparse.csr_array(
             (values.ravel(), dofs.ravel(), starts), shape=(len(self), node_count(dofmap) * size)
         )
@@ -146,6 +165,25 @@ class Points:
         element = element_of(self.grid.domain, ("Lagrange", self.sampling.degree))
         held = np.bincount(self.nodes, minlength=node_count(self.grid.space(element).dofmap))
         return 1 / self.grid.total(element, held)[self.nodes]
+
+    def _at_own_nodes(self, expression: Any) -> tuple[float, Any, Array] | None:
+        """For a number times a scalar function whose nodes these are: those two, and its dofs."""
+        factor = 1.0
+        while isinstance(expression, classes.Product):
+            number, expression = expression.ufl_operands
+            if not isinstance(number, classes.RealValue):
+                return None
+            factor *= float(number)
+        if not isinstance(expression, ufl.Coefficient | ufl.Argument) or expression.ufl_shape:
+            return None
+        element = expression.ufl_element()
+        if element.family_name != "P":
+            return None
+        if element.degree == 0:
+            return factor, expression, self.grid.space(element).dofmap.list[self.cells, 0]
+        if not np.array_equal(element.basix_element.points, self.reference):
+            return None
+        return factor, expression, self.grid.space(element).dofmap.list[self.cells, self.slots]
 
     def _in_cells(self) -> Array:
         """For each cell and slot, the number of its point, or −1."""

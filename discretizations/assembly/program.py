@@ -32,6 +32,7 @@ def assemble(evaluation: Evaluation) -> ConicProgram:
         counts = (len(layout.free[state]) for state in formulation.statements.tests)
         blocks += [Block("the equations", Zero(), count) for count in counts]  # each in its unit
         equations = Affine.stack([], width)
+    evaluation.finish()
     rows, grid = Affine.stack(parts, width), layout.grid
     return ConicProgram(
         objective.hessian,
@@ -147,4 +148,8 @@ def _tidy(matrix: Sparse) -> Sparse:
     matrix = sparse.csr_array(matrix)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
+    matrix.indices, matrix.indptr = (
+        np.asarray(a, sparse.get_index_dtype(maxval=max(matrix.nnz, *matrix.shape)))
+        for a in (matrix.indices, matrix.indptr)
+    )
     return matrix

@@ -18,9 +18,11 @@ from discretizations.meshes.grid import Grid
 from discretizations.modelling.formulation import Formulation
 from discretizations.modelling.partitionable import is_partitionable
 from discretizations.modelling.statements import Statements
+from discretizations.solvers.heap import trim_heap
 from discretizations.solvers.petsc_objects import sweep
 
 _SPREAD_FROM = 1500  # the refinement of a mesh with this many cells is partitioned
+_RELEASED_FROM = 50_000  # cells
 
 
 def coarsest_level(statements: Statements, solver: str) -> Level:
@@ -40,10 +42,14 @@ class MeshRefining:
 
     def refine(self, marks: Marks | None = None) -> Level:
         mesh, grid = self._mesh, self._mesh.grid
+        if grid.ranks.sum(grid.cells) >= _RELEASED_FROM and not grid.coarsest:
+            mesh.release()
         sweep(grid.ranks)
         spread = grid.cells >= _SPREAD_FROM and mesh.solver != "reference"
         spread = spread and grid.domain.ranks.size > 1 and is_partitionable(mesh.formulation)
-        return _level(mesh.on(grid.refine(marks.cells if marks else None, spread)))
+        finer = _level(mesh.on(grid.refine(marks.cells if marks else None, spread)))
+        trim_heap()
+        return finer
 
     def moments(self, measure: Measure) -> Array:
         return measure.moments(*self._mesh.grid.domain.extent)

@@ -1,5 +1,7 @@
 """One mesh's subproblem: its assembly, its solvers, and the audit of its points."""
 
+from functools import partial
+
 import numpy as np
 
 from banach_gbd.frontend import (
@@ -34,13 +36,23 @@ class MeshSolving:
         self.layout = Layout(formulation, grid)
         self.transfer = transfer = Transfer(Workspace(self.layout), coarser)
         self._audit = ModelAudit(transfer.workspace)
-        self.subproblem: ConicSubproblem | DesignwiseSubproblem
-        if formulation.designwise:
-            self.subproblem = DesignwiseSubproblem(
-                lambda design: _subproblem(transfer, design, solver), formulation.designwise
-            )
-        else:
-            self.subproblem = _subproblem(transfer, _NO_DESIGN, solver)
+        self._subproblem: ConicSubproblem | DesignwiseSubproblem | None = self._built()
+
+    @property
+    def subproblem(self) -> ConicSubproblem | DesignwiseSubproblem:
+        self._subproblem = self._subproblem or self._built()
+        return self._subproblem
+
+    def release(self) -> None:
+        """Make room for a finer mesh. A run that ends on this one after all assembles it again."""
+        if isinstance(self._subproblem, DesignwiseSubproblem):
+            self._subproblem.forget()  # its cuts still refer to it
+        self._subproblem = None
+
+    def _built(self) -> ConicSubproblem | DesignwiseSubproblem:
+        build = partial(_subproblem, self.transfer, solver=self.solver)
+        reason = self.formulation.designwise
+        return DesignwiseSubproblem(build, reason) if reason else build(_NO_DESIGN)
 
     def lift(self, multiplier: Multiplier) -> Multiplier:
         return self.transfer.lift(multiplier)
@@ -71,6 +83,6 @@ def _subproblem(transfer: Transfer, design: Array, solver: str) -> ConicSubprobl
         )
 
     sharing = transfer.layout.sharing
-    state_solver = choose_state_solver(program, sharing, refusal)
+    state_solver = choose_state_solver(program, sharing, transfer.ladder, refusal)
     structure = Structure(program, designs, state_solver)
     return ConicSubproblem(structure, choose_solvers(program, sharing, transfer.ladder, solver))

@@ -11,6 +11,7 @@ from scipy import sparse
 from banach_gbd.frontend import Array, ModelError, Ranks, Sparse, distributed, tolerances
 from discretizations.meshes.regions import Domain, Region
 from discretizations.meshes.replica import distribute
+from discretizations.meshes.subdivision import subdivided
 
 
 class Grid:
@@ -28,7 +29,7 @@ class Grid:
         self.cells = self.mesh.topology.index_map(self.cell.dimension).size_local
         self._coarser = coarser
         self._nested = self.mesh.geometry.x
-        self.parent = np.arange(self.cells) if parent is None else parent
+        self.parent = np.arange(self.cells, dtype=np.int32) if parent is None else parent
         self._spaces: dict[Any, Any] = {}
         self._buffers: dict[Any, Any] = {}
         self._prolongations: dict[Any, Sparse] = {}
@@ -56,12 +57,12 @@ class Grid:
         mesh, numbers, dimension = self.mesh, np.arange(self.cells), self.cell.dimension
         if spread and self.ranks.size < self.domain.ranks.size:
             mesh, numbers = distribute(mesh, self.domain.ranks.comm)
-        for lower in range(1, dimension):
-            mesh.topology.create_entities(lower)
         if marked is None and dimension > 1:
-            fine = _with_own_dimension(dolfinx_mesh.uniform_refine(mesh))
+            fine = subdivided(mesh)
             parents = np.repeat(numbers, 2**dimension)
         else:
+            for lower in range(1, dimension):
+                mesh.topology.create_entities(lower)
             mesh.topology.create_connectivity(dimension, 1)
             chosen = np.ones(len(numbers)) if marked is None else marked[numbers]
             cells = np.flatnonzero(chosen).astype(np.int32)
@@ -114,7 +115,9 @@ class Grid:
     def corners(self, cells: Array | slice, nested: bool = False) -> Array:
         """With `nested`, as they were before the boundary was curved."""
         x = self._nested if nested else self.mesh.geometry.x
-        return x[:, : self.cell.dimension][self.mesh.geometry.dofmaps[0][: self.cells][cells]]
+        vertices = self.mesh.geometry.dofmaps[0][: self.cells]
+        vertices = vertices[cells] if isinstance(cells, slice) else vertices.take(cells, axis=0)
+        return np.ascontiguousarray(x[:, : self.cell.dimension]).take(vertices, axis=0)
 
     def locations(self, cells: Array, points: Array, slots: Array, nested: bool = False) -> Array:
         """Where the reference point points[slots[i]] of cells[i] lies."""
@@ -199,28 +202,13 @@ class Grid:
         return np.column_stack([children[child], facet])
 
 
-def _with_own_dimension(mesh: Any) -> Any:
-    """DOLFINx 0.11 embeds a uniformly refined plane mesh in 3D, which would surprise users."""
-    geometry, dimension = mesh.geometry, mesh.topology.dim
-    if geometry.dim == dimension:
-        return mesh
-    plane = dolfinx_mesh.create_geometry(
-        geometry.index_map(),
-        geometry.dofmaps[0],
-        geometry.cmaps[0],
-        np.ascontiguousarray(geometry.x[:, :dimension]),
-        geometry.input_global_indices,
-    )
-    joined = type(mesh._cpp_object)(mesh.comm, mesh.topology._cpp_object, plane._cpp_object)
-    return dolfinx_mesh.Mesh(joined, mesh.ufl_domain())
-
-
 def node_count(dofmap: Any) -> int:
     return int(dofmap.index_map.size_local + dofmap.index_map.num_ghosts)
 
 
 def one_place_each(nodes: Array, count: int) -> Array:
     """For each node, one flat index at which it occurs in `nodes`, or −1."""
-    place = np.full(count, -1)
-    place[nodes.ravel()] = np.arange(nodes.size)
+    kind = np.int32 if nodes.size < 2**31 else np.int64
+    place = np.full(count, -1, dtype=kind)
+    place[nodes.ravel()] = np.arange(nodes.size, dtype=kind)
     return place

@@ -18,6 +18,7 @@ class ReferenceCell:
         self.vertices = basix.geometry(self.type)
         self.dimension = self.vertices.shape[1]
         self.facets = np.array(basix.topology(self.type)[self.dimension - 1])
+        self.edges = np.array(basix.topology(self.type)[1])
         self.simplex = len(self.vertices) == self.dimension + 1
         self.facet_type = basix.cell.subentity_types(self.type)[self.dimension - 1][0]
 
@@ -57,7 +58,7 @@ class ReferenceCell:
     def determinants(self, corners: Array) -> Array:
         """Of each cell's Jacobian at its middle: the sign is its orientation."""
         middle = np.tile(self.vertices.mean(axis=0), (len(corners), 1))
-        return np.linalg.det(self.jacobians(corners, middle))
+        return determinants(self.jacobians(corners, middle))
 
     def unit_normals(self, corners: Array, facets: Array) -> Array:
         """Of one local facet of each cell, at its middle."""
@@ -91,6 +92,12 @@ def _scaling_degree(cell: Any, dimension: int, on_facets: bool) -> int:
     mesh = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dimension,)))
     form = 1 * (ufl.ds if on_facets else ufl.dx)(domain=mesh)
     return int(compute_integrand_scaling_factor(form.integrals()[0])[1])
+
+
+def determinants(matrices: Array) -> Array:
+    if matrices.shape[1:] == (2, 2):
+        return matrices[:, 0, 0] * matrices[:, 1, 1] - matrices[:, 0, 1] * matrices[:, 1, 0]
+    return np.linalg.det(matrices)
 
 
 def _solve(jacobians: Array, right: Array) -> Array:

@@ -22,6 +22,19 @@ class Sharing:
     owned: Array
     total: Callable[[Array], Array]
 
+    @cached_property
+    def size(self) -> int:
+        return int(self.ranks.sum(np.count_nonzero(self.owned)))
+
+    def first_of(self, copies: int) -> "Sharing":
+        """For the first of so many parts that are shared alike."""
+        size, whole = len(self.owned) // copies, len(self.owned)
+
+        def total(values: Array) -> Array:
+            return self.total(np.r_[values, np.zeros(whole - size)])[:size]
+
+        return Sharing(self.ranks, self.dimension, self.owned[:size], total)
+
     def numbering(self, chosen: Array) -> tuple[Array, list[int]]:
         """Numbers for the chosen entries that all ranks agree on, and how many each rank owns."""
         own = chosen & self.owned
@@ -51,6 +64,10 @@ class Rung:
     sharing: Sharing
     coarser: Sharing
     prolongation: Sparse
+
+    def first_of(self, copies: int) -> "Rung":
+        fine, coarse = self.sharing.first_of(copies), self.coarser.first_of(copies)
+        return Rung(fine, coarse, self.prolongation[: len(fine.owned), : len(coarse.owned)])
 
     def touching(self, functions: Array) -> Array:
         """The states at which any of the marked coarser functions is not zero."""

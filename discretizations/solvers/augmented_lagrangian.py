@@ -71,7 +71,8 @@ class _Descent:
         self.point = reduced.point(start.point[reduced.controls])
         value = abs(instance.in_units(reduced.objective(self.point)))
         self.allowance = gap * value / instance.structure.scales.objective
-        self.diagonal = instance.hessian.diagonal()[reduced.controls]
+        diagonal = instance.structure.program.diagonal[instance.free] * instance.unit**2
+        self.diagonal = diagonal[reduced.controls] / instance.structure.scales.objective
         self.coupling = instance.rows[:, reduced.controls].power(2).T
         self.penalty, self.updates, self.idle = self._first_penalty(), 0, 0
         self._aim()

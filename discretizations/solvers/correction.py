@@ -55,11 +55,13 @@ class SubspaceCorrection:
         fine = _FineMesh(instance, instance.candidate(start), proven.goal)
         if not fine.closed:
             yield from _corrections(fine, _above_base(self.ladder()))
-        yield fine.bracket.candidate()
+        best = fine.bracket.candidate()
+        del fine  # the verifier needs the room
+        yield best
 
 
 def _above_base(ladder: Sequence[Rung]) -> Sequence[Rung]:
-    sizes = [rung.sharing.ranks.sum(np.count_nonzero(rung.sharing.owned)) for rung in ladder]
+    sizes = [rung.sharing.size for rung in ladder]
     most = np.clip(_BASE_SHARE * max(sizes, default=0), *_BASE_STATES)
     return [rung for rung, size in zip(ladder, sizes, strict=True) if size > most]
 
@@ -86,7 +88,7 @@ class _FineMesh:
         bound = cut.bound(instance.design) if cut else -np.inf
         self.bracket.offer_bound((bound - instance.constant) / scale, point, weights)
         self.bracket.offer_point(self.tight)
-        pull = instance.equations.T @ lagrangian.adjoint / scale
+        pull = instance.reaction(lagrangian.adjoint) / scale
         self.gradient = point.curved + instance.cost - pull
         estimate = reduced.objective(self.tight)
         value = instance.in_units(estimate)
@@ -105,8 +107,7 @@ def _corrections(fine: _FineMesh, ladder: Sequence[Rung]) -> Iterator[Candidate]
             return
         screening.note(fine.tight.slack, fine.weights, fine.size)
         subspace = Subspace.of(ladder, screening.critical_states())
-        sharing = ladder[-1].sharing
-        if subspace.size > _LARGEST_SHARE * sharing.ranks.sum(np.count_nonzero(sharing.owned)):
+        if subspace.size > _LARGEST_SHARE * ladder[-1].sharing.size:
             return
         projection = _Projection(fine, subspace, screening)
         yield from projection.follow()
@@ -129,11 +130,11 @@ class _Projection:
         self._controls = point.v[reduced.controls]
         spread = _with_identity(subspace.basis, len(self._controls))
         self._gather = sparse.csr_array(spread.T)
-        free = np.full(subspace.size, np.inf)
+        free, (hessian, equations) = np.full(subspace.size, np.inf), instance.in_basis(spread)
         self._form = form = StandardForm(
-            self._gather @ (instance.hessian @ spread),
+            hessian,
             instance.vector(self._gather @ fine.gradient),
-            sparse.csr_array(subspace.basis.T) @ (instance.equations @ spread),
+            sparse.csr_array(subspace.basis.T) @ equations,
             np.zeros(subspace.size),
             instance.rows[self._rows] @ spread,
             point.slack[self._rows] - self._inset,

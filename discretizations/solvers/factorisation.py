@@ -6,12 +6,14 @@ from petsc4py import PETSc
 
 from banach_gbd.frontend import Array, Sparse
 from discretizations.meshes.sharing import Sharing
+from discretizations.solvers.heap import trim_heap
 from discretizations.solvers.petsc_objects import PREFIX, Operator
 
 # MUMPS's controls. Minimum fill is the quickest ordering up to 2D, and MUMPS chooses in 3D.
 _ORDERING, _MINIMUM_FILL, _AUTOMATIC = 7, 2, 7
 _SPARE_MEMORY, _PIVOT_THRESHOLD = 14, 1
 _SPARE_PERCENTS = (50, 200, 1000, 10_000)  # pivoting can need far more room than was foreseen
+_LARGE = 200_000
 _SINGULAR = (-6, -10)  # MUMPS's errors for a matrix that is so in structure, and in numbers
 
 
@@ -34,6 +36,8 @@ class Factorisation:
         self._pc.setOptionsPrefix(PREFIX)
         self._pc.setType("cholesky" if symmetric else "lu")
         self._configure()
+        if matrix.shape[0] >= _LARGE:
+            trim_heap()
         self._factor()
 
     def update(self, matrix: Sparse) -> None:
@@ -44,10 +48,11 @@ class Factorisation:
     def solve(self, right: Array) -> Array:
         return self._applied(self._pc.apply, right)
 
-    def solve_transposed(self, rights: Sequence[Array]) -> list[Array]:
+    def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[Array]:
         """MUMPS takes a third of the time for each of several right-hand sides."""
+        transposed = transposed and not self._symmetric
         if len(rights) == 1 or self._pivot_threshold is None:
-            apply = self._pc.apply if self._symmetric else self._pc.applyTranspose
+            apply = self._pc.applyTranspose if transposed else self._pc.apply
             return [self._applied(apply, right) for right in rights]
         operator = self._operator
         sizes = (operator.right.sizes, (PETSc.DECIDE, len(rights)))
@@ -56,7 +61,7 @@ class Factorisation:
             column[:] = operator.owned_part(right)
         given.assemble()
         found.assemble()
-        (self._pc.matApply if self._symmetric else self._pc.matApplyTranspose)(given, found)
+        (self._pc.matApplyTranspose if transposed else self._pc.matApply)(given, found)
         solutions = [operator.consistent(column) for column in found.getDenseArray().T]
         given.destroy()
         found.destroy()

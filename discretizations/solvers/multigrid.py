@@ -1,6 +1,6 @@
 """State and adjoint solves by multigrid, for 3D meshes where a factorisation costs too much."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,11 +9,13 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from banach_gbd.frontend import Array, Sparse, StateSolver, tolerances
-from discretizations.meshes.sharing import Sharing
-from discretizations.solvers.petsc_objects import PREFIX, Operator, is_symmetric
+from discretizations.meshes.sharing import Ladder, Rung, Sharing
+from discretizations.solvers.petsc_objects import PREFIX, Operator, interpolation, is_symmetric
 
 _MOST_ITERATIONS = 150
-_POWER_STEPS = 3
+_USUAL_GAP = 1e-4
+_POWER_STEPS, _POWER_RESIDUAL = 2, 1e-3
+_DIRECT_UP_TO = 6_000  # states of the coarsest mesh in a cycle
 
 
 class _Diverged(ArithmeticError):
@@ -25,70 +27,125 @@ class MultigridStateSolver:
 
     def __init__(
         self,
-        operator: Sparse,
+        operator: Callable[[], Sparse],
         sharing: Sharing,
+        ladder: Ladder,
         fallback: StateSolver,
-        tolerance: float = tolerances.MULTIGRID_RESIDUAL,
+        tolerance: float = tolerances.MULTIGRID_RESIDUAL * _USUAL_GAP,
     ) -> None:
-        self._operator, self._fallback, self._tolerance = operator, fallback, tolerance
-        self._sharing = sharing
-        self._symmetric = is_symmetric(operator, sharing.ranks)
-        self._krylov: dict[bool, Any] = {}
-        self._converges = True
+        self._operator, self._sharing, self._ladder = operator, sharing, ladder
+        self._fallback, self._tolerance, self._converges = fallback, tolerance, True
+        self._krylovs: dict[bool, _Krylov] = {}
+
+    def expect(self, gap: float) -> None:
+        wanted = tolerances.MULTIGRID_RESIDUAL * max(gap, tolerances.SMALLEST_GAP)
+        self._tolerance = min(self._tolerance, wanted)
 
     def solve(self, right: Array) -> Array:
+        solution = self._iterate(right, False, bounded=False)
+        return self._fallback.solve(right) if solution is None else solution[0]
+
+    def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
+        found: list[tuple[Array, float]] = []
+        for right in rights:
+            if (solution := self._iterate(right, transposed, bounded=True)) is None:
+                return found + self._fallback.solve_all(rights[len(found) :], transposed)
+            found.append(solution)
+        return found
+
+    def _iterate(self, right: Array, transposed: bool, bounded: bool) -> tuple[Array, float] | None:
         if self._converges:
             try:
-                return self._iterate(right, transposed=False)
+                inverse_norm, krylov = (
+                    self._inverse_norm if bounded else 0.0,
+                    self._krylov(transposed),
+                )
+                solution = krylov.solve(right, self._tolerance)
+                return solution, inverse_norm * krylov.residual() if bounded else 0.0
             except _Diverged:
                 self._converges = False
-        return self._fallback.solve(right)
-
-    def solve_adjoints(self, rights: Sequence[Array]) -> list[tuple[Array, float]]:
-        return [self._solve_adjoint(right) for right in rights]
-
-    def _solve_adjoint(self, right: Array) -> tuple[Array, float]:
-        if self._converges:
-            try:
-                adjoint = self._iterate(right, transposed=True)
-                residual = self._norm(self._sharing.total(right - self._operator.T @ adjoint))
-                return adjoint, float(residual * self._inverse_norm)
-            except _Diverged:
-                self._converges = False
-        return self._fallback.solve_adjoints([right])[0]
+                self._krylovs.clear()
+        return None
 
     @cached_property
     def _inverse_norm(self) -> float:
         """‖A⁻¹‖₂ by power iteration, which a smooth start makes converge at once, and doubled."""
-        vector = np.random.default_rng(0).uniform(0.5, 1.5, self._operator.shape[0])
-        owned = self._sharing.owned
-        for _ in range(_POWER_STEPS):
-            vector = self._iterate(owned * vector / self._norm(vector), transposed=False)
-            vector = self._iterate(owned * vector, transposed=True)
-        return tolerances.INVERSE_NORM_SAFETY * self._norm(vector) ** 0.5
+        owned, ranks = self._sharing.owned, self._sharing.ranks
+        vector, growth = owned * np.random.default_rng(0).uniform(0.5, 1.5, len(owned)), 1.0
+        for transposed in (False, True) * _POWER_STEPS:
+            vector /= np.sqrt(ranks.dot(vector, vector))
+            vector = owned * self._krylov(transposed).solve(vector, _POWER_RESIDUAL)
+            growth = float(np.sqrt(ranks.dot(vector, vector)))
+        return tolerances.INVERSE_NORM_SAFETY * growth
 
-    def _norm(self, vector: Array) -> float:
-        return float(np.sqrt(self._sharing.ranks.dot(vector, vector * self._sharing.owned)))
+    def _krylov(self, transposed: bool) -> "_Krylov":
+        if not self._krylovs:
+            matrix = self._operator()
+            symmetric = is_symmetric(matrix, self._sharing.ranks)
+            self._krylovs[False] = _Krylov(matrix, symmetric, self._sharing, self._ladder())
+            if symmetric:
+                self._krylovs[True] = self._krylovs[False]
+        if transposed not in self._krylovs:
+            matrix = sparse.csr_array(self._operator().T)
+            self._krylovs[True] = _Krylov(matrix, False, self._sharing, self._ladder())
+        return self._krylovs[transposed]
 
-    def _iterate(self, right: Array, transposed: bool) -> Array:
-        krylov, operator = self._set_up(transposed and not self._symmetric)
+
+class _Krylov:
+    """CG or GMRES, with a V-cycle over the meshes, and an algebraic one where they end."""
+
+    def __init__(
+        self, matrix: Sparse, symmetric: bool, sharing: Sharing, ladder: Sequence[Rung]
+    ) -> None:
+        self._operator = operator = Operator(matrix, sharing)
+        self._ksp = ksp = PETSc.KSP().create(operator.matrix.comm)
+        self._residual = operator.right.duplicate()
+        operator.own(ksp, self._residual)
+        ksp.setOptionsPrefix(PREFIX)
+        ksp.setOperators(operator.matrix)
+        ksp.setType("cg" if symmetric else "gmres")
+        ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+        alike = [rung for rung in ladder if rung.coarser.ranks.size == sharing.ranks.size]
+        rungs = [rung for rung in alike if rung.sharing.size > _DIRECT_UP_TO]
+        if rungs:
+            self._set_up_cycle(ksp.getPC(), rungs)
+        else:
+            ksp.getPC().setType("gamg")
+
+    def _set_up_cycle(self, cycle: Any, rungs: Sequence[Rung]) -> None:
+        cycle.setType("mg")
+        cycle.setMGLevels(len(rungs) + 1)
+        matrix = self._operator.matrix
+        for level, rung in reversed(list(enumerate(rungs, 1))):
+            smoother, prolongation = cycle.getMGSmoother(level), interpolation(rung)
+            smoother.setOperators(matrix)
+            smoother.setType("richardson")
+            smoother.setTolerances(max_it=1)
+            smoother.getPC().setType("bjacobi")  # with an incomplete LU on each rank
+            cycle.setMGInterpolation(level, prolongation)
+            matrix = matrix.ptap(prolongation)
+            self._operator.own(prolongation, matrix)
+        coarse = cycle.getMGCoarseSolve()
+        coarse.setOperators(matrix)
+        if rungs[0].coarser.size > 4 * _DIRECT_UP_TO:
+            coarse.getPC().setType("gamg")
+        else:
+            coarse.getPC().setType("lu")
+            coarse.getPC().setFactorSolverType("mumps")
+
+    def solve(self, right: Array, tolerance: float) -> Array:
+        """From the last solution if that is nearer than zero, as when a claim is checked."""
+        operator, ksp = self._operator, self._ksp
         operator.load(right)
-        krylov.solve(operator.right, operator.solution)
-        if krylov.getConvergedReason() <= 0:
+        ksp.setInitialGuessNonzero(bool(self.residual() < operator.right.norm()))
+        ksp.setTolerances(rtol=tolerance, atol=0.0, max_it=_MOST_ITERATIONS)
+        ksp.solve(operator.right, operator.solution)
+        if ksp.getConvergedReason() <= 0:
             raise _Diverged
         return operator.unload()
 
-    def _set_up(self, transposed: bool) -> tuple[Any, Operator]:
-        if transposed not in self._krylov:
-            matrix = sparse.csr_array(self._operator.T) if transposed else self._operator
-            operator = Operator(matrix, self._sharing)
-            krylov = PETSc.KSP().create(operator.matrix.comm)
-            operator.own(krylov)
-            krylov.setOptionsPrefix(PREFIX)
-            krylov.setOperators(operator.matrix)
-            krylov.setType("cg" if self._symmetric else "gmres")
-            krylov.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-            krylov.setTolerances(rtol=self._tolerance, atol=0.0, max_it=_MOST_ITERATIONS)
-            krylov.getPC().setType("gamg")
-            self._krylov[transposed] = krylov, operator
-        return self._krylov[transposed]
+    def residual(self) -> float:
+        """The true one. A Krylov method's own can fall below what rounding allows."""
+        self._operator.matrix.mult(self._operator.solution, self._residual)
+        self._residual.axpy(-1.0, self._operator.right)
+        return float(self._residual.norm())

@@ -8,7 +8,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from banach_gbd.frontend import Array, Ranks, Sparse, tolerances
-from discretizations.meshes.sharing import Sharing
+from discretizations.meshes.sharing import Rung, Sharing
 
 PREFIX = "banach_gbd_"
 
@@ -68,6 +68,20 @@ class Operator:
         return self.sharing.total(values)
 
 
+def interpolation(rung: Rung) -> Any:
+    """Its prolongation, numbered as the operators of both meshes are."""
+    comm, matrix = rung.sharing.ranks.comm, rung.prolongation
+    if comm is None:
+        return PETSc.Mat().createAIJ(matrix.shape, csr=_parts(matrix), comm=PETSc.COMM_SELF)
+    numbers, counts = rung.coarser.numbering(np.ones_like(rung.coarser.owned))
+    own = matrix[rung.sharing.owned]
+    own = sparse.csr_array(
+        (own.data, numbers[own.indices], own.indptr), (own.shape[0], sum(counts))
+    )
+    sizes = (own.shape[0], None), (counts[comm.rank], None)
+    return PETSc.Mat().createAIJ(sizes, csr=_parts(own), comm=comm)
+
+
 def sweep(ranks: Ranks) -> None:
     """Collective: destroy the parallel objects that every rank has dropped."""
     if ranks.comm is not None:
@@ -80,7 +94,7 @@ def is_symmetric(matrix: Sparse, ranks: Ranks) -> bool:
     return ranks.all(difference <= tolerances.DATA_ROUNDING * (abs(matrix) @ np.abs(probe)))
 
 
-def _parts(matrix: Sparse) -> tuple[Any, Any, Any]:
+def _parts(matrix: Sparse) -> tuple[Array, ...]:
     matrix = sparse.csr_array(matrix)
     matrix.sort_indices()
-    return matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data
+    return *(np.asarray(a, PETSc.IntType) for a in (matrix.indptr, matrix.indices)), matrix.data

@@ -31,19 +31,19 @@ class Reduced:
         self.instance, self.solver = instance, instance.structure.state_solver
         self.controls = slice(instance.states, None)
         self.lower, self.upper = instance.lower[self.controls], instance.upper[self.controls]
-        self.inputs = sparse.csr_array(instance.equations[:, self.controls])
         self.state_unit = instance.unit[: instance.states]
-        structure = instance.structure
+        structure, self._pulls = instance.structure, instance.rows.T
         self.index = instance.free[self.controls] - instance.states
         self.curvature = structure.curvature[self.index] * instance.unit[self.controls] ** 2
         self.curvature /= structure.scales.objective
 
     def point(self, controls: Array) -> Point:
         instance = self.instance
-        load = -(self.inputs @ controls + instance.equation_offset)
-        states = self.solver.solve(load) if load.any() else load
-        v = instance.vector(np.r_[states / self.state_unit, controls])
-        return Point(v, instance.hessian @ v, instance.rows @ v + instance.row_offset)
+        v = instance.vector(np.r_[np.zeros(instance.states), controls])
+        load = -instance.residual(v)
+        if load.any():
+            v[: instance.states] = self.solver.solve(load) / self.state_unit
+        return Point(v, instance.curved(v), instance.rows @ v + instance.row_offset)
 
     def objective(self, point: Point) -> float:
         return float(point.v @ (point.curved / 2 + self.instance.cost))
@@ -51,11 +51,11 @@ class Reduced:
     def gradient(self, point: Point | None, weights: Array) -> Array:
         """Of the Lagrangian by the controls; without a point, of its constraint part alone."""
         instance = self.instance
-        full = -(instance.rows.T @ weights)
+        full = -(self._pulls @ weights)
         if point is not None:
             full += point.curved + instance.cost
-        [(adjoint, _)] = self.solver.solve_adjoints([full[: instance.states] / self.state_unit])
-        return instance.vector(full[self.controls] - self.inputs.T @ adjoint)
+        [(adjoint, _)] = self.solver.solve_all([full[: instance.states] / self.state_unit], True)
+        return (full - instance.reaction(adjoint))[self.controls]
 
     def descent_left(self, point: Point, gradient: Array) -> float:
         """The most by which the Lagrangian can still fall, as far as a bound can tell."""

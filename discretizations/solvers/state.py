@@ -1,24 +1,28 @@
 """State and adjoint solves, which share one factorisation."""
 
+import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import batched
 
 import numpy as np
 
-from banach_gbd.frontend import Array, Sparse, tolerances
+from banach_gbd.frontend import Array, Ranks, Sparse, StateSolver, local, tolerances
 from discretizations.meshes.sharing import Sharing
 from discretizations.solvers.factorisation import Breakdown, Factorisation
 from discretizations.solvers.petsc_objects import is_symmetric
 
 # On plane meshes up to this many states, PETSc factors about as fast as MUMPS, and solves faster.
 _UNPIVOTED_UP_TO = 30_000
+_REMEMBERED = 2
 
 
 class DirectStateSolver:
     """Factors the operator when it is first needed. `refusal` makes the error if it is singular."""
 
     def __init__(
-        self, operator: Sparse, sharing: Sharing, refusal: Callable[[], Exception]
+        self, operator: Callable[[], Sparse], sharing: Sharing, refusal: Callable[[], Exception]
     ) -> None:
         self._operator = operator
         self._sharing = sharing
@@ -27,17 +31,21 @@ class DirectStateSolver:
     def solve(self, right: Array) -> Array:
         return self._factorisation.solve(right)
 
-    def solve_adjoints(self, rights: Sequence[Array]) -> list[tuple[Array, float]]:
-        solutions = self._factorisation.solve_transposed(rights) if rights else []
+    def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
+        solutions = self._factorisation.solve_all(rights, transposed) if rights else []
         return [(solution, 0.0) for solution in solutions]
+
+    def expect(self, gap: float) -> None:
+        pass
 
     @cached_property
     def _factorisation(self) -> Factorisation:
-        size, symmetric = abs(self._operator), is_symmetric(self._operator, self._sharing.ranks)
+        operator = self._operator()
+        size, symmetric = abs(operator), is_symmetric(operator, self._sharing.ranks)
         load = size @ np.random.default_rng(0).uniform(0.5, 1.5, size.shape[0])
         try:
-            factorisation = self._unpivoted(symmetric, load) or Factorisation(
-                self._operator, symmetric, self._sharing, pivot_threshold=0.01
+            factorisation = self._unpivoted(operator, symmetric, load) or Factorisation(
+                operator, symmetric, self._sharing, pivot_threshold=0.01
             )
         except Breakdown:
             raise self._refusal() from None
@@ -47,9 +55,9 @@ class DirectStateSolver:
             raise self._refusal()
         return factorisation
 
-    def _unpivoted(self, symmetric: bool, load: Array) -> Factorisation | None:
+    def _unpivoted(self, operator: Sparse, symmetric: bool, load: Array) -> Factorisation | None:
         """Where it pays, and where a trial solve shows that pivoting is not missed."""
-        operator, sharing = self._operator, self._sharing
+        sharing = self._sharing
         small = sharing.ranks.size == 1 and sharing.dimension < 3 and len(load) <= _UNPIVOTED_UP_TO
         if not (small and operator.diagonal().all()):
             return None
@@ -60,3 +68,63 @@ class DirectStateSolver:
         trial = factorisation.solve(load)
         allowed = tolerances.BACKWARD_ERROR * (abs(operator) @ np.abs(trial) + load)
         return factorisation if np.all(np.abs(operator @ trial - load) <= allowed) else None
+
+
+class RepeatedStateSolver:
+    """For uncoupled states with one operator, such as load cases. `block` solves with that."""
+
+    def __init__(self, block: StateSolver, copies: int) -> None:
+        self._block, self._copies = block, copies
+
+    def solve(self, right: Array) -> Array:
+        return self.solve_all([right], False)[0][0]
+
+    def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
+        parts = [part for right in rights for part in np.split(local(right), self._copies)]
+        found = batched(self._block.solve_all(parts, transposed), self._copies)
+        pairs = (zip(*group, strict=True) for group in found)
+        return [(np.concatenate(solutions), math.hypot(*errors)) for solutions, errors in pairs]
+
+    def expect(self, gap: float) -> None:
+        self._block.expect(gap)
+
+
+def copies_in(operator: Sparse, groups: Array, ranks: Ranks) -> int:
+    """How many times one block stands on the diagonal, with nothing beside it; else 1."""
+    copies = int(ranks.max(groups.max(initial=0))) + 1
+    if copies == 1 or ranks.any(operator.shape[0] % copies or operator.nnz % copies):
+        return 1
+    size = operator.shape[0] // copies
+    columns = operator.indices.reshape(copies, -1) - size * np.arange(copies)[:, None]
+    tables = (
+        columns,
+        operator.data.reshape(copies, -1),
+        np.diff(operator.indptr).reshape(copies, -1),
+    )
+    return copies if ranks.all([(table == table[0]).all() for table in tables]) else 1
+
+
+class RememberingStateSolver:
+    """A multiplier's adjoint is asked for again by the verifier, the pool and the report."""
+
+    def __init__(self, solver: StateSolver, ranks: Ranks) -> None:
+        self._solver, self._ranks = solver, ranks
+        self._latest: deque[tuple[Array, tuple[Array, float]]] = deque(maxlen=_REMEMBERED)
+
+    def solve(self, right: Array) -> Array:
+        return self._solver.solve(right)
+
+    def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
+        if len(rights) != 1 or not transposed:
+            return self._solver.solve_all(rights, transposed)
+        right = np.array(rights[0])
+        for known, found in self._latest:
+            if self._ranks.all(known == right):
+                return [found]
+        [found] = self._solver.solve_all(rights, True)
+        self._latest.appendleft((right, found))
+        return [found]
+
+    def expect(self, gap: float) -> None:
+        self._latest.clear()  # they may be less accurate than that
+        self._solver.expect(gap)

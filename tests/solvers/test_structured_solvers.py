@@ -16,7 +16,7 @@ from banach_gbd.core.outcome import Goal
 from banach_gbd.core.ranks import ALONE
 from discretizations import Model, unit_square
 from discretizations.meshes.sharing import Sharing
-from discretizations.solvers import choice
+from discretizations.solvers import choice, multigrid
 from discretizations.solvers.augmented_lagrangian import AugmentedLagrangian
 from discretizations.solvers.interior_point import InteriorPoint
 from discretizations.solvers.multigrid import MultigridStateSolver
@@ -84,22 +84,19 @@ def test_the_result_names_the_solver_and_the_fallback(monkeypatch):
 def test_multigrid_gives_the_direct_solvers_answer(monkeypatch):
     direct = banach_gbd.solve(example("hotspot", n=4), levels=2)
     monkeypatch.setattr(choice, "_MULTIGRID_FROM", 500)
-    iterate, sizes = MultigridStateSolver._iterate, []
+    monkeypatch.setattr(multigrid, "_DIRECT_UP_TO", 200)
+    made = []
 
-    def counted(solver, right, transposed):
-        solution = iterate(solver, right, transposed)
-        sizes.append(len(right))
-        return solution
+    def without_fallback(operator, sharing, ladder, _):
+        made.append(MultigridStateSolver(operator, sharing, ladder, None))
+        return made[-1]
 
-    monkeypatch.setattr(MultigridStateSolver, "_iterate", counted)
-    monkeypatch.setattr(  # without a fallback
-        choice, "MultigridStateSolver", lambda a, s, _: MultigridStateSolver(a, s, None)
-    )
+    monkeypatch.setattr(choice, "MultigridStateSolver", without_fallback)
     iterative = banach_gbd.solve(example("hotspot", n=4), levels=2)
     assert (direct.status, iterative.status) == ("optimal", "optimal")
     assert iterative.objective == approx(direct.objective, rel=1e-4)
     assert iterative.bound <= direct.objective and direct.bound <= iterative.objective
-    assert len(sizes) > 10 and min(sizes) >= 500
+    assert [solver._krylov(False)._ksp.getPC().getType() for solver in made] == ["mg"]
 
 
 @pytest.mark.parametrize("wind", [0.0, 0.3])
@@ -108,9 +105,9 @@ def test_multigrid_finds_a_known_solution_without_its_fallback(wind):
     operator = sparse.csr_array(sparse.kronsum(sparse.kronsum(line, line), line))
     exact = np.random.default_rng(0).standard_normal(12**3)
     sharing = Sharing(ALONE, 3, np.ones(12**3, dtype=bool), np.asarray)
-    solver = MultigridStateSolver(operator, sharing, fallback=None)
+    solver = MultigridStateSolver(lambda: operator, sharing, list, fallback=None)
     assert solver.solve(operator @ exact) == approx(exact, abs=1e-8)
-    [(adjoint, error)] = solver.solve_adjoints([operator.T @ exact])
+    [(adjoint, error)] = solver.solve_all([operator.T @ exact], True)
     assert np.linalg.norm(adjoint - exact) <= error < 1e-6
 
 
@@ -119,11 +116,11 @@ def test_a_sloppy_adjoint_is_paid_for_in_the_bound(tolerance):
     level, design = example("coolers").discretize().solving, np.ones(16)
     exact, structure = level.subproblem.solve(design, Goal(1e-8)), level.subproblem.structure
     operator = structure.program.equations[:, : structure.program.states]
-    sloppy = MultigridStateSolver(operator, level.layout.sharing, structure.state_solver, tolerance)
+    sloppy = MultigridStateSolver(lambda: operator, level.layout.sharing, list, None, tolerance)
     load = np.ones(operator.shape[0])
-    [(adjoint, error)] = sloppy.solve_adjoints([load])
+    [(adjoint, error)] = sloppy.solve_all([load], True)
     assert (
-        0 < np.linalg.norm(adjoint - structure.state_solver.solve_adjoints([load])[0][0]) <= error
+        0 < np.linalg.norm(adjoint - structure.state_solver.solve_all([load], True)[0][0]) <= error
     )
     cut = ConicSubproblem(Structure(structure.program, level.designs, sloppy)).cut(exact.multiplier)
     assert cut.bound(design) < exact.value
