@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from banach_gbd.core.ranks import ALONE, Ranks
+from banach_gbd.core.threads import single_threaded
 from banach_gbd.errors import InputError
 from banach_gbd.finite.conversion import as_problem
 from banach_gbd.frontend import Publishing
@@ -61,6 +62,7 @@ def solve(
     ranks: Ranks = getattr(problem, "ranks", ALONE)
     verbose = verbose and ranks.rank == 0
     with ExitStack() as stack:
+        stack.enter_context(single_threaded())
         stack.enter_context(ranks.failing_together(_with_traceback))
         if out is not None:
             folder = Folder(Path(out), ranks)

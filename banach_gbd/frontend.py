@@ -12,7 +12,7 @@ from banach_gbd.conic.convexity import is_semidefinite
 from banach_gbd.conic.designwise import DesignwiseSubproblem
 from banach_gbd.conic.instance import Candidate, Instance
 from banach_gbd.conic.lagrangian import cut_of, full_weights, linearise
-from banach_gbd.conic.program import Block, Cones, ConicProgram, StateSolver, join
+from banach_gbd.conic.program import Block, Cones, ConicProgram, Scope, StateSolver, join
 from banach_gbd.conic.reference import Clarabel, change_of_cones
 from banach_gbd.conic.separable import minimiser
 from banach_gbd.conic.solver import Proven, Solver
@@ -23,7 +23,7 @@ from banach_gbd.core import tolerances
 from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.cuts import Multiplier, QuadraticCut
 from banach_gbd.core.designs import DesignSet, list_designs
-from banach_gbd.core.distributed import distributed, like, local, sum_by
+from banach_gbd.core.distributed import across, distributed, length, like, local, ranks_of, sum_by
 from banach_gbd.core.keys import Keys, scramble
 from banach_gbd.core.measure import Measure
 from banach_gbd.core.outcome import Goal, Outcome
@@ -42,7 +42,7 @@ __all__ = [  # noqa: RUF022 - by job
     # Designs
     "DesignSet", "list_designs", "central_design", "best_of",
     # Conic programs
-    "ConicProgram", "Block", "Cones", "join", "is_semidefinite", "Structure",
+    "ConicProgram", "Block", "Scope", "Cones", "join", "is_semidefinite", "Structure",
     "ConicSubproblem", "DesignwiseSubproblem", "Goal", "Outcome", "Multiplier", "QuadraticCut",
     # Solvers
     "Solver", "StateSolver", "Instance", "Candidate", "Proven", "Clarabel", "change_of_cones",
@@ -53,7 +53,8 @@ __all__ = [  # noqa: RUF022 - by job
     # Results
     "Measure", "Snapshot", "NodalField", "VTK_CELLS", "RunRecord", "Status",
     # Arrays, ranks and tolerances
-    "Array", "Sparse", "distributed", "like", "local", "sum_by", "Ranks", "ALONE", "tolerances",
+    "Array", "Sparse", "distributed", "like", "local", "across", "length", "sum_by",
+    "ranks_of", "Ranks", "ALONE", "tolerances",
 ]  # fmt: skip
 
 

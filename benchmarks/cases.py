@@ -6,20 +6,23 @@ import resource
 import sys
 import time
 
+import kinds
 import numpy as np
+from simulation import simulation  # noqa: F401 - a kind of measurement
 
 import banach_gbd
-import discretizations
 from discretizations.levels.solving import MeshSolving
 
 
 def example(name, parameters):
+    if hasattr(kinds, name):
+        return getattr(kinds, name)(**parameters)
     return importlib.import_module(f"banach_gbd_examples.{name}").problem(**parameters)
 
 
 def optimisation(name, parameters, levels, **options):
     """From building the model to the closed gap. A short run first fills the form cache."""
-    banach_gbd.solve(example(name, parameters), levels=1, iteration_limit=1)
+    banach_gbd.solve(example(name, parameters), levels=min(levels, 2), gap=0.5, time_limit=20)
     start = time.perf_counter()
     result = banach_gbd.solve(example(name, parameters), levels=levels, **options)
     return {
@@ -27,6 +30,7 @@ def optimisation(name, parameters, levels, **options):
         "status": result.status,
         "objective": result.objective,
         "gap": result.gap,
+        "partitioned": result.fields[next(iter(result.fields))].function_space.mesh.comm.size > 1,
         "levels": [(level.dofs, level.seconds, level.subproblem_solves) for level in result.levels],
     }
 
@@ -53,39 +57,14 @@ def cbf(path, **options):
     }
 
 
-def simulation(n, wind=0.0):
-    """Create the mesh, assemble the operator, factor it with MUMPS's defaults, and solve once."""
-    import ufl
-    from dolfinx import fem, mesh
-    from dolfinx.fem.petsc import LinearProblem
-
-    def simulate(n):
-        square = discretizations.unit_square(n)
-        space = fem.functionspace(square, ("Lagrange", 1))
-        u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-        square.topology.create_connectivity(1, 2)
-        edge = fem.locate_dofs_topological(space, 1, mesh.exterior_facet_indices(square.topology))
-        LinearProblem(
-            (ufl.inner(ufl.grad(u), ufl.grad(v)) + wind * u.dx(0) * v) * ufl.dx,
-            v * ufl.dx,
-            bcs=[fem.dirichletbc(0.0, edge, space)],
-            petsc_options_prefix="simulation_",
-            petsc_options={
-                "ksp_type": "preonly",
-                "pc_type": "lu" if wind else "cholesky",
-                "pc_factor_mat_solver_type": "mumps",
-            },
-        ).solve()
-
-    simulate(4)
-    start = time.perf_counter()
-    simulate(n)
-    return {"seconds": time.perf_counter() - start}
-
-
 def peer(solver, name, parameters, **arguments):
     import peers
 
+    if solver == "scip_responses":  # its set-up is the method, and is timed like ours
+        example(name, parameters | {"n": 4}).discretize()
+        start = time.perf_counter()
+        level = example(name, parameters).discretize("reference").solving
+        return peers.scip_responses(level, **arguments) | {"seconds": time.perf_counter() - start}
     level = example(name, parameters).discretize("reference").solving
     run = getattr(peers, solver)(level, **arguments)
     start = time.perf_counter()

@@ -1,5 +1,7 @@
 """General solvers on our own discretisation. Each function sets up, and returns the timed part."""
 
+import time
+
 import numpy as np
 from scipy import sparse
 
@@ -109,6 +111,59 @@ def scip_reduced(level, time_limit):
         model.addCons(residual == (root * axis) @ y + shift)
     squares = pyscipopt.quicksum(residual * residual for residual in residuals)
     return minimised(model, squares + scale * value.constant - shifts @ shifts, scale, time_limit)
+
+
+def scip_responses(level, time_limit):
+    """The state as a sum of each control's response. Its limits are added as they are violated."""
+    import pyscipopt
+
+    deadline, structure = time.monotonic() + time_limit, level.subproblem.structure
+    program, designs, n = structure.program, level.designs, structure.program.states
+    loads = sparse.hstack([program.equations[:, n:], program.equation_offset[:, None]]).tocsc()
+    acting = np.flatnonzero(np.diff(loads.indptr)[:-1])
+    rights = list(-loads[:, [*acting, -1]].toarray().T)
+    responses = np.column_stack([u for u, _ in structure.state_solver.solve_all(rights, False)])
+    responses, rest = responses[:, :-1], responses[:, -1]
+    scale = 100 / structure.scales.objective
+    mass, pull = program.hessian[:n, :n], program.cost[:n]
+    sizes, axes = np.linalg.eigh(scale * responses.T @ (mass @ responses) / 2)
+    felt = sizes > 1e-10 * sizes[-1]
+    roots, axes = np.sqrt(sizes[felt]), axes[:, felt]
+    shifts = scale * ((mass @ rest + pull) @ responses @ axes) / (2 * roots)
+    constant = scale * (program.constant + rest @ (mass @ rest / 2 + pull)) - shifts @ shifts
+
+    model = pyscipopt.Model()
+    x = [model.addVar(lb=None) for _ in range(program.unknowns - n)]
+    x = np.array(x + [model.addVar(vtype="B") for _ in range(designs.size)])
+
+    def combined(coefficients, variables):
+        return pyscipopt.quicksum(a * v for a, v in zip(coefficients, variables, strict=True))
+
+    for row, low in zip(designs.rows, designs.row_lower, strict=True):
+        model.addCons(combined(row, x[-designs.size :]) >= low)
+    on_states = np.diff(program.rows[:, :n].indptr) > 0
+    for row, offset in zip(program.rows[~on_states], program.row_offset[~on_states], strict=True):
+        model.addCons(combined(row.data, x[row.indices - n]) + offset >= 0)
+    residuals = [model.addVar(lb=None) for _ in roots]
+    for residual, root, axis, shift in zip(residuals, roots, axes.T, shifts, strict=True):
+        model.addCons(residual == combined(root * axis, x[acting]) + shift)
+    own = scale * program.hessian.diagonal()[n:] / 2
+    objective = combined(residuals, residuals) + combined(own[own > 0], x[own > 0] ** 2)
+    objective += combined(scale * program.cost[n:], x) + constant
+    run = minimised(model, objective, scale, time_limit)
+    limits = program.rows[on_states][:, :n]
+    slopes, offsets = limits @ responses, limits @ rest + program.row_offset[on_states]
+    while True:
+        model.setParam("limits/time", max(deadline - time.monotonic(), 0))
+        if (found := run())["status"] != "optimal":
+            return found
+        slack = slopes @ [model.getVal(variable) for variable in x[acting]] + offsets
+        violated = np.flatnonzero(slack < -1e-6 * np.abs(offsets))
+        if not len(violated):
+            return found
+        model.freeTransform()
+        for row in np.r_[slack.argmin(), violated[:: len(violated) // 50 + 1]]:
+            model.addCons(combined(slopes[row], x[acting]) + offsets[row] >= 0)
 
 
 def minimised(model, objective, scale, time_limit):

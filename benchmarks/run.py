@@ -1,6 +1,6 @@
 """Prints the performance table. Each figure is a ratio of two times from this run, on one thread.
 
-python benchmarks/run.py [ROW]... [--plot FILE]
+python benchmarks/run.py [ROW]... [--seed N] [--plot FILE]
 """
 
 import argparse
@@ -10,21 +10,27 @@ import subprocess
 import sys
 from functools import cache
 from pathlib import Path
+from statistics import median
 
-ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+from kinds import KINDS
+
+THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 PEER_SECONDS = {"bonmin": 400, "scip": 120}
+DATA = {"seed": 0}
 
 
 @cache
-def _measure(kind, arguments, ranks):
+def _measure(kind, arguments, ranks, threads):
     launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] * (ranks > 1)
     words = [*launcher, sys.executable, str(Path(__file__).with_name("cases.py")), kind, arguments]
-    output = subprocess.check_output(words, env=os.environ | ONE_THREAD, text=True)
+    variables = {name: value for name, value in os.environ.items() if name not in THREADS}
+    variables |= dict.fromkeys(THREADS, str(threads)) if threads else {}
+    output = subprocess.check_output(words, env=variables, text=True)
     return json.loads([line for line in output.splitlines() if line.startswith("{")][-1])
 
 
-def measure(kind, ranks=1, **arguments):
-    return _measure(kind, json.dumps(arguments), ranks)
+def measure(kind, ranks=1, threads=1, **arguments):
+    return _measure(kind, json.dumps(arguments), ranks, threads)
 
 
 def ours(name, levels, ranks=1, options=None, **parameters):
@@ -32,6 +38,12 @@ def ours(name, levels, ranks=1, options=None, **parameters):
     return measure(
         "optimisation", ranks, name=name, parameters=parameters, levels=levels, **options
     )
+
+
+def simulation(**operator):
+    """A factorisation has no chance on the 3D meshes here, and is not tried."""
+    solvers = ["gamg"] + ["mumps"] * (operator.get("dimension", 2) == 2)
+    return min(measure("simulation", solver=solver, **operator)["seconds"] for solver in solvers)
 
 
 def peer(solver, name, parameters, **arguments):
@@ -46,39 +58,95 @@ def row(case, run, beside="", figure="", target=""):
 
 
 def in_simulations(case, run, target, **operator):
-    unit = measure("simulation", **operator)["seconds"]
+    unit = simulation(**operator)
     ratio = f"{run['seconds'] / unit:.1f} simulations"
     row(case, run, f"one simulation: {unit:.1f} s", ratio, target)
+    return run["seconds"] / unit
+
+
+def summary(case, figure, target):
+    print(f"| {case} | | | {figure} | {target} |", flush=True)
 
 
 def against(case, run, name, other, target=""):
     closed = other["status"] == "optimal"
     gap = f" at gap {other['gap']:.0%}" if abs(other.get("gap", 9)) < 9 else ""
-    beside = f"{name}: {other['seconds']:.0f} s" + ("" if closed else f", stopped{gap}")
-    ratio = f"{'' if closed else 'over '}{other['seconds'] / run['seconds']:.1f} times faster"
+    beside = f"{name}: {other['seconds']:.1f} s" + ("" if closed else f", stopped{gap}")
+    factor = other["seconds"] / run["seconds"]
+    ratio = f"{'' if closed else 'over '}{factor:.1f} times faster"
+    if factor < 1:
+        ratio = f"{1 / factor:.1f} times slower"
+    if closed and abs(other["objective"] / run["objective"] - 1) > 1e-3:
+        ratio += f", at the other value {other['objective']:.6g}"
     row(case, run, beside, ratio, target)
 
 
 def heaters():
-    in_simulations("`heaters`, 7 levels", ours("heaters", 7), "10 simulations, 6 GB", n=1024)
+    for parameters in ({}, {"alpha": 2e-5, "u_max": 0.55}):
+        case = " ".join(["`heaters`, n = 1024", *(f"{k}={v:g}" for k, v in parameters.items())])
+        in_simulations(case, ours("heaters", 7, **parameters), "3, 3 GB", n=1024)
+
+
+def kinds():
+    ratios = [
+        in_simulations(
+            f"`{name}`, n = 512",
+            ours(name, 6, **DATA),
+            30 if name == "gradient_limit" else 12,
+            n=512,
+            **operator,
+        )
+        for name, operator in KINDS.items()
+    ]
+    summary("the eleven kinds", f"median {median(ratios):.1f}, worst {max(ratios):.1f}", "median 5")
 
 
 def growth():
-    for levels in (6, 7):
-        coarse, fine = ours("heaters", levels - 1), ours("heaters", levels)
-        time, memory = (fine[measured] / coarse[measured] for measured in ("seconds", "gigabytes"))
-        beside = f"{levels - 1} levels: {coarse['seconds']:.1f} s, {coarse['gigabytes']:.2f} GB"
-        figure = f"time × {time:.1f}, memory × {memory:.1f}"
-        row(f"`heaters`, growth to n = {8 * 2**levels}", fine, beside, figure, "× 6, × 4.5")
+    pairs = {name: (ours(name, 5, **DATA), ours(name, 6, **DATA)) for name in KINDS}
+    pairs["heaters"] = ours("heaters", 6), ours("heaters", 7)
+    for measured, word, target in (("seconds", "time", "× 5"), ("gigabytes", "memory", "× 4.5")):
+        factors = {
+            name: fine[measured] / coarse[measured] for name, (coarse, fine) in pairs.items()
+        }
+        worst = max(factors, key=factors.get)
+        figure = f"median × {median(factors.values()):.1f}, `{worst}` × {factors[worst]:.1f}"
+        summary(f"{word} for the last fourfold mesh", figure, target)
+
+
+def two_ranks():
+    runs = {name: (ours(name, 6, **DATA), ours(name, 6, ranks=2, **DATA)) for name in KINDS}
+    shares = [two["seconds"] / one["seconds"] for one, two in runs.values()]
+    spread = sum(two["partitioned"] and two["status"] == "optimal" for _, two in runs.values())
+    figure = f"time × {median(shares):.2f} in the median, {min(shares):.2f} to {max(shares):.2f}"
+    summary(f"two ranks; {spread} of the kinds are partitioned", figure, "× 0.7")
+
+
+def busy():
+    """Beside as many busy processes as leave one core free."""
+    loop = [sys.executable, "-c", "while True: pass"]
+    others = [subprocess.Popen(loop) for _ in range(max(os.cpu_count() - 1, 1))]
+    try:
+        case = {"name": "heaters", "parameters": {"n": 16}, "levels": 5}
+        one, default = (measure("optimisation", threads=count, **case) for count in (1, None))
+    finally:
+        for process in others:
+            process.kill()
+    beside, factor = f"one thread: {one['seconds']:.1f} s", default["seconds"] / one["seconds"]
+    row(
+        "`heaters`, n = 256, default threads, busy machine",
+        default,
+        beside,
+        f"× {factor:.2f}",
+        "× 1.3",
+    )
 
 
 def many_heaters():
-    run = ours("heaters", 5, m=8, budget=8)
-    in_simulations("`heaters`, m=8 budget=8, 5 levels", run, "40 simulations", n=256)
+    in_simulations("`heaters`, m=8 budget=8, n = 512", ours("heaters", 6, m=8, budget=8), 10, n=512)
 
 
 def coolers():
-    in_simulations("`coolers`, 6 levels", ours("coolers", 6), "20 simulations", n=512, wind=4.0)
+    in_simulations("`coolers`, n = 512", ours("coolers", 6), "", n=512, wind=4.0)
 
 
 def membrane():
@@ -99,21 +167,32 @@ def general_solvers():
             against(f"`heaters`, n = {n}", run, name, other, target * (solver == "bonmin"))
 
 
+def responses():
+    for name, levels in (
+        ("heaters", 1),
+        ("wall_heating", 3),
+        ("uniform_heaters", 1),
+        ("uniform_heaters", 6),
+    ):
+        n = 8 * 2**levels
+        other = peer("scip_responses", name, {"n": n}, time_limit=PEER_SECONDS["scip"])
+        against(f"`{name}`, n = {n}", ours(name, levels), "SCIP on the responses", other)
+
+
 def hotspot():
-    row("`hotspot`, 4 levels (274,625 nodes)", ours("hotspot", 4, options={"time_limit": 900}))
+    case, operator = "`hotspot`, 2.1 million nodes", {"dimension": 3, "transfer": 2.0}
+    in_simulations(case, ours("hotspot", 5), "6, 12 GB", n=128, **operator)
+
+
+def elasticity():
+    run = ours("elastic_block", 4, counts=[16, 5, 4], **DATA)
+    case, operator = "`elastic_block`, 524,000 unknowns", {"dimension": 3, "elastic": True}
+    in_simulations(case, run, "6, 12 GB", n=[128, 40, 32], **operator)
 
 
 def huge_design_set():
     run = ours("heaters", 1, options={"time_limit": 600}, n=32, m=16, budget=16)
     row("`heaters`, n=32 m=16 budget=16", run)
-
-
-def two_ranks():
-    one, two = ours("heaters", 7), ours("heaters", 7, ranks=2)
-    time, memory = (two[measured] / one[measured] for measured in ("seconds", "gigabytes"))
-    beside = f"1 rank: {one['seconds']:.1f} s, {one['gigabytes']:.2f} GB"
-    figure = f"time × {time:.2f}, memory per rank × {memory:.2f}"
-    row("`heaters`, 7 levels, 2 ranks", two, beside, figure, "× 0.8, × 0.7")
 
 
 def audit():
@@ -140,7 +219,7 @@ def plot(path):
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     axes = figure.subplots()
     whole = [ours("heaters", levels)["seconds"] for levels in range(1, 8)]
-    single = [measure("simulation", n=n)["seconds"] for n in sizes]
+    single = [simulation(n=n) for n in sizes]
     axes.loglog(nodes, whole, "o-", label="proven best design, all levels")
     axes.loglog(nodes, single, "s--", color="gray", label="one simulation")
     axes.set(xlabel="nodes of the finest mesh", ylabel="seconds", title="heaters")
@@ -148,15 +227,17 @@ def plot(path):
     figure.savefig(path, dpi=130)
 
 
-ROWS = [heaters, growth, two_ranks, many_heaters, coolers, membrane, sources]
-ROWS += [general_solvers, hotspot, huge_design_set, audit, hard_cbf]
+ROWS = [heaters, kinds, growth, two_ranks, busy, many_heaters, coolers, hotspot, elasticity, audit]
+ROWS += [membrane, sources, responses, general_solvers, huge_design_set, hard_cbf]
 
 if __name__ == "__main__":
     by_name = {function.__name__: function for function in ROWS}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(by_name))
     parser.add_argument("--plot", type=Path, help="draw time against nodes into this file")
+    parser.add_argument("--seed", type=int, default=0, help="other data for the kinds")
     given = parser.parse_args()
+    DATA["seed"] = given.seed
     for name in set(given.rows) - set(by_name):
         parser.error(f"no row is called {name}")
     print("| Case | banach-gbd | Beside it | Result | Target |\n" + "| --- " * 5 + "|", flush=True)

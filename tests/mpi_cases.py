@@ -45,6 +45,28 @@ def switched():
     return model
 
 
+def numbers(kind):
+    """What all ranks share: a maximum, unknown numbers, integrals and values at points."""
+    model = Model(unit_square(28))
+    y, u = model.binary("y", 4), model.field("u", ("Lagrange", 1), dirichlet=0.0)
+    q, v, dx = model.field("q", ("DG", 0)), model.test(u), model.dx()
+    s = model.unknown("s", lower=0, upper=3)
+    model.equation(inner(grad(u), grad(v)) * dx == (8 + 9 * model.x[0] - s - q) * v * dx)
+    model.pointwise(q >= 0, q <= 30 * model.piecewise(y, blocks(2)))
+    model.require(power=model.integral(q * dx) + s <= 2 + 1.5 * y.sum())
+    cost = [0.03, 0.02, 0.025, 0.022] @ y + 1e-3 * q**2 * dx + 0.01 * s**2
+    if kind == "maximum":
+        cost += model.maximum(u) + model.maximum(u, on=blocks(4)[0]) / 2
+    elif kind == "sensors":
+        cost += (model.at(u, (0.21, 0.3)) - 0.1) ** 2 + 3 * (model.at(u, (0.8, 0.77)) - s / 9) ** 2
+        model.require(probe=model.at(u, (0.7, 0.2)) <= 0.3, mean=model.integral(u * dx) >= 0.1)
+    else:
+        cost += abs(model.integral(u * dx) - 0.2) + model.at(u, (0.5, 0.5)) / 3
+        model.require(probe=model.at(u, (0.3, 0.6)) == 0.3, energy=model.integral(q**2 * dx) <= 25)
+    model.minimize(cost)
+    return model
+
+
 def problem(fault="error"):
     """For the command line: the last rank alone meets a fault, on the partitioned mesh."""
     model = heaters.problem(n=32)
@@ -70,6 +92,9 @@ CASES = {
     "materials": lambda: (materials.problem(n=4), dict(levels=2)),
     "tagged": lambda: (tagged(), dict(levels=2)),
     "switched": lambda: (switched(), dict(levels=2, best=2)),
+    "maximum": lambda: (numbers("maximum"), dict(levels=3, best=2)),
+    "sensors": lambda: (numbers("sensors"), dict(levels=3, best=2)),
+    "integrals": lambda: (numbers("integrals"), dict(levels=2, best=2)),
     "adaptive": lambda: (coolers.problem(n=32), dict(levels=3, adaptive=True, gap=1e-6)),
 }
 
@@ -88,7 +113,12 @@ if __name__ == "__main__":
             "values": [level.objective for level in result.levels],
             "own_share": u.function_space.dofmap.index_map.size_local
             / u.function_space.dofmap.index_map.size_global,
-            "pairings": [m.pair(u) for m in result.multipliers.values() if m.weights.ndim == 1],
+            "pairings": [
+                m.pair(u) if isinstance(m, banach_gbd.Measure) else float(m)
+                for m in result.multipliers.values()
+                if np.ndim(getattr(m, "weights", m)) <= 1
+            ],
+            "solvers": [list(level.solvers) for level in result.levels],
         }
     if model.mesh.comm.rank == 0:
         print(json.dumps(found))

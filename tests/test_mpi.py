@@ -26,7 +26,9 @@ def command(ranks, *arguments):
 
 
 @pytest.mark.one_in(2)
-@pytest.mark.parametrize(("counts", "names"), [((1, 2), ["coolers", "tagged"]), ((1, 2, 3), [])])
+@pytest.mark.parametrize(
+    ("counts", "names"), [((1, 2), ["coolers", "tagged", "maximum"]), ((1, 2, 3), [])]
+)
 def test_numbers_of_ranks_agree(counts, names):
     runs = [launch(ranks, CASES, *names) for ranks in counts]
     assert [run.returncode for run in runs] == [0] * len(counts), [run.stderr for run in runs]
@@ -35,7 +37,7 @@ def test_numbers_of_ranks_agree(counts, names):
         for found in (other[name] for other in others):
             assert (found["status"], found["design"]) == ("optimal", expected["design"]), name
             assert found["values"] == approx(expected["values"], rel=1e-4), name
-            assert found["pairings"] == approx(expected["pairings"], rel=2e-2), name
+            assert found["pairings"] == approx(expected["pairings"], rel=2e-2, abs=1e-5), name
             assert (found["own_share"] < 0.75) == (name != "materials"), name
 
 

@@ -9,6 +9,7 @@ from banach_gbd.core.designs import key
 from banach_gbd.core.outcome import Goal, Outcome
 from banach_gbd.core.ranks import ALONE
 from banach_gbd.core.status import Status
+from banach_gbd.core.threads import single_threaded
 from banach_gbd.core.tolerances import CHECK, SOLVED
 from banach_gbd.errors import InputError
 from banach_gbd.finite.conversion import as_problem
@@ -89,7 +90,8 @@ def check_cuts(problem: Any, *, max_designs: int = 2000, **options: Any) -> CutC
     searched: list[tuple[SearchState, Status]] = []
     run = Run(problem, settings, Monitor(settings, ranks=ranks))
     run.on_level = lambda search, summary: searched.append((search.state, summary.status))
-    status, checks = run.execute().status, []
+    with single_threaded():
+        status, checks = run.execute().status, []
     for index, (state, own_status) in enumerate(searched):
         if index and reference.refining:
             reference = reference.refining.refine(run.hierarchy.marks[index - 1])

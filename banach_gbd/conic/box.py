@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from banach_gbd.cones import Nonnegative
-from banach_gbd.conic.program import ConicProgram
+from banach_gbd.conic.program import ConicProgram, Scope
 from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.distributed import like, local, summed
 
@@ -79,7 +79,11 @@ class Box:
         rows, on_y = program.rows, program.rows[:, program.unknowns :]
         rows.sort_indices()  # so a row's unknown stands before its design variables
         alone = np.diff(rows.indptr) - np.diff(on_y.indptr) == 1
+        alone[program.cones.summed] = False
         single = np.flatnonzero(program.cones.rows_in(Nonnegative) & alone).astype(np.int32)
+        if len(program.common):  # every rank must give those the same bounds
+            own = np.isin(rows.indices[rows.indptr[single]] - program.states, program.common)
+            single = single[~own | np.isin(single, program.cones.rows_of(Scope.COPIED))]
         single = single[rows.indices[rows.indptr[single]] >= program.states]
         first = rows.indptr[single]
         control, coefficient = rows.indices[first] - program.states, rows.data[first]

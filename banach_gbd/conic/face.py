@@ -102,7 +102,7 @@ def _constants(structure: Structure, design: Array) -> Array:
     program = structure.program
     on_y = program.rows[:, program.unknowns :]
     terms = np.abs(program.row_offset) + abs(on_y) @ np.abs(design)
-    constants = program.row_offset + on_y @ design
+    constants = program.row_offset + program.cones.total(program.vector(on_y @ design))
     return np.where(np.abs(constants) > VANISHING_HEIGHT * terms, constants, 0.0)
 
 

@@ -24,9 +24,9 @@ class Infeasibility:
         g, design = structure.dualised, z.copy()
         design[: structure.program.unknowns] = 0
         weights = np.abs(z - design) + np.abs(design) * (ROUNDING / FEASIBILITY)
-        sizes = abs(g.rows) @ weights + np.abs(g.offset + g.rows @ design)
+        sizes = g.times(weights, absolute=True) + np.abs(g.offset + g.times(design))
         rescaling = g.cones.rescaling(sizes + VANISHING_ROW * structure.scales.small_rows[g.index])
-        slack = rescaling.rows(g.rows @ z + g.offset)
+        slack = rescaling.rows(g.times(z) + g.offset)
         return cls(structure, rescaling, slack, g.cones.violations(slack))
 
     @property

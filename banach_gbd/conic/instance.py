@@ -11,7 +11,7 @@ from banach_gbd.conic.program import Cones
 from banach_gbd.conic.structure import Structure
 from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.cuts import Multiplier
-from banach_gbd.core.distributed import length, local
+from banach_gbd.core.distributed import across, length, local
 
 _LEAST_OPENING = 1e-6  # keeps the curvature finite where a fractional design has a switch at zero
 
@@ -42,7 +42,8 @@ class Instance:
         equations @ v + equation_offset = 0,    rows @ v + row_offset ∈ cones.
 
     Entry i of v is z[free[i]] / unit[i], and the other entries of z are those of `fixed`. The
-    states come first. The equations keep the program's rows, so its state solver applies.
+    states come first. The equations keep the program's rows, so its state solver applies. On
+    several ranks, `common` lists the controls in v that all of them hold.
     """
 
     structure: Structure
@@ -58,6 +59,7 @@ class Instance:
     cones: Cones
     lower: Array
     upper: Array
+    common: Array
 
     @property
     def states(self) -> int:
@@ -94,7 +96,7 @@ class Instance:
         fixed = np.r_[np.where(lower < upper, 0.0, lower), design]
         unit = scales.unknowns[free]
         rows = g.rows @ _spread(free, unit, len(fixed))
-        live = g.cones.largest(np.diff(rows.indptr)) > 0
+        live = g.cones.largest(g.cones.total(program.vector(np.diff(rows.indptr)))) > 0
         cones, kept = g.cones.select(live)
         rescaling = cones.rescaling(scales.rows[g.index[kept]])
         return cls(
@@ -105,12 +107,13 @@ class Instance:
             (program.cost + program.hessian @ fixed)[free] * unit / scales.objective,
             program.equation_offset + program.equations @ fixed,
             rescaling.matrix(rows[kept]),
-            rescaling.rows((g.offset + g.rows @ fixed)[kept]),
+            rescaling.rows((g.offset + g.times(fixed))[kept]),
             g.index[kept],
             rescaling,
             cones,
             lower[free] / unit,
             upper[free] / unit,
+            np.flatnonzero(np.isin(free, program.states + program.common)),
         )
 
     @property
@@ -151,6 +154,13 @@ class Instance:
         return self.vector(
             (self.structure.program.adjoint_equations @ adjoint)[self.free] * self.unit
         )
+
+    def change(self, step: Array) -> Array:
+        """rows @ step."""
+        return self.cones.total(self.vector(self.rows @ step))
+
+    def evened(self, controls: Array) -> Array:
+        return across(self.vector(controls), self.common - self.states, np.mean)
 
     def _scattered(self, point: Array) -> Array:
         z = np.zeros(len(self.fixed))

@@ -95,7 +95,7 @@ def _linearisations(
             constant -= float(adjoint @ program.equation_offset)
             constant -= error * _largest_load(structure, multiplier) if error else 0.0
             size += float(np.abs(adjoint) @ np.abs(program.equation_offset))
-        slope, reduced = gradient[program.unknowns :], gradient[structure.controls]
+        slope, reduced = gradient[program.unknowns :], program.evened(gradient[structure.controls])
         size += float(np.abs(slope) @ np.abs(multiplier.design))
         yield Linearisation(constant, summed(slope), reduced, separable, weights, size, adjoint)
 
@@ -119,7 +119,7 @@ def _tangent(
         if kinks := separable.kinks:
             weights[kinks.rows] = gradient[controls.start + kinks.above] = 0
         weights = _balance_epigraphs(structure, weights, gradient[controls])
-    gradient -= g.rows.T @ weights
+    gradient -= g.pull(weights)
     constant -= float(weights @ g.offset)
     return gradient, constant, size + float(np.abs(weights) @ np.abs(g.offset)), separable, weights
 
@@ -152,7 +152,7 @@ def _balance_epigraphs(structure: Structure, weights: Array, cost: Array) -> Arr
     under = (owner >= 0) & (weights != 0)
     if not under.any():
         return weights
-    pull = (structure.dualised.rows.T @ weights)[structure.controls]
+    pull = structure.program.evened(structure.dualised.pull(weights)[structure.controls])
     factor = np.divide(cost, pull, out=np.zeros_like(cost), where=cost * pull > 0)
     bounded = (structure.box.lower.row >= 0) | (structure.box.upper.row >= 0)
     factor[bounded] = np.minimum(factor[bounded], 1)  # the bound takes what is left of the cost
@@ -174,6 +174,7 @@ def _charge_loose_controls(
         flat[kinks.control] = False
     if not flat.any():  # spares each design of a list its scales
         return reduced, 0.0
+    evened = structure.program.evened
     rate, here = reduced[flat], multiplier.point[controls][flat]
     typical = structure.scales.unknowns[controls][flat]
     extent = np.maximum(np.abs(here), typical)
@@ -182,9 +183,11 @@ def _charge_loose_controls(
     if not loose.any():
         return reduced, 0.0
     cost = np.abs(structure.program.cost[controls][flat]) * (not multiplier.ray)
-    terms = cost + (abs(structure.dualised.rows).T @ np.abs(lagrangian.weights))[controls][flat]
+    pull = structure.dualised.pull(np.abs(lagrangian.weights), absolute=True)
+    terms = cost + evened(pull[controls])[flat]
     index = np.flatnonzero(flat)
-    doubt = _doubt(structure, lagrangian, multiplier, controls.start + index[loose])[controls][flat]
+    doubt = _doubt(structure, lagrangian, multiplier, controls.start + index[loose])
+    doubt = evened(doubt[controls])[flat]
     rounding = np.abs(rate) <= np.minimum(doubt, np.where(cost > 0, REDUCED_COST * terms, np.inf))
     if (np.isinf(limit) & ~rounding).any():
         return None
@@ -207,7 +210,7 @@ def _doubt(
     unit = g.cones.rescaling(scales.rows[g.index]).factors
     size = float(weights @ (1 / unit))
     size += 0.0 if multiplier.ray else lagrangian.size + scales.small_term
-    doubt = abs(g.rows).T @ (WEIGHT_ERROR * weights + np.minimum(weights, DUST * size * unit))
+    doubt = g.pull(WEIGHT_ERROR * weights + np.minimum(weights, DUST * size * unit), absolute=True)
     if not multiplier.ray:
         z = np.r_[np.maximum(np.abs(multiplier.point), scales.unknowns), np.abs(multiplier.design)]
         doubt += DUST * (np.abs(program.cost) + abs(program.hessian) @ z)

@@ -1,7 +1,8 @@
 """The data that every front end reduces its problem to."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from functools import cached_property
 from typing import Protocol
 
@@ -10,7 +11,15 @@ import numpy as np
 from banach_gbd.cones import Cone
 from banach_gbd.cones.rescaling import Rescaling
 from banach_gbd.core.arrays import Array, Sparse
-from banach_gbd.core.distributed import like, local, norm_bound
+from banach_gbd.core.distributed import across, like, local, norm_bound
+
+
+class Scope(Enum):
+    """How several ranks hold a constraint. Each copy has a share of its weight."""
+
+    OWN = auto()  # each rank has its own points
+    COPIED = auto()  # each has a copy, on what is common to them
+    SUMMED = auto()  # each has a copy of the offset, and an additive share of the matrix's rows
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,7 @@ class Block:
     cone: Cone
     count: int
     named: bool = False
+    scope: Scope = Scope.OWN
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,18 @@ class Cones:
     def rows_in(self, kind: type[Cone]) -> Array:
         matches = np.array([type(block.cone) is kind for block in self.blocks], dtype=bool)
         return np.repeat(matches, [block.count * block.cone.size for block in self.blocks])
+
+    def rows_of(self, scope: Scope) -> Array:
+        found = [np.arange(at.start, at.stop) for block, at in self if block.scope is scope]
+        return join(found).astype(int)
+
+    @cached_property
+    def summed(self) -> Array:
+        return self.rows_of(Scope.SUMMED)
+
+    def total(self, rows: Array) -> Array:
+        """The rows' values from a product with the matrix; or for its transpose, their weights."""
+        return across(rows, self.summed, np.sum)
 
     def interior(self) -> Array:
         return join([np.tile(block.cone.interior(), block.count) for block in self.blocks])
@@ -93,7 +115,7 @@ class Cones:
         """The product over the points of a mask, and the indices of their rows."""
         points, ends = local(points), np.cumsum([0, *(block.count for block in self.blocks)])
         blocks = [
-            Block(block.name, block.cone, int(np.count_nonzero(points[start:stop])))
+            replace(block, count=int(np.count_nonzero(points[start:stop])))
             for block, start, stop in zip(self.blocks, ends, ends[1:], strict=False)
         ]
         rows = np.flatnonzero(np.repeat(points, self.point_sizes()))
@@ -132,7 +154,8 @@ class ConicProgram:
 
     On several ranks, each has the matrices of its own cells, and the vectors are `Distributed`.
     The objective and the equations are sums over the ranks. States on the borders are held by all
-    ranks that touch them, and so is the design; controls and rows belong to one rank.
+    ranks that touch them. All hold the design and the `common` controls, such as the bound on a
+    maximum, whose cost they share evenly. Other controls belong to one rank; for rows, see `Scope`.
     """
 
     hessian: Sparse
@@ -145,6 +168,7 @@ class ConicProgram:
     cones: Cones
     design_size: int = 0
     groups: Array | None = None
+    common: Array = field(default_factory=lambda: np.zeros(0, int))
 
     @property
     def states(self) -> int:
@@ -157,6 +181,10 @@ class ConicProgram:
     def vector(self, part: Array) -> Array:
         """An array over unknowns or rows, distributed as the program is."""
         return like(self.cost, part)
+
+    def evened(self, controls: Array) -> Array:
+        """Additive values for the controls, with equal shares in the common ones."""
+        return across(self.vector(controls), self.common, np.mean)
 
     def z(self, point: Array, design: Array) -> Array:
         return self.vector(np.r_[point, design])

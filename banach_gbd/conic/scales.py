@@ -9,7 +9,7 @@ from scipy.sparse.linalg import spsolve
 from banach_gbd.cones import Cone
 from banach_gbd.conic.program import ConicProgram, StateSolver, join
 from banach_gbd.core.arrays import Array, Sparse
-from banach_gbd.core.distributed import largest_by, sum_by, summed
+from banach_gbd.core.distributed import largest_by, local, sum_by, summed
 
 # A constraint's constant may be a loose big-M, so the objective has more say on overall sizes.
 _OBJECTIVE_WEIGHT, _CONSTANT_WEIGHT = 0.1, 0.02
@@ -56,6 +56,7 @@ class Scales:
         largest = np.where(largest > 0, largest, least)[relations.of_row]
         # A row that is weak among those of its relation, as under a small weight, stays so.
         own = abs(program.rows) @ np.r_[sizes[groups], np.zeros(program.design_size)]
+        own = local(program.cones.total(program.vector(own)))
         strength = np.where(own > 0, np.minimum(own / largest, 1.0), 1.0)
         powers, values = costs
         cost_sizes = values * np.exp(powers @ np.log(sizes[:-1]))

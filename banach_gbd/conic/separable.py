@@ -120,4 +120,4 @@ def coupling_of(hessian: Sparse, controls: slice, curvature: Array, box: Box) ->
     rest = sparse.diags_array(1.0 * (curvature > 0)) @ hessian[controls, controls]
     rest = sparse.csr_array(rest - sparse.diags_array(curvature))
     alike = np.array_equal(np.repeat(switch, np.diff(rest.indptr)), switch[rest.indices])
-    return rest if alike else None
+    return rest if alike and curvature[rest.indices].all() else None

@@ -1,6 +1,6 @@
 """An instance as plain conic data, and the changes of it that the reference solver tries."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +26,7 @@ class StandardForm:
     cones: Cones
     lower: Array
     upper: Array
+    common: Array = field(default_factory=lambda: np.zeros(0, int))
 
     @classmethod
     def of(cls, instance: Instance) -> "StandardForm":

@@ -16,7 +16,7 @@ from banach_gbd.conic.scales import Scales
 from banach_gbd.conic.separable import Separable, coupling_of
 from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.designs import DesignSet
-from banach_gbd.core.distributed import largest_by, local
+from banach_gbd.core.distributed import across, largest_by, like, local
 from banach_gbd.core.tolerances import DATA_ROUNDING, DISTANT_BOUND, DUST
 
 
@@ -28,6 +28,18 @@ class Dualised:
     offset: Array
     cones: Cones
     index: Array
+
+    def times(self, z: Array, absolute: bool = False) -> Array:
+        return self.cones.total(like(self.offset, (abs(self.rows) if absolute else self.rows) @ z))
+
+    def pull(self, weights: Array, absolute: bool = False) -> Array:
+        """rowsᵀ @ weights, which is additive over the ranks."""
+        transposed = abs(self._transposed) if absolute else self._transposed
+        return like(self.offset, transposed @ self.cones.total(like(self.offset, weights)))
+
+    @cached_property
+    def _transposed(self) -> Sparse:
+        return self.rows.T
 
 
 @dataclass(frozen=True)
@@ -50,7 +62,12 @@ class Structure:
 
     @cached_property
     def curvature(self) -> Array:
-        return self.program.vector(separable_curvature(self.program.hessian, self.controls))
+        program, common = self.program, self.program.common
+        curvature = program.vector(separable_curvature(program.hessian, self.controls))
+        if len(common):
+            entries = program.vector(np.diff(program.hessian.indptr)[self.controls])
+            curvature[common] *= (across(entries, common, np.max) <= 1)[common]
+        return program.evened(curvature)
 
     @cached_property
     def dualised(self) -> Dualised:
@@ -64,37 +81,49 @@ class Structure:
         """Marks the rows that flatten their cone where they vanish."""
         return self.program.vector(self.program.cones.heights())
 
-    @cached_property
+    @property
     def epigraphs(self) -> Array:
         """For each dualised row, the control that only bounds its point from above, or −1.
 
         Such a control has a linear cost, no bound on its costly side, and its points to itself;
         moving it that way only loosens them.
         """
+        return self._epigraphs[0]
+
+    @property
+    def is_epigraph(self) -> Array:
+        """For each control."""
+        return self._epigraphs[1]
+
+    @cached_property
+    def _epigraphs(self) -> tuple[Array, Array]:
         program, g, box = self.program, self.dualised, self.box
-        start = program.states
         used = np.zeros(len(program.cost), dtype=bool)
         used[program.equations.indices] = used[program.hessian.indices] = True
         cost = program.cost[self.controls]
         loose = ~used[self.controls] & (np.where(cost < 0, box.lower.row, box.upper.row) < 0)
-        candidates = np.flatnonzero(loose & (cost != 0))
-        point_of_row = g.cones.point_of_row()
+        loose = across(program.vector(loose), program.common, np.all)
+        usable, point_of_row = loose & (cost != 0), g.cones.point_of_row()
         owner = np.full(int(point_of_row.max(initial=-1)) + 1, -1)
-        if len(candidates):
-            touched = g.rows[:, start + np.flatnonzero(loose)].tocoo()
-            point, control = point_of_row[touched.row], np.flatnonzero(loose)[touched.col]
+        if usable.any():
+            index = np.flatnonzero(loose)
+            touched = g.rows[:, program.states + index].tocoo()
+            point, control = point_of_row[touched.row], index[touched.col]
             owner[point] = control
             shared = np.isin(point, point[owner[point] != control])
             rise = g.rows[:, self.controls] @ (np.sign(cost) * loose)
             tightens = g.cones.margins(rise) < -DUST * g.cones.largest(np.abs(rise))
-            usable = np.r_[loose & (cost != 0), False]
             usable[control[shared | tightens[point]]] = False
-            owner[~usable[owner]] = -1
-        return owner[point_of_row]
+            bounding = program.vector(np.bincount(control, minlength=len(cost)) > 0)
+            usable = across(usable, program.common, np.all) & across(
+                bounding, program.common, np.any
+            )
+            owner[~np.r_[usable, False][owner]] = -1
+        return owner[point_of_row], usable
 
     @cached_property
     def has_epigraphs(self) -> bool:
-        return bool(self.program.vector(self.epigraphs >= 0).any())
+        return bool(self.is_epigraph.any())
 
     @cached_property
     def separable(self) -> Separable:
@@ -119,7 +148,9 @@ class Structure:
         if not self.has_epigraphs:
             return None
         free = np.r_[(sides[0].row < 0) & (sides[1].row < 0), False]
+        free[self.program.common] = False
         owner = np.where(free[owner] & g.cones.rows_in(Nonnegative), owner, -1)
+        owner[g.cones.summed] = -1
         owner[np.isin(self.epigraphs, self.epigraphs[owner < 0])] = -1
         kinks, held = Kinks.of(self.program, g.rows, g.offset, owner), self.curvature > 0
         if not held[kinks.control].all():
@@ -127,6 +158,7 @@ class Structure:
             ends = (np.abs(side.offset) + abs(side.slope).sum(axis=1) for side in sides)
             held |= np.maximum(*ends) <= reach
         uncoupled = np.diff(self.program.hessian.indptr)[self.controls] <= 1
+        uncoupled[self.program.common] = False
         kinks = kinks.among((local(held) & uncoupled)[kinks.control])
         return kinks if len(kinks.control) else None
 

@@ -96,6 +96,15 @@ def summed(shares: Array) -> Array:
     return np.asarray(ranks_of(shares).sum(local(shares)))
 
 
+def across(vector: Array, index: Array, reduce: Callable[..., Array]) -> Array:
+    """With the entries that every rank has, at `index`, reduced over the ranks: by np.sum, say."""
+    if not len(index) or not isinstance(vector, Distributed):
+        return vector
+    reduced = vector.copy()
+    reduced[index] = reduce(vector.ranks.gather(local(vector)[index]), axis=0)
+    return reduced
+
+
 def sum_by(labels: Array, values: Array, count: int) -> Array:
     """The sum of the values under each of the labels 0, …, count − 1."""
     return summed(like(values, np.bincount(local(labels), local(values), count).astype(float)))

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from banach_gbd.cones import Cone
-from banach_gbd.conic.program import Block, ConicProgram
+from banach_gbd.conic.program import Block, ConicProgram, Scope
 from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.distributed import local
 from banach_gbd.core.keys import Keys, scramble
@@ -126,7 +126,10 @@ def _parts(
     weights = _noise(rows) * (keys.shares if keys else 1)
     for k, (block, where) in enumerate(program.cones):
         own = weights[where]
-        slopes = of_matrix(program.rows[where], own, np.zeros(len(own), np.int16))[:, :_GROUPS]
+        copies = keys.ranks.size if keys and block.scope is Scope.SUMMED else 1
+        slopes = of_matrix(program.rows[where], copies * own, np.zeros(len(own), np.int16))[
+            :, :_GROUPS
+        ]
         offsets = _summed(own * sized(program.row_offset[where]))
         yield (k, block), np.hstack([slopes, offsets])
 

@@ -1,7 +1,7 @@
 """Symbols, scalars and pointwise expressions as affine functions of z."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +23,8 @@ from discretizations.modelling.atoms import (
     Variable,
 )
 from discretizations.modelling.degree import quote, symbols_in
-from discretizations.modelling.expansion import degree_in_cell
+from discretizations.modelling.expansion import degree_in_cell, vanishing
+from discretizations.modelling.partitionable import is_spread
 from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.symbols import Combination, Epigraph, Field, Symbol
 
@@ -84,14 +85,17 @@ class Evaluation:
                 self._dofs[symbol] = Dofs(self.scalar(symbol), sparse.csr_array(ones))
         return self._dofs[symbol]
 
-    def scalar(self, scalar: Scalar) -> Affine:
+    def scalar(self, scalar: Scalar, summed: bool = False) -> Affine:
+        """Of a `summed` one, each rank gets the whole offset and an additive share of the row."""
         variables = {a: c for a, c in scalar.terms.items() if isinstance(a, Variable)}
         total, size = self._variables(variables, scalar.constant), abs(scalar.constant)
+        total = self._share(total, spread=False) if summed else total
         if self.formulation.designwise:
             size += sum(abs(c * self.design[a.index]) for a, c in variables.items() if a.discrete)
         for atom, factor in scalar.terms.items():
             if atom not in variables:
                 term = self.atom(atom) * factor
+                term = self._share(term, is_spread(atom)) if summed else term
                 share = (
                     tolerances.INTEGRAL_ROUNDING / tolerances.CANCELLATION
                     if isinstance(atom, Integral)
@@ -102,6 +106,22 @@ class Evaluation:
         return Affine(
             total.matrix, total.offset * (abs(total.offset[0]) > tolerances.CANCELLATION * size)
         )
+
+    def summed(self, entry: Any, once: Points) -> Affine:
+        """As a summed `scalar`, for an affine expression in scalars."""
+        if isinstance(entry, Scalar):
+            return self.scalar(entry, summed=True)
+        total = self._share(self.sampled(vanishing(entry, _is_spread_scalar), once), spread=False)
+        for taken, part in self.formulation.parts(entry, 1):
+            if taken and _is_spread_scalar(taken[0]):
+                total += self.scalar(taken[0], summed=True) * self._at_points(part, once).item()
+        return total
+
+    def _share(self, term: Affine, spread: bool) -> Affine:
+        ranks = self.layout.grid.ranks
+        if spread:
+            return Affine(term.matrix, ranks.sum(term.offset))
+        return Affine(term.matrix / ranks.size, term.offset)
 
     def atom(self, atom: Atom) -> Affine:
         if isinstance(atom, Variable):
@@ -232,3 +252,7 @@ class Evaluation:
         row = np.zeros((1, self.width))
         row[0, self.layout.columns[atom.epigraph]] = weights
         return Affine(sparse.csr_array(row), np.zeros(1))
+
+
+def _is_spread_scalar(symbol: Symbol) -> TypeGuard[Scalar]:
+    return isinstance(symbol, Scalar) and any(map(is_spread, symbol.terms))

@@ -37,6 +37,13 @@ class Layout:
         self.groups = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
 
     @cached_property
+    def common(self) -> Array:
+        """The columns of the unknown numbers, which all ranks of a partitioned mesh hold."""
+        bounds = [self.columns[e].start for e in self.formulation.epigraphs if e.shared]
+        columns = np.r_[bounds, self.first_number : self.unknowns].astype(int)
+        return columns if self.grid.ranks.size > 1 else columns[:0]
+
+    @cached_property
     def sharing(self) -> Sharing:
         """How the ranks share the states."""
         grid, states = self.grid, self.formulation.statements.tests

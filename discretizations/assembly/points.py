@@ -140,7 +140,8 @@ class Points:
     def transfer(self, coarser: "Points") -> Sparse:
         """Moves masses from the coarser points: nodes keep theirs, and cells share theirs out."""
         if self.sampling.region is None:
-            return sparse.eye_array(len(self), format="csr")
+            copies = self.grid.ranks.size / coarser.grid.ranks.size
+            return sparse.eye_array(len(self), format="csr") / copies
         rivals = coarser._in_cells()[self.grid.parent[self.cells]]
         offsets = coarser.locations[rivals] - self.locations[:, None, :]
         distance = np.where(rivals >= 0, np.einsum("psg,psg->ps", offsets, offsets), np.inf)
@@ -160,6 +161,8 @@ class Points:
 
     def shares(self) -> Array:
         """Collective: 1/k for a point that k ranks hold."""
+        if self.sampling.region is None:
+            return np.full(len(self), 1 / self.grid.ranks.size)
         if self.nodes is None:
             return np.ones(len(self))
         element = element_of(self.grid.domain, ("Lagrange", self.sampling.degree))
@@ -206,26 +209,33 @@ def around(grid: Grid, location: tuple[float, ...], degree: float) -> tuple[Poin
     """Points of a cell that holds the location, and weights that give the value there.
 
     A polynomial of low `degree` is interpolated, so that all locations share one compiled form.
+    The ranks that do not have the cell get no points.
     """
+    cells, reference = holding_cell(grid, location)
+    if degree > _INTERPOLATED:
+        reference = grid.ranks.sum(reference.sum(axis=0, keepdims=True))
+        return Points(grid, Sampling(), reference, cells, 0 * cells), np.ones(len(cells))
+    element = grid.cell.lagrange(int(degree))
+    slots = np.tile(np.arange(element.dim), len(cells))
+    points = Points(grid, Sampling(), element.points, np.repeat(cells, element.dim), slots)
+    return points, element.tabulate(0, reference)[0].ravel() if len(cells) else np.zeros(0)
+
+
+def holding_cell(grid: Grid, location: tuple[float, ...]) -> tuple[Array, Array]:
+    """One cell, on one rank, and the location's reference coordinates in it."""
     cell = grid.cell
     if len(location) != cell.dimension:
         raise ModelError(f"the point {location} needs {cell.dimension} coordinates")
     if grid.coarsest:
         cells = np.arange(grid.cells)
     else:
-        cells = np.flatnonzero(grid.parent == around(grid.coarser, location, 0)[0].cells[0])
+        cells = np.flatnonzero(np.isin(grid.parent, holding_cell(grid.coarser, location)[0]))
     reference = cell.pull_back(grid.corners(cells), np.tile(location, (len(cells), 1)))
     outside = cell.distance_outside(reference).max(axis=1)
-    best = int(outside.argmin())
+    best = np.argsort(outside, kind="stable")[:1]
     if grid.coarsest and not outside[best] < tolerances.SAME_POINT:
         raise ModelError(f"the point {location} lies outside the mesh")
-    if degree > _INTERPOLATED:
-        slot = np.zeros(1, dtype=int)
-        return Points(grid, Sampling(), reference[[best]], cells[[best]], slot), np.ones(1)
-    element = cell.lagrange(int(degree))
-    slots = np.arange(element.dim)
-    points = Points(grid, Sampling(), element.points, np.full(element.dim, cells[best]), slots)
-    return points, element.tabulate(0, reference[best : best + 1])[0, 0, :, 0]
+    return cells[best], reference[best]
 
 
 def _lagrange_dofmap(grid: Grid, degree: int) -> Any:

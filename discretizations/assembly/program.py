@@ -7,11 +7,23 @@ import numpy as np
 from scipy import sparse
 
 from banach_gbd.cones import Zero
-from banach_gbd.frontend import Block, Cones, ConicProgram, ModelError, Sparse, is_semidefinite
+from banach_gbd.frontend import (
+    Block,
+    Cones,
+    ConicProgram,
+    ModelError,
+    Scope,
+    Sparse,
+    across,
+    is_semidefinite,
+)
 from discretizations.assembly.affine import Affine, Quadratic
 from discretizations.assembly.evaluation import Evaluation
-from discretizations.modelling.atoms import Atom, EpigraphSum, Integral, Product
+from discretizations.assembly.points import holding_cell
+from discretizations.meshes.grid import Grid
+from discretizations.modelling.atoms import Atom, Integral, Product
 from discretizations.modelling.degree import quote, terms
+from discretizations.modelling.partitionable import is_spread, locations_in, scope_of
 from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Constraint
 from discretizations.modelling.symbols import Test
@@ -25,8 +37,13 @@ def assemble(evaluation: Evaluation) -> ConicProgram:
     formulation, layout, width = evaluation.formulation, evaluation.layout, evaluation.width
     objective, equations = _objective(evaluation), _equations(evaluation)
     constraints = formulation.statements.constraints
-    parts = [_rows(evaluation, constraint) for constraint in constraints]
-    blocks = [Block(c.label, c.cone, len(layout.points(c.sampling)), c.named) for c in constraints]
+    whole = layout.grid.ranks.size == 1
+    scopes = [Scope.OWN if whole else scope_of(constraint) for constraint in constraints]
+    parts = [_rows(evaluation, *pair) for pair in zip(constraints, scopes, strict=True)]
+    blocks = [
+        Block(c.label, c.cone, len(layout.points(c.sampling)), c.named, scope)
+        for c, scope in zip(constraints, scopes, strict=True)
+    ]
     if formulation.singular:
         parts.append(equations)
         counts = (len(layout.free[state]) for state in formulation.statements.tests)
@@ -36,7 +53,7 @@ def assemble(evaluation: Evaluation) -> ConicProgram:
     rows, grid = Affine.stack(parts, width), layout.grid
     return ConicProgram(
         objective.hessian,
-        grid.vector(objective.cost),
+        across(grid.vector(objective.cost), layout.common, np.mean),
         float(grid.ranks.sum(objective.constant)),
         _tidy(equations.matrix),
         grid.vector(equations.offset),
@@ -45,6 +62,7 @@ def assemble(evaluation: Evaluation) -> ConicProgram:
         Cones(blocks),
         layout.design_size,
         grid.vector(layout.groups),
+        layout.common - len(equations.offset),
     )
 
 
@@ -67,10 +85,12 @@ def _equations(evaluation: Evaluation) -> Affine:
     return Affine.stack(list(rows.values()), width)
 
 
-def _rows(evaluation: Evaluation, constraint: Constraint) -> Affine:
+def _rows(evaluation: Evaluation, constraint: Constraint, scope: Scope) -> Affine:
     points = evaluation.layout.points(constraint.sampling)
     entries = [
-        evaluation.scalar(entry)
+        evaluation.summed(entry, points)
+        if scope is Scope.SUMMED
+        else evaluation.scalar(entry)
         if isinstance(entry, Scalar) and constraint.sampling.region is None
         else evaluation.sampled(entry, points)
         for entry in constraint.entries
@@ -84,16 +104,14 @@ def _rows(evaluation: Evaluation, constraint: Constraint) -> Affine:
 def _objective(evaluation: Evaluation) -> Quadratic:
     formulation = evaluation.formulation
     objective, joint = formulation.objective, not formulation.designwise
-    if evaluation.layout.grid.ranks.rank > 0:  # what is no integral counts on the first rank only
-        local = (Integral, EpigraphSum)
-        objective = objective.like(
-            {a: c for a, c in objective.terms.items() if isinstance(a, local)}
-        )
     curved = {a: c for a, c in objective.terms.items() if a.degree(joint) > 1}
     linear = {a: c for a, c in objective.terms.items() if a not in curved}
-    total = Quadratic.linear(evaluation.scalar(objective.like(linear, objective.constant)))
+    grid, constant = evaluation.layout.grid, objective.constant
+    if grid.ranks.rank > 0:  # what is not spread over the ranks counts on the first
+        linear, constant = {a: c for a, c in linear.items() if is_spread(a)}, 0.0
+    total = Quadratic.linear(evaluation.scalar(objective.like(linear, constant)))
     for atom, factor in curved.items():
-        total += _quadratic(evaluation, atom) * factor
+        total += _quadratic(evaluation, atom) * (factor * _counts_here(grid, atom))
     hessian = _symmetric(total.hessian)
     if not formulation.plainly_convex and not is_semidefinite(hessian):
         n = evaluation.layout.unknowns
@@ -105,6 +123,14 @@ def _objective(evaluation: Evaluation) -> Quadratic:
         wanted = "convex" if formulation.statements.sense > 0 else "concave"
         raise ModelError(f"the objective is not {wanted}, because of the term {term}", place)
     return Quadratic(hessian, total.cost, total.constant)
+
+
+def _counts_here(grid: Grid, atom: Atom) -> bool:
+    """A product of values at a point counts on the rank that has the point."""
+    if grid.ranks.size == 1 or not isinstance(atom, Product):
+        return True
+    places = locations_in(atom)
+    return bool(len(holding_cell(grid, *places)[0])) if places else grid.ranks.rank == 0
 
 
 def _quadratic(evaluation: Evaluation, atom: Atom) -> Quadratic:

@@ -164,7 +164,7 @@ class _Reading:
             case atoms.PointValue():
                 order = degree_in_cell(atom.expression, grid.cell.simplex)
                 points, weights = around(grid, atom.location, order)
-                return float(weights @ self._at_points(atom.expression, points))
+                return float(grid.ranks.sum(weights @ self._at_points(atom.expression, points)))
             case atoms.Maximum():
                 sampling = nodal_sampling(grid.domain, [atom.expression], atom.region)
                 values = self._at_points(atom.expression, self._layout.points(sampling))

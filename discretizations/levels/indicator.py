@@ -97,7 +97,7 @@ def _unknown_indicators(fine: MeshSolving, lifted: Multiplier, adjoint: Array) -
     structure = subproblem.structure
     program, states, controls = structure.program, structure.program.states, structure.controls
     z = np.r_[lifted.point, design]
-    pull = program.rows.T @ lifted.weights
+    pull = program.rows.T @ program.cones.total(program.vector(lifted.weights))
     gradient = program.hessian @ z + program.cost - pull
     indicators = np.zeros(program.unknowns)
     if states:

@@ -24,6 +24,8 @@ def named_weights(transfer: Transfer, weights: Array, unnamed: bool) -> dict[str
             masses = masses[:, 0] if masses.shape[1:] == (1,) else masses
             if points is not None:
                 points, masses = _collected(transfer.layout.grid.ranks, points, masses)
+            else:
+                masses = transfer.layout.grid.ranks.sum(np.asarray(masses))
             parts.setdefault(constraint.label, []).append((points, masses))
     return {name: _joined(pieces) for name, pieces in parts.items()}
 

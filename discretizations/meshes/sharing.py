@@ -42,16 +42,22 @@ class Sharing:
         numbers = np.where(own, sum(counts[: self.ranks.rank]) + np.cumsum(own) - 1.0, 0.0)
         return self.total(numbers).astype(np.int32), counts
 
-    def twice(self, second: int, size: int) -> "Sharing":
-        """For a longer vector with copies of this one at 0 and at `second`; the rest is local."""
+    def twice(self, second: int, size: int, common: Array) -> "Sharing":
+        """For a longer vector with copies of this one at 0 and at `second`.
+
+        All ranks hold its `common` entries, and the rest is local.
+        """
         copies = slice(len(self.owned)), slice(second, second + len(self.owned))
         owned = np.ones(size, dtype=bool)
         owned[copies[0]] = owned[copies[1]] = self.owned
+        owned[common] = self.ranks.rank == 0
 
         def total(values: Array) -> Array:
             values = values.copy()
             for copy in copies:
                 values[copy] = self.total(values[copy])
+            if len(common):
+                values[common] = self.ranks.sum(values[common])
             return values
 
         return Sharing(self.ranks, self.dimension, owned, total)

@@ -1,36 +1,89 @@
-"""Which models can be spread over ranks: those whose ranks share only states and the design."""
+"""Which models can be spread over ranks, and how those then hold their terms."""
 
 from banach_gbd.cones import Lorentz, Nonnegative, Zero
-from discretizations.modelling.atoms import Integral, PointValue, Product, Variable
+from banach_gbd.frontend import Scope
+from discretizations.modelling.atoms import (
+    Atom,
+    EpigraphSum,
+    Integral,
+    PointValue,
+    Product,
+    Variable,
+)
 from discretizations.modelling.degree import degree, symbols_in
 from discretizations.modelling.formulation import Formulation
-from discretizations.modelling.scalars import Scalar
-from discretizations.modelling.symbols import Combination
+from discretizations.modelling.scalars import Scalar, atoms_in
+from discretizations.modelling.statements import Constraint
+
+
+def is_spread(atom: Atom) -> bool:
+    """Whether each rank has an additive share of it. Of other atoms, each has all."""
+    if isinstance(atom, EpigraphSum):
+        return not atom.epigraph.shared
+    return isinstance(atom, Integral | PointValue)
+
+
+def locations_in(product: Product) -> set[tuple[float, ...]]:
+    return {a.location for a in _factors_atoms(product) if isinstance(a, PointValue)}
+
+
+def scope_of(constraint: Constraint) -> Scope:
+    """Copies of an equality would make the Newton system singular, so that is summed too."""
+    if constraint.sampling.region is not None:
+        return Scope.OWN
+    spread = any(is_spread(a) for entry in constraint.entries for a in atoms_in(entry))
+    return Scope.SUMMED if spread or isinstance(constraint.cone, Zero) else Scope.COPIED
 
 
 def is_partitionable(formulation: Formulation) -> bool:
-    statements, atoms = formulation.statements, formulation.objective.terms
+    statements = formulation.statements
     integrals = [i for equation in statements.equations for _, i in equation.integrals]
-    integrals += [atom for atom in atoms if isinstance(atom, Integral)]
-    expressions = [integral.expression for integral in integrals]
-    expressions += [entry for constraint in statements.constraints for entry in constraint.entries]
-    symbols = [symbol for expression in expressions for symbol in symbols_in(expression)]
-    numbers = [symbol for symbol in symbols if isinstance(symbol, Scalar)]
-    numbers += [w for symbol in symbols if isinstance(symbol, Combination) for w in symbol.weights]
-    numbers += [s for atom in atoms if isinstance(atom, Product) for s in (atom.first, atom.second)]
     controls = formulation.fields[len(statements.tests) :]
     return bool(
         statements.tests
         and formulation.plainly_convex
-        and not (formulation.designwise or formulation.singular or statements.numbers)
-        and not any(isinstance(atom, PointValue) for atom in atoms)
-        and not any(epigraph.shared for epigraph in formulation.epigraphs)
+        and not (formulation.designwise or formulation.singular)
         and not any(degree(value, True) for c in statements.dirichlet for value in c.values)
-        and all(integral.region is not None for integral in integrals)
-        and all(isinstance(atom, Variable) for number in numbers for atom in number.terms)
+        and all(_is_plain(value) for c in statements.dirichlet for value in c.values)
         and all(control.element.discontinuous for control in controls)
-        and all(
-            constraint.sampling.region and isinstance(constraint.cone, Lorentz | Nonnegative | Zero)
-            for constraint in statements.constraints
-        )
+        and all(map(_is_additive, integrals))
+        and all(_is_additive(a) or _is_local_product(a) for a in formulation.objective.terms)
+        and all(map(_is_usable, statements.constraints))
     )
+
+
+def _is_usable(constraint: Constraint) -> bool:
+    if scope_of(constraint) is not Scope.SUMMED:
+        known = isinstance(constraint.cone, Lorentz | Nonnegative | Zero)
+        return known and all(_is_plain(entry) for entry in constraint.entries)
+    scalars = [
+        s for entry in constraint.entries for s in symbols_in(entry) if isinstance(s, Scalar)
+    ]
+    return isinstance(constraint.cone, Nonnegative | Zero) and all(
+        all(map(_is_additive, s.terms)) and (s.degree(True) or _is_plain(s)) for s in scalars
+    )
+
+
+def _is_plain(expression: object) -> bool:
+    """Whether every rank knows all the numbers in it."""
+    return not any(is_spread(atom) for atom in atoms_in(expression))
+
+
+def _is_additive(atom: Atom) -> bool:
+    if isinstance(atom, Integral | PointValue):
+        inner_facets = isinstance(atom, Integral) and atom.region is None
+        return not inner_facets and _is_plain(atom.expression)
+    if isinstance(atom, EpigraphSum):
+        return _is_plain(atom.weight)
+    return all(_is_plain(part) for part in vars(atom).values() if isinstance(part, Scalar))
+
+
+def _is_local_product(atom: Atom) -> bool:
+    if not isinstance(atom, Product) or atom.degree(True) < 2 or len(locations_in(atom)) > 1:
+        return False
+    parts = _factors_atoms(atom)
+    return all(isinstance(part, Variable | PointValue) and _is_additive(part) for part in parts)
+
+
+def _factors_atoms(product: Product) -> list[Atom]:
+    return [*product.first.terms, *product.second.terms]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from banach_gbd.cones import Zero
-from banach_gbd.frontend import Array, Candidate, Instance, Multiplier, Proven, local
+from banach_gbd.frontend import Array, Candidate, Instance, Multiplier, Proven, length
 from discretizations.solvers.bracket import Bracket
 from discretizations.solvers.reduced import Point, Reduced
 from discretizations.solvers.secant_model import SecantModel
@@ -72,7 +72,9 @@ class _Descent:
         value = abs(instance.in_units(reduced.objective(self.point)))
         self.allowance = gap * value / instance.structure.scales.objective
         diagonal = instance.structure.program.diagonal[instance.free] * instance.unit**2
-        self.diagonal = diagonal[reduced.controls] / instance.structure.scales.objective
+        self.diagonal = (
+            instance.evened(diagonal[reduced.controls]) / instance.structure.scales.objective
+        )
         self.coupling = instance.rows[:, reduced.controls].power(2).T
         self.penalty, self.updates, self.idle = self._first_penalty(), 0, 0
         self._aim()
@@ -125,7 +127,7 @@ class _Descent:
         """The weights once each ceiling variable has its best value, and how far those move."""
         moves = np.zeros(len(self.reduced.ceilings))
         for k, (_, rows, slopes, cost) in enumerate(self.reduced.ceilings):
-            level = _water_level(local(pressure[rows]), np.abs(slopes), abs(cost))
+            level = _water_level(pressure[rows], np.abs(slopes), abs(cost))
             pressure[rows] -= level * np.abs(slopes)
             moves[k] = np.sign(cost) * level / self.penalty
         return self.cones.project_dual(pressure), moves
@@ -144,7 +146,8 @@ class _Descent:
         reduced, here, gradient = self.reduced, self.point, self.gradient
         q = here.v[reduced.controls]
         diagonal = self.diagonal + self.penalty * (self.coupling @ (self.weights != 0))
-        diagonal = np.where(diagonal > 0, diagonal, 1 / max(len(q), 1))
+        diagonal = reduced.instance.evened(diagonal)
+        diagonal = np.where(diagonal > 0, diagonal, 1 / max(length(q), 1))
         move = self.model.minimise(diagonal, gradient, reduced.lower - q, reduced.upper - q)
         slope = float(gradient @ move)
         if not slope < 0:
@@ -188,7 +191,7 @@ def _water_level(heights: Array, slopes: Array, volume: float) -> float:
     while True:
         above = heights > level * slopes
         heights, slopes = heights[above], slopes[above]
-        if not len(heights):
+        if not above.any():
             return level
         level = float(slopes @ heights - volume) / float(slopes @ slopes)
         if above.all():

@@ -141,6 +141,7 @@ class _Projection:
             cones,
             np.r_[-free, reduced.lower - self._controls],
             np.r_[free, reduced.upper - self._controls],
+            instance.common - instance.states + subspace.size,
         )
         inset = np.minimum(_INSET, (form.upper - form.lower) / 2)
         inside = np.clip(0, form.lower + inset, form.upper - inset)
@@ -165,7 +166,8 @@ class _Projection:
                 yield Candidate(fine.point.v, fine.weights)
                 if (misses := misses + 1) >= _MOST_MISSES:
                     return
-            true = fine.point.slack[self._rows] - self._inset - self._form.rows @ path.point
+            moved = self._form.cones.total(fine.instance.vector(self._form.rows @ path.point))
+            true = fine.point.slack[self._rows] - self._inset - moved
             path.rebase(self._gather @ fine.gradient, true - offset)
             offset, gap = true, path.gap
             due = gap / 4 if gap > 4 * fine.allowance else min(closing, gap / 2)

@@ -29,7 +29,7 @@ class NewtonSystem:
         self.equations = equations = form.equations
         states, columns, pattern = len(sharing.owned), sparse.csc_array(equations), form.pattern()
         eligible = np.diff(columns.indptr) <= _DENSE_COLUMN
-        eligible[:states] = False
+        eligible[:states] = eligible[form.common] = False
         self.blocks = SmallBlocks(pattern, eligible)
         self.gone = self.blocks.index
         self.kept = np.flatnonzero(np.bincount(self.gone, minlength=len(eligible)) == 0)
@@ -39,9 +39,14 @@ class NewtonSystem:
         self.order = np.arange(len(self.kept) + equations.shape[0])
         self.order[:states] += len(self.kept)
         self.order[len(self.kept) : len(self.kept) + states] -= len(self.kept)
-        self.sharing = sharing.twice(len(self.kept), len(self.order))
-        self._residual_sharing = sharing.twice(
-            pattern.shape[0], pattern.shape[0] + equations.shape[0]
+        self.sharing, self._residual_sharing = (
+            sharing.twice(
+                width, width + equations.shape[0], np.r_[common, width + form.common_equations]
+            )
+            for width, common in (
+                (len(self.kept), np.searchsorted(self.kept, form.common)),
+                (pattern.shape[0], form.common),
+            )
         )
         schur = abs(self.inputs) @ (self.blocks.filled() @ abs(self.outputs))
         self._pattern = self._assembled(pattern, schur)

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from banach_gbd.cones import Nonnegative
-from banach_gbd.frontend import Array, Instance, local, minimiser
+from banach_gbd.frontend import Array, Instance, across, local, minimiser, ranks_of
 
 _MOST_CEILINGS = 4
 
@@ -43,7 +42,7 @@ class Reduced:
         load = -instance.residual(v)
         if load.any():
             v[: instance.states] = self.solver.solve(load) / self.state_unit
-        return Point(v, instance.curved(v), instance.rows @ v + instance.row_offset)
+        return Point(v, instance.curved(v), instance.change(v) + instance.row_offset)
 
     def objective(self, point: Point) -> float:
         return float(point.v @ (point.curved / 2 + self.instance.cost))
@@ -51,11 +50,11 @@ class Reduced:
     def gradient(self, point: Point | None, weights: Array) -> Array:
         """Of the Lagrangian by the controls; without a point, of its constraint part alone."""
         instance = self.instance
-        full = -(self._pulls @ weights)
+        full = -(self._pulls @ instance.cones.total(instance.vector(weights)))
         if point is not None:
             full += point.curved + instance.cost
         [(adjoint, _)] = self.solver.solve_all([full[: instance.states] / self.state_unit], True)
-        return (full - instance.reaction(adjoint))[self.controls]
+        return instance.evened((full - instance.reaction(adjoint))[self.controls])
 
     def descent_left(self, point: Point, gradient: Array) -> float:
         """The most by which the Lagrangian can still fall, as far as a bound can tell."""
@@ -70,25 +69,30 @@ class Reduced:
 
     @cached_property
     def is_epigraph(self) -> Array:
-        return self.instance.vector(np.isin(self.index, self.instance.structure.epigraphs))
+        return self.instance.structure.is_epigraph[self.index]
 
     @cached_property
     def ceilings(self) -> list[tuple[int, Array, Array, float]]:
         """The few epigraph variables over inequalities: control, rows, coefficients and cost."""
         instance, found = self.instance, []
-        linear = instance.cones.rows_in(Nonnegative)
-        for control in self.unlimited[self.is_epigraph[self.unlimited]][:_MOST_CEILINGS]:
-            column = sparse.csc_array(instance.rows[:, [instance.states + control]])
-            cost = float(instance.cost[instance.states + control])
-            if column.nnz and linear[column.indices].all() and np.all(column.data * cost > 0):
-                found.append((int(control), column.indices, column.data, cost))
+        linear, ranks = instance.cones.rows_in(Nonnegative), ranks_of(instance.cost)
+        controls = self.unlimited[self.is_epigraph[self.unlimited]]
+        if ranks.size > 1:
+            controls = np.intersect1d(controls, instance.common - instance.states)
+        for control in controls[:_MOST_CEILINGS]:
+            unit = np.zeros_like(instance.cost)
+            unit[instance.states + control] = 1
+            column, cost = instance.change(unit), float(instance.cost @ unit)
+            rows = np.flatnonzero(column)
+            if ((column[rows] * cost > 0) & linear[rows]).all() and column.any():
+                found.append((int(control), rows, column[rows], cost))
         return found
 
     def moved(self, point: Point, controls: Array | list[int], amounts: Array) -> Point:
         """The point with other values of epigraph variables, which the states do not feel."""
         step = np.zeros_like(point.v)
         step[self.controls][controls] = amounts
-        return Point(point.v + step, point.curved, point.slack + self.instance.rows @ step)
+        return Point(point.v + step, point.curved, point.slack + self.instance.change(step))
 
     def raised(self, point: Point) -> Point:
         """The point with its epigraph variables well above what they bound."""
@@ -102,6 +106,8 @@ class Reduced:
             return point
         needed = np.full(len(self.lower), -np.inf)
         np.maximum.at(needed, owner, -local(point.slack)[rows] / rates)
+        instance = self.instance
+        needed = local(across(instance.vector(needed), instance.common - instance.states, np.max))
         controls = np.flatnonzero(needed > -np.inf)
         q, signs = point.v[self.controls][controls], np.sign(self.instance.cost[self.controls])
         best = np.clip(
@@ -123,5 +129,5 @@ class Reduced:
         rise = np.r_[
             np.zeros(instance.states), self.is_epigraph * np.sign(instance.cost[self.controls])
         ]
-        rates = (instance.rows @ rise)[rows]
+        rates = local(instance.change(rise))[rows]
         return rows[rates > 0], owner[rows[rates > 0]], rates[rates > 0]

@@ -15,11 +15,12 @@ class Screening:
     """A point on the states is `critical` once it has carried weight or been violated."""
 
     def __init__(self, instance: Instance) -> None:
-        self._cones, self._vector = instance.cones, instance.vector
+        self._cones = instance.cones
         self._on_states = abs(instance.rows[:, : instance.states])
         self._of_row = instance.cones.point_of_row()
-        entries = self._cones.largest(np.diff(self._on_states.indptr))
-        self.pointwise = instance.vector((entries > 0) & (entries <= DENSE_ROW))
+        counts = self._cones.total(instance.vector(np.diff(self._on_states.indptr)))
+        entries = self._cones.largest(counts)
+        self.pointwise = (entries > 0) & (entries <= DENSE_ROW)
         self.critical = self.pointwise & (self._cones.largest(self._cones.rows_in(Zero)) > 0)
         self.aim = instance.vector(self._cones.interior() * (entries > 0)[self._of_row])
 
@@ -40,6 +41,7 @@ class Screening:
         near = margins <= _threshold(margins, 1.0 * pointwise, count)
         share = _SAMPLED * functions / max(int(np.count_nonzero(pointwise)), 1)
         sampled = np.random.default_rng(0).random(len(margins)) < share
+        sampled[self._of_row[self._cones.summed]] = True  # on all ranks alike
         return ~pointwise | self.critical | near | sampled
 
 

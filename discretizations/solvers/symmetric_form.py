@@ -26,7 +26,8 @@ class SymmetricForm:
     `groups` gives each cone size its rows, one component after the other. The first rows are the
     bounds, on the entries `bounded` of v. `weights` turns the multipliers of the rows and of the
     equations, joined, into those of the original's cones. A row that would fill the Newton system,
-    such as an integral, becomes an equation with a slack variable at the end of v.
+    such as an integral, becomes an equation with a slack variable at the end of v. All ranks hold
+    the `common` entries of v, and an additive share of each of the `common_equations`.
     """
 
     hessian: Sparse
@@ -38,13 +39,20 @@ class SymmetricForm:
     groups: dict[int, slice]
     bounded: Array
     weights: Sparse
+    common: Array
+    common_equations: Array
 
     @classmethod
     def of(cls, form: StandardForm, sharing: Sharing) -> "SymmetricForm":
         cones, change = form.cones, change_of_cones(form.cones)
         rows, offset = sparse.csr_array(change @ form.rows), change @ form.row_offset
         equal = cones.rows_in(Zero)
-        dense = (np.diff(rows.indptr) > DENSE_ROW) & ~equal
+        summed, ranks = np.zeros(len(offset), dtype=bool), sharing.ranks
+        summed[cones.summed] = True
+        dense, share = (
+            ((np.diff(rows.indptr) > DENSE_ROW) | summed) & ~equal,
+            1 / np.where(summed, ranks.size, 1),
+        )
         moved, count = np.flatnonzero(equal | dense), len(form.cost)
         slacks = sparse.eye_array(len(offset), format="csc")[:, dense]
         width = count + slacks.shape[1]
@@ -55,9 +63,9 @@ class SymmetricForm:
         inequalities = sparse.hstack([sparse.diags_array(1.0 - dense) @ rows, slacks], format="csr")
         inequalities.eliminate_zeros()
         balance = sparse.diags_array(1 / sharing.total(abs(form.equations).sum(axis=1) / 2))
-        moved_rows = sparse.hstack([rows, -slacks], format="csr")[moved]
+        moved_rows = sparse.hstack([rows, -sparse.diags_array(share) @ slacks], format="csr")[moved]
         of_rows = sparse.eye_array(len(offset), format="csc")[:, order]
-        of_equations = sparse.diags_array(-1.0 * equal, format="csc")[:, moved]
+        of_equations = sparse.diags_array(-share * equal, format="csc")[:, moved]
         of_bounds, of_states = (
             sparse.csc_array((len(offset), size)) for size in (len(bounded), balance.shape[0])
         )
@@ -67,12 +75,14 @@ class SymmetricForm:
             _resized(form.hessian, (width, width)),
             like(form.cost, np.r_[form.cost, np.zeros(width - count)]),
             sparse.vstack([equations, moved_rows], format="csr"),
-            np.r_[balance @ form.equation_offset, offset[moved]],
+            np.r_[balance @ form.equation_offset, (share * offset)[moved]],
             sparse.vstack([bounds, inequalities[order]], format="csr"),
             np.r_[-form.lower[below], form.upper[above], np.where(dense, 0.0, offset)[order]],
             groups,
             bounded,
             sparse.csr_array(change.T @ weights),
+            np.r_[form.common, count + np.flatnonzero(summed[dense])],
+            balance.shape[0] + np.flatnonzero(summed[moved]),
         )
 
     def split(self, values: Array) -> list[Array]:
