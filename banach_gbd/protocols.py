@@ -1,6 +1,6 @@
 """What the method asks of a front end. All values here are those of a minimisation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
@@ -28,7 +28,7 @@ class Subproblem(Protocol):
     def cut(self, multiplier: Multiplier) -> Cut | None:
         """The cut L(·, multiplier), or None if it cannot be evaluated safely."""
 
-    def cuts(self, multipliers: Sequence[Multiplier]) -> Sequence[Cut | None]:
+    def cuts(self, multipliers: Iterable[Multiplier]) -> Sequence[Cut | None]:
         """The same for several, which is quicker for up to `batch` of them."""
 
     @property

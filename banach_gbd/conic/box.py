@@ -52,6 +52,10 @@ class Box:
         return bool((moving & (self.switch < 0)).any())
 
     @cached_property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.upper.offset - self.lower.offset).all())
+
+    @cached_property
     def closes_at_zero(self) -> bool:
         """Whether all controls are zero while their switches are off."""
         return not (

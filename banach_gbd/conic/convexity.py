@@ -9,12 +9,15 @@ from banach_gbd.core.tolerances import SEMIDEFINITE
 
 # Shares of the diagonal to try. Mass matrices of linear elements on simplices allow one half.
 _DIAGONAL_SHARES = (0.49, 0.24, 0.1, 0.02)
+_LARGEST_BLOCK = 12
 
 
 def is_semidefinite(matrix: Sparse, diagonal_share: float = 0.0) -> bool:
     """Whether a symmetric matrix, less a share of its diagonal, is positive semidefinite."""
     diagonal = matrix.diagonal()
     positive = diagonal > 0
+    if positive.all() and (blocks := _dense_blocks(matrix)) is not None:
+        return _are_definite(blocks, SEMIDEFINITE - diagonal_share)
     if abs(matrix[~positive]).sum() > 0:
         return False
     if not positive.any():
@@ -30,16 +33,46 @@ def is_semidefinite(matrix: Sparse, diagonal_share: float = 0.0) -> bool:
     return bool(np.array_equal(factor.perm_r, factor.perm_c) and (factor.U.diagonal() > 0).all())
 
 
+def _dense_blocks(matrix: Sparse) -> Array | None:
+    """Shaped (size, size, count), if the matrix is full blocks along its diagonal, as by cell."""
+    rows = sparse.csr_array(matrix)
+    size, rest = divmod(rows.nnz, max(rows.shape[0], 1))
+    if rest or not 0 < size <= _LARGEST_BLOCK or rows.shape[0] % size:
+        return None
+    columns = np.arange(rows.shape[0], dtype=rows.indices.dtype).reshape(-1, 1, size)
+    if (np.diff(rows.indptr) != size).any() or (
+        rows.indices.reshape(-1, size, size) != columns
+    ).any():
+        return None
+    return np.array(rows.data.reshape(-1, size, size).transpose(1, 2, 0), order="C")
+
+
+def _are_definite(blocks: Array, shift: float) -> bool:
+    """With that share of the diagonal added; by elimination in all of them at once."""
+    for k in range(len(blocks)):
+        blocks[k, k] *= 1 + shift
+    while len(blocks):
+        if not (blocks[0, 0] > 0).all():
+            return False
+        blocks = blocks[1:, 1:] - blocks[1:, :1] * (blocks[:1, 1:] / blocks[0, 0])
+    return True
+
+
 def separable_curvature(hessian: Sparse, controls: slice) -> Array:
     """A diagonal D ≥ 0 on the controls that leaves the Hessian less D positive semidefinite."""
-    rows = hessian[controls]
-    diagonal = hessian.diagonal()[controls]
-    alone = np.diff(rows.indptr) == (diagonal != 0)
+    diagonal, entries = hessian.diagonal()[controls], np.diff(hessian.indptr)[controls]
+    alone = entries == (diagonal != 0)
     curvature = np.where(alone, diagonal, 0.0)
     coupled = np.flatnonzero(~alone)
     if len(coupled):
-        among = rows[coupled][:, coupled + controls.start]
-        if among.nnz == rows[coupled].nnz:
+        index = coupled + controls.start
+        span = slice(index[0], index[-1] + 1)
+        among = (
+            hessian[span, span]
+            if span.stop - span.start == len(index)
+            else hessian[index][:, index]
+        )
+        if among.nnz == entries[coupled].sum():
             share = next((s for s in _DIAGONAL_SHARES if is_semidefinite(among, s)), 0.0)
             curvature[coupled] = share * diagonal[coupled]
     return curvature

@@ -1,7 +1,7 @@
 """P(y) with no convexity in y: each design has a program of its own."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -48,7 +48,7 @@ class DesignwiseSubproblem:
     def cut(self, multiplier: Multiplier) -> "DesignwiseCut":
         return DesignwiseCut(self, multiplier)
 
-    def cuts(self, multipliers: Sequence[Multiplier]) -> Sequence["DesignwiseCut"]:
+    def cuts(self, multipliers: Iterable[Multiplier]) -> Sequence["DesignwiseCut"]:
         return list(map(self.cut, multipliers))
 
     def curvature(self) -> None:

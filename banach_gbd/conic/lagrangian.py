@@ -3,8 +3,8 @@
 Weak duality is all that a cut needs, so nothing here trusts the solver that made the multiplier.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -43,18 +43,18 @@ def cut_from(structure: Structure, multiplier: Multiplier) -> AffineCut | None:
     return cuts_from(structure, [multiplier])[0]
 
 
-def cuts_from(structure: Structure, multipliers: Sequence[Multiplier]) -> list[AffineCut | None]:
+def cuts_from(structure: Structure, multipliers: Iterable[Multiplier]) -> list[AffineCut | None]:
     """Their adjoints are solved for together, which is quicker than one by one."""
     vector, index = structure.program.vector, structure.dualised.index
-    usable = [
-        np.isfinite(vector(m.point)).all() and np.isfinite(vector(m.weights[index])).all()
-        for m in multipliers
-    ]
-    lagrangians = _linearisations(structure, list(compress(multipliers, usable)))
-    return [
-        cut_of(structure, next(lagrangians), multiplier) if flag else None
-        for multiplier, flag in zip(multipliers, usable, strict=True)
-    ]
+    usable, tangents = [], []
+    for m in multipliers:
+        usable.append(
+            np.isfinite(vector(m.point)).all() and np.isfinite(vector(m.weights[index])).all()
+        )
+        tangents += [_Tangent.of(structure, m)] if usable[-1] else []
+    pairs = zip(_without_states(structure, tangents), tangents, strict=True)
+    cuts = (cut_of(structure, lagrangian, tangent.multiplier) for lagrangian, tangent in pairs)
+    return [next(cuts) if flag else None for flag in usable]
 
 
 def cut_of(
@@ -76,52 +76,78 @@ def cut_of(
 
 def linearise(structure: Structure, multiplier: Multiplier) -> Linearisation:
     """Replace the coupled part of the objective by its tangent, and solve one adjoint equation."""
-    return next(_linearisations(structure, [multiplier]))
+    return next(_without_states(structure, [_Tangent.of(structure, multiplier)]))
 
 
-def _linearisations(
-    structure: Structure, multipliers: Sequence[Multiplier]
-) -> Iterator[Linearisation]:
-    program, solver = structure.program, structure.state_solver
-    tangents = [_tangent(structure, multiplier) for multiplier in multipliers]
-    rights = [gradient[: program.states] for gradient, *_ in tangents]
-    loaded = [solver is not None and bool(right.any()) for right in rights]
-    adjoints = iter(solver.solve_all(list(compress(rights, loaded)), True) if solver else ())
-    for multiplier, tangent, flag in zip(multipliers, tangents, loaded, strict=True):
-        (gradient, constant, size, separable, weights), adjoint = tangent, np.zeros(program.states)
+@dataclass(frozen=True)
+class _Tangent:
+    """The Lagrangian as `right`·states + `rest`·(controls, design) + constant + separable part.
+
+    A batch of them should be small, so `multiplier` keeps only what the cut still needs.
+    """
+
+    multiplier: Multiplier
+    right: Array
+    rest: Array
+    constant: float
+    size: float
+    separable: Separable
+    weights: Array
+
+    @classmethod
+    def of(cls, structure: Structure, multiplier: Multiplier) -> "_Tangent":
+        program, g, states = structure.program, structure.dualised, structure.program.states
+        weights = g.cones.enter_dual(program.vector(multiplier.weights[g.index]))
+        if multiplier.ray:
+            right, rest = np.split(np.zeros_like(program.cost), [states])
+            right, rest, constant, size = program.vector(right), program.vector(rest), 0.0, 0.0
+            separable = Separable(np.zeros_like(structure.curvature))
+            weights = _without_idle(structure, weights)
+        else:
+            separable, (z, pull, diagonal) = (
+                structure.separable,
+                _coupled_part(structure, multiplier),
+            )
+            right, rest = program.cost[:states] + pull[:states], program.cost[states:]
+            if structure.state_hessian is None:
+                rest = rest + pull[states:]
+            constant = program.constant - float(z @ pull) / 2
+            size = abs(program.constant) + abs(constant) + norm_bound(diagonal * z * z)
+            size += separable.size + program.linear_size(multiplier.point, multiplier.design)
+            if kinks := separable.kinks:
+                rest = rest.copy()
+                weights[kinks.rows] = rest[kinks.above] = 0
+            weights = _balance_epigraphs(structure, weights, rest[: len(structure.curvature)])
+        on_states, on_rest = g.pulls(weights, states)
+        right -= on_states
+        constant -= float(weights @ g.offset)
+        size += float(np.abs(weights) @ np.abs(g.offset))
+        needed = multiplier.ray or not separable.is_explicit or not structure.box.is_finite
+        slim = replace(
+            multiplier, weights=np.zeros(0), point=multiplier.point if needed else np.zeros(0)
+        )
+        rest = rest if on_rest is None else rest - on_rest
+        return cls(slim, right, rest, constant, size, separable, weights)
+
+
+def _without_states(structure: Structure, tangents: Sequence[_Tangent]) -> Iterator[Linearisation]:
+    program, solver, count = structure.program, structure.state_solver, len(structure.curvature)
+    loaded = [solver is not None and bool(tangent.right.any()) for tangent in tangents]
+    rights = [tangent.right for tangent in compress(tangents, loaded)]
+    adjoints = iter(solver.solve_all(rights, True) if solver else ())
+    for tangent, flag in zip(tangents, loaded, strict=True):
+        rest, constant, size = tangent.rest, tangent.constant, tangent.size
+        adjoint, error = next(adjoints) if flag else (np.zeros(program.states), 0.0)
         if flag:
-            adjoint, error = next(adjoints)
-            gradient -= program.adjoint_equations @ adjoint
+            rest = rest - (program.adjoint_equations @ adjoint)[program.states :]
             constant -= float(adjoint @ program.equation_offset)
-            constant -= error * _largest_load(structure, multiplier) if error else 0.0
+            constant -= error * _largest_load(structure, tangent.multiplier) if error else 0.0
             size += float(np.abs(adjoint) @ np.abs(program.equation_offset))
-        slope, reduced = gradient[program.unknowns :], program.evened(gradient[structure.controls])
-        size += float(np.abs(slope) @ np.abs(multiplier.design))
-        yield Linearisation(constant, summed(slope), reduced, separable, weights, size, adjoint)
-
-
-def _tangent(
-    structure: Structure, multiplier: Multiplier
-) -> tuple[Array, float, float, Separable, Array]:
-    """The Lagrangian as gradient·z + constant + the separable part; its size, and its weights."""
-    program, g, controls = structure.program, structure.dualised, structure.controls
-    weights = g.cones.enter_dual(program.vector(multiplier.weights[g.index]))
-    if multiplier.ray:
-        gradient, constant, size = np.zeros_like(program.cost), 0.0, 0.0
-        separable, weights = Separable(gradient[controls].copy()), _without_idle(structure, weights)
-    else:
-        separable, gradient = structure.separable, program.cost.copy()
-        z, pull, diagonal = _coupled_part(structure, multiplier)
-        gradient[: len(z)] += pull
-        constant = program.constant - float(z @ pull) / 2
-        size = abs(program.constant) + abs(constant) + norm_bound(diagonal * z * z) + separable.size
-        size += program.linear_size(multiplier.point, multiplier.design)
-        if kinks := separable.kinks:
-            weights[kinks.rows] = gradient[controls.start + kinks.above] = 0
-        weights = _balance_epigraphs(structure, weights, gradient[controls])
-    gradient -= g.pull(weights)
-    constant -= float(weights @ g.offset)
-    return gradient, constant, size + float(np.abs(weights) @ np.abs(g.offset)), separable, weights
+        slope, reduced = rest[count:], program.evened(rest[:count])
+        size += float(np.abs(slope) @ np.abs(tangent.multiplier.design))
+        yield Linearisation(
+            constant, summed(slope), reduced, tangent.separable, tangent.weights, size, adjoint
+        )
 
 
 def _coupled_part(structure: Structure, multiplier: Multiplier) -> tuple[Array, Array, Array]:
@@ -250,14 +276,14 @@ def _minimise_over_box(
 def _largest_load(structure: Structure, multiplier: Multiplier) -> float:
     """A bound on the norm of the state equations' right-hand side, over X and Y."""
     program, box, designs = structure.program, structure.box, structure.designs
-    z = program.z(multiplier.point, multiplier.design)
-    radius = CUT_RADIUS * np.maximum(
-        np.abs(z), np.r_[structure.scales.unknowns, np.ones(designs.size)]
-    )
     design = np.maximum(np.abs(designs.lower), np.abs(designs.upper))
     ends = [np.abs(side.offset) + abs(side.slope) @ design for side in (box.lower, box.upper)]
     extent = np.r_[np.zeros(program.states), np.maximum(*ends), design]
-    extent = np.where(np.isfinite(extent), extent, radius)
+    if not (box.is_finite and designs.bounded):
+        point = multiplier.point if len(multiplier.point) else np.zeros(program.unknowns)
+        typical = np.r_[structure.scales.unknowns, np.ones(designs.size)]
+        radius = CUT_RADIUS * np.maximum(np.abs(np.r_[point, multiplier.design]), typical)
+        extent = np.where(np.isfinite(extent), extent, radius)
     load = abs(program.equations) @ extent + np.abs(program.equation_offset)
     return norm_bound(load)
 

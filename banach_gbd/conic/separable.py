@@ -11,7 +11,7 @@ from banach_gbd.conic.kinks import Kinks
 from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.distributed import like, local
 
-_SWEEPS = 3
+_SWEEPS = 2
 
 
 def minimiser(curvature: Array, reduced: Array, lower: Array, upper: Array) -> Array:
@@ -59,8 +59,11 @@ class Separable:
         if self.coupling is not None:
             q = np.maximum(np.minimum(q, upper), lower)
             for _ in range(_SWEEPS):
-                step = (curvature * q + self.coupling @ q + reduced) * self._step_lengths
-                q = np.maximum(np.minimum(q - step, upper), lower)
+                step = self.coupling @ q
+                step += reduced
+                step += curvature * q
+                step *= self._step_lengths
+                np.maximum(np.minimum(np.subtract(q, step, out=q), upper, out=q), lower, out=q)
             tangent = self.coupling @ q
             reduced, constants = reduced + tangent, -q * tangent / 2
         if kinks := self.kinks:
@@ -86,6 +89,11 @@ class Separable:
     @cached_property
     def is_curved(self) -> bool:
         return bool((self.curvature > 0).all())
+
+    @property
+    def is_explicit(self) -> bool:
+        """Whether its minimum needs no guess of the controls."""
+        return self.is_curved and self.coupling is None
 
     @cached_property
     def _compliance(self) -> Array:

@@ -37,6 +37,19 @@ class Dualised:
         transposed = abs(self._transposed) if absolute else self._transposed
         return like(self.offset, transposed @ self.cones.total(like(self.offset, weights)))
 
+    def pulls(self, weights: Array, states: int) -> tuple[Array, Array | None]:
+        """That on the states, and that on the rest unless the rows never touch it."""
+        if self._width > states:
+            pull = self.pull(weights)
+            return pull[:states], pull[states:]
+        parts = self.rows.data, self.rows.indices, self.rows.indptr
+        transposed = sparse.csc_array(parts, shape=(states, len(self.offset)))
+        return like(self.offset, transposed @ self.cones.total(like(self.offset, weights))), None
+
+    @cached_property
+    def _width(self) -> int:
+        return int(self.rows.indices.max(initial=-1)) + 1
+
     @cached_property
     def _transposed(self) -> Sparse:
         return self.rows.T

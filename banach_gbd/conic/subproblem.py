@@ -1,7 +1,7 @@
 """P(y) for a program that is jointly convex in x and y, so that its cuts are affine."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,7 +23,7 @@ from banach_gbd.core.tolerances import DATA_ROUNDING, FEASIBILITY
 from banach_gbd.errors import InputError
 
 # Cuts are made in batches from so many states, with at most so many entries and multipliers.
-_BATCHED_FROM, _BATCH_ENTRIES, _LARGEST_BATCH = 10_000, 6_500_000, 8
+_BATCHED_FROM, _BATCH_ENTRIES, _LARGEST_BATCH = 10_000, 10_000_000, 12
 _log = logging.getLogger(__name__)
 
 
@@ -53,14 +53,23 @@ class ConicSubproblem:
         return verifier.outcome
 
     def cut(self, multiplier: Multiplier) -> AffineCut | None:
-        if multiplier.ray and self._is_clash(multiplier):
-            return self._cut_of_clash(multiplier)
-        return cut_from(self.structure, multiplier)
+        return self.cuts([multiplier])[0]
 
-    def cuts(self, multipliers: Sequence[Multiplier]) -> Sequence[AffineCut | None]:
-        if any(multiplier.ray and self._is_clash(multiplier) for multiplier in multipliers):
-            return list(map(self.cut, multipliers))
-        return cuts_from(self.structure, multipliers)
+    def cuts(self, multipliers: Iterable[Multiplier]) -> Sequence[AffineCut | None]:
+        """They are read one by one, so a lazy caller never holds them all."""
+        clashes: dict[int, AffineCut | None] = {}
+
+        def others() -> Iterator[Multiplier]:
+            for place, multiplier in enumerate(multipliers):
+                if multiplier.ray and self._is_clash(multiplier):
+                    clashes[place] = self._cut_of_clash(multiplier)
+                else:
+                    yield multiplier
+
+        cuts = cuts_from(self.structure, others())
+        for place, cut in clashes.items():
+            cuts.insert(place, cut)
+        return cuts
 
     @property
     def batch(self) -> int:

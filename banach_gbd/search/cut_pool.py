@@ -74,7 +74,7 @@ class CutPool:
             waiting = (p.multiplier for p in self.forecasts if p.expected)
             waiting = (known for known in waiting if id(known) not in self._ready)
             batch = [multiplier, *islice(waiting, level.subproblem.batch - 1)]
-            cuts = level.subproblem.cuts(list(map(level.lift, batch)))
+            cuts = level.subproblem.cuts(map(level.lift, batch))
             self._ready.update(zip(map(id, batch), cuts, strict=True))
         if cut := self._ready.pop(id(multiplier)):
             self.cuts.append(PooledCut(multiplier, cut))

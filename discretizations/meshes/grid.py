@@ -11,7 +11,7 @@ from scipy import sparse
 from banach_gbd.frontend import Array, ModelError, Ranks, Sparse, distributed, tolerances
 from discretizations.meshes.regions import Domain, Region
 from discretizations.meshes.replica import distribute
-from discretizations.meshes.subdivision import subdivided
+from discretizations.meshes.subdivision import children_of, subdivided
 
 
 class Grid:
@@ -21,7 +21,10 @@ class Grid:
         mesh: Any = None,
         coarser: "Grid | None" = None,
         parent: Array | None = None,
+        birth: Array | None = None,
     ) -> None:
+        """`birth` is each cell's number among its parent's children, where all are split alike."""
+        self._birth = birth
         self.domain = domain
         self.mesh = mesh or domain.mesh
         self.cell = domain.cell
@@ -71,8 +74,10 @@ class Grid:
             parents = numbers[parents]
         # The parents are listed in the order in which the children were made.
         made = fine.topology.original_cell_index
-        parents = parents[made - made.min(initial=2**62)].astype(np.int32)
-        grid = Grid(self.domain, fine, self, parents)
+        made = made - made.min(initial=2**62)
+        alike = marked is None and dimension > 1 and self.cell.simplex and mesh is self.mesh
+        birth = (made % 2**dimension).astype(np.int8) if alike else None
+        grid = Grid(self.domain, fine, self, parents[made].astype(np.int32), birth)
         grid._follow_shapes()
         return grid
 
@@ -155,8 +160,14 @@ class Grid:
 
     def in_parent(self, cells: Array, points: Array, slots: Array) -> Array:
         """The same points as `locations`, in the reference coordinates of the cells' parents."""
+        if self._birth is not None:
+            return self._in_children(points)[self._birth[cells], slots]
         corners = self.coarser.corners(self.parent[cells])
         return self.cell.pull_back(corners, self.locations(cells, points, slots, nested=True))
+
+    def _in_children(self, points: Array) -> Array:
+        """Where the reference points of each child lie in the parent."""
+        return self.cell.shape_functions(points) @ children_of(self.cell.type.name)
 
     def prolongation(self, element: Any) -> Sparse:
         """Interpolation from the coarser mesh; it acts on nodes, one component at a time."""
@@ -165,9 +176,13 @@ class Grid:
             cells, slots = self.nodes(element)
             if basis.degree == 0:
                 values = np.ones((len(cells), 1))
+            elif self._birth is None:
+                values = _tabulated(basis, self.in_parent(cells, basis.points, slots))
             else:
-                values = basis.tabulate(0, self.in_parent(cells, basis.points, slots))[0, :, :, 0]
-                values[np.abs(values) < tolerances.SAME_POINT] = 0
+                table = _tabulated(
+                    basis, self._in_children(basis.points).reshape(-1, self.cell.dimension)
+                )
+                values = table.take(self._birth[cells].astype(int) * basis.dim + slots, axis=0)
             starts = np.arange(len(cells) + 1, dtype=np.int32) * basis.dim
             matrix = sparse.csr_array(
                 (values.ravel(), coarse.list[self.parent[cells]].ravel(), starts),
@@ -200,6 +215,11 @@ class Grid:
         lies_on = touches[:, cell.facets].all(axis=2) & marked[self.parent[children], None, :]
         child, facet = np.nonzero(lies_on.any(axis=2))
         return np.column_stack([children[child], facet])
+
+
+def _tabulated(basis: Any, points: Array) -> Array:
+    values = basis.tabulate(0, points)[0, :, :, 0]
+    return np.where(np.abs(values) < tolerances.SAME_POINT, 0.0, values)
 
 
 def node_count(dofmap: Any) -> int:

@@ -61,15 +61,19 @@ def _directly(mesh: Any) -> Any:
 
 
 @cache
-def _pattern(name: str) -> tuple[Array, Array]:
-    """The ends of each edge; and DOLFINx's own children, by the cell's vertices and then edges."""
+def children_of(name: str) -> Array:
+    """The corners of the children that DOLFINx gives the reference cell."""
     cell = reference_cell(name)
-    whole = mesh_of(cell.vertices, np.arange(len(cell.vertices))[None], name)
-    fine = _by_dolfinx(whole)
+    fine = _by_dolfinx(mesh_of(cell.vertices, np.arange(len(cell.vertices))[None], name))
     corners = fine.geometry.x[fine.geometry.dofmaps[0], : cell.dimension]
-    corners = corners[np.argsort(fine.topology.original_cell_index)]
+    return corners[np.argsort(fine.topology.original_cell_index)]
+
+
+def _pattern(name: str) -> tuple[Array, Array]:
+    """The ends of each edge; and the children's corners, among the vertices and then the edges."""
+    cell = reference_cell(name)
     places = np.vstack([cell.vertices, cell.vertices[cell.edges].mean(axis=1)])
-    return cell.edges, np.abs(corners[:, :, None] - places).sum(axis=-1).argmin(axis=-1)
+    return cell.edges, np.abs(children_of(name)[:, :, None] - places).sum(axis=-1).argmin(axis=-1)
 
 
 def _joined(like: Any, topology: Any, nodes: Any, cells: Array, x: Array, numbers: Array) -> Any:

@@ -69,10 +69,10 @@ def choose_solvers(
         polish: list[Solver] = [AugmentedLagrangian(_PLANE_STEPS)] * (states >= _POLISHED_FROM)
         return [*polish, Clarabel(), InteriorPoint(sharing)]
     solvers: list[Solver] = []
-    if states >= _CORRECTED_FROM:
+    if (eager := wish == "structured") or states >= _CORRECTED_FROM:
         solvers += [
             AugmentedLagrangian(_RIVALS_STEPS, only_rivals=True),
-            SubspaceCorrection(ladder),
+            SubspaceCorrection(ladder, eager),
         ]
     solvers.append(AugmentedLagrangian(_PLANE_STEPS + (sharing.dimension == 3) * states // 50))
     solvers += [InteriorPoint(sharing), InteriorPoint(sharing, cold=True)]

@@ -38,12 +38,18 @@ _MARGIN_SHARE = 0.1  # of the gap, spent on aiming inside the cones
 _WIDEST = 1e-3  # that margin in scaled units
 _FIRST_VISIT = 1e-3  # the path's relative gap at which the fine mesh is first asked
 _CLOSING, _MOST_MISSES = 0.35, 3  # of the goal: from this gap on, so many visits must close it
+# While steps shrink the gap to this share, go on to this share of the goal: that may well spare
+# the next mesh its own correction.
+_BRISK, _POLISHED = 0.4, 0.05
 _CLEARANCE = 0.2  # of a value's excess over the cutoff: a smaller gap is not needed
 
 
 @dataclass(frozen=True)
 class SubspaceCorrection:
+    """An `eager` one also works on meshes that are too small for it to pay."""
+
     ladder: Ladder
+    eager: bool = False
     name = "subspace_correction"
 
     def candidates(
@@ -54,7 +60,9 @@ class SubspaceCorrection:
             return
         fine = _FineMesh(instance, instance.candidate(start), proven.goal)
         if not fine.closed:
-            yield from _corrections(fine, _above_base(self.ladder()))
+            ladder = self.ladder()
+            rungs = _above_base(ladder) or (ladder if self.eager else [])
+            yield from _corrections(fine, rungs, np.inf if self.eager else _LARGEST_SHARE)
         best = fine.bracket.candidate()
         del fine  # the verifier needs the room
         yield best
@@ -71,7 +79,7 @@ class _FineMesh:
 
     def __init__(self, instance: Instance, start: Candidate, goal: Goal) -> None:
         self.instance, self.goal, self.reduced = instance, goal, Reduced(instance)
-        self.bracket = Bracket(self.reduced)
+        self.bracket, self.is_first = Bracket(self.reduced), goal.cutoff == np.inf
         self.visit(start.point[instance.states :], instance.cones.project_dual(start.weights))
 
     def visit(self, controls: Array, weights: Array) -> None:
@@ -99,7 +107,7 @@ class _FineMesh:
         self.closed = self.bracket.meets(self.goal) and self.bracket.is_deep(self.goal, estimate)
 
 
-def _corrections(fine: _FineMesh, ladder: Sequence[Rung]) -> Iterator[Candidate]:
+def _corrections(fine: _FineMesh, ladder: Sequence[Rung], largest: float) -> Iterator[Candidate]:
     """A round that fails is followed by one with more points, or else with a finer base."""
     instance, screening = fine.instance, Screening(fine.instance)
     for _ in range(_ROUNDS):
@@ -107,7 +115,7 @@ def _corrections(fine: _FineMesh, ladder: Sequence[Rung]) -> Iterator[Candidate]
             return
         screening.note(fine.tight.slack, fine.weights, fine.size)
         subspace = Subspace.of(ladder, screening.critical_states())
-        if subspace.size > _LARGEST_SHARE * ladder[-1].sharing.size:
+        if subspace.size > largest * ladder[-1].sharing.size:
             return
         projection = _Projection(fine, subspace, screening)
         yield from projection.follow()
@@ -152,17 +160,23 @@ class _Projection:
         """Until the gap closes or the subspace fails. Yields what the bracket cannot judge."""
         fine, path, offset, misses = self._fine, self._path, self._form.row_offset, 0
         due = max(_FIRST_VISIT * fine.size, _CLOSING * fine.allowance)
+        before, visited = path.gap, False
         for _ in path:
             fine.goal.poll()
+            brisk, before = path.gap < _BRISK * before, path.gap
             if path.seems_infeasible:
                 yield Candidate(fine.point.v, self._weights(), ray=True)
-            if path.gap > due:
+            if path.gap > due or (visited and brisk and path.gap > _POLISHED * fine.allowance):
                 continue
             fine.visit(self._controls + path.point[self._size :], self._weights())
             closing = _CLOSING * fine.allowance
-            if fine.closed or self.misses_points(fine.instance.cones.margins(fine.point.slack)):
+            hurried = not visited and path.gap > _POLISHED * fine.allowance and fine.is_first
+            if fine.closed and not hurried:
                 return
-            if path.gap <= closing:
+            if self.misses_points(fine.instance.cones.margins(fine.point.slack)):
+                return
+            visited = True
+            if path.gap <= closing and not fine.closed:
                 yield Candidate(fine.point.v, fine.weights)
                 if (misses := misses + 1) >= _MOST_MISSES:
                     return

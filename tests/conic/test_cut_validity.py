@@ -63,11 +63,12 @@ def test_a_multiplier_with_nan_gives_no_cut():
 
 
 def test_the_check_catches_an_invalid_cut(monkeypatch):
-    honest = subproblem.cut_from
+    honest = subproblem.cuts_from
 
-    def inflated(structure, multiplier):
-        cut = honest(structure, multiplier)
-        return replace(cut, constant=cut.constant + 0.05)
+    def inflated(structure, multipliers):
+        return [
+            replace(cut, constant=cut.constant + 0.05) for cut in honest(structure, multipliers)
+        ]
 
-    monkeypatch.setattr(subproblem, "cut_from", inflated)
+    monkeypatch.setattr(subproblem, "cuts_from", inflated)
     assert not banach_gbd.check_cuts(random_model(0))

@@ -23,7 +23,9 @@ def test_heaters_converges_at_second_order():
     assert last.field_distances["u"] / result.levels[-2].field_distances["u"] == approx(
         0.25, abs=0.1
     )
-    assert last.measures["ceiling"]["distance"] < result.levels[1].measures["ceiling"]["distance"]
+    measures = [level.measures["ceiling"] for level in result.levels[1:]]
+    assert [m["mass"] for m in measures] == approx([0.04215, 0.04217, 0.04218], abs=6e-6)
+    assert all(0 < m["distance"] < 0.005 * m["mass"] for m in measures)
 
 
 @pytest.mark.slow
