@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from banach_gbd.frontend import Array, StandardForm
+from banach_gbd.frontend import Array, StandardForm, like
 from discretizations.meshes.sharing import Sharing
 from discretizations.solvers import jordan
 from discretizations.solvers.newton_system import NewtonSystem
@@ -19,12 +19,16 @@ _DIVERGED = 1e3  # growth of the multipliers' mass that hints at infeasibility
 
 @dataclass(frozen=True)
 class Start:
-    """A point inside the bounds, and weights. Slacks begin `room` inside their cones."""
+    """A point inside the bounds, and weights. Slacks begin `room` inside their cones.
+
+    A step of all controls without curvature across their bounds is charged `damping` times the gap.
+    """
 
     point: Array
     weights: Array | None
     room: float
     gap: float
+    damping: float = 0.0
 
 
 class CentralPath:
@@ -40,6 +44,11 @@ class CentralPath:
         self.identity = form.join([np.eye(size, 1) * np.ones(count) for size, count in shapes])
         self._shares = _shares(self.identity, len(form.bounded))
         self.system = NewtonSystem(form, sharing)
+        flat = like(
+            problem.cost, (problem.hessian.diagonal() == 0) / (problem.upper - problem.lower) ** 2
+        )
+        self._damping = np.zeros(len(form.cost))
+        self._damping[: self._count] = start.damping * flat / max(int(np.count_nonzero(flat)), 1)
         self.remaining, self._short_steps = 1.0, 0
         self._start(start)
         self._first_mass = self._mass
@@ -109,7 +118,9 @@ class CentralPath:
     def _step(self) -> float:
         form = self.form
         self._scalings = list(map(jordan.scaling, form.split(self.s), form.split(self.z)))
-        self.system.factor(form.curvature([scaling.metric for scaling in self._scalings]))
+        self.system.factor(
+            form.curvature([w.metric for w in self._scalings], self._damping * self.gap)
+        )
         self._miss = form.rows @ self.v + form.offset - self.s
         self._pull = self.z - self._weighted(self._miss)
         self._gradient = form.hessian @ self.v + form.cost + form.equations.T @ self.p

@@ -34,6 +34,7 @@ _BASE_SHARE, _BASE_STATES = 1 / 15, (1200, 5000)  # of the mesh whose functions 
 _LARGEST_SHARE = 0.6  # of the states: a larger subspace saves nothing
 _ROUNDS = 4
 _ROOM, _INSET, _FIRST_GAP = 0.01, 0.03, 0.03  # a start's slacks, in cones and bounds; its gap
+_DAMPING = 100.0  # keeps flat controls from wandering where the subspace cannot see them
 _MARGIN_SHARE = 0.1  # of the gap, spent on aiming inside the cones
 _WIDEST = 1e-3  # that margin in scaled units
 _FIRST_VISIT = 1e-3  # the path's relative gap at which the fine mesh is first asked
@@ -153,7 +154,9 @@ class _Projection:
         )
         inset = np.minimum(_INSET, (form.upper - form.lower) / 2)
         inside = np.clip(0, form.lower + inset, form.upper - inset)
-        start = Start(inside, fine.weights[self._rows], _ROOM, _FIRST_GAP * fine.size or 1.0)
+        start = Start(
+            inside, fine.weights[self._rows], _ROOM, _FIRST_GAP * fine.size or 1.0, _DAMPING
+        )
         self._path = CentralPath(form, subspace.sharing, start)
 
     def follow(self) -> Iterator[Candidate]:

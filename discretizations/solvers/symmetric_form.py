@@ -93,22 +93,22 @@ class SymmetricForm:
         flat = [part.ravel() for part in parts]
         return like(self.cost, flat[0] if len(flat) == 1 else np.concatenate(flat))
 
-    def curvature(self, metric: list[Array]) -> Sparse:
-        """hessian + rowsᵀ metric rows, from an array (size, size, points) for each group."""
+    def curvature(self, metric: list[Array], diagonal: Array | float) -> Sparse:
+        """hessian + rowsᵀ metric rows + diagonal; each group's metric is (size, size, points)."""
         bounds, width = len(self.bounded), len(self.cost)
-        diagonal = np.bincount(self.bounded, metric[0].ravel()[:bounds], width)
+        diagonal = diagonal + np.bincount(self.bounded, metric[0].ravel()[:bounds], width)
         blocks = [_block_diagonal(part) for part in [metric[0][:, :, bounds:], *metric[1:]]]
         rows = self.rows[bounds:]
         middle = blocks[0] if len(blocks) == 1 else sparse.block_diag(blocks, format="csr")
         products = rows.T.tocsr() @ (middle @ rows)
-        return self.hessian + products + sparse.diags_array(diagonal, format="csr", dtype=float)
+        return self.hessian + (products + sparse.diags_array(diagonal, format="csr", dtype=float))
 
     def pattern(self) -> Sparse:
         """Positive wherever `curvature` can have an entry, and on the diagonal."""
         shapes = [part.shape for part in self.split(self.offset)]
         sizes = replace(self, hessian=abs(self.hessian), rows=abs(self.rows))
         ones = [np.ones((size, size, count)) for size, count in shapes]
-        return sizes.curvature(ones) + sparse.eye_array(len(self.cost), format="csr")
+        return sizes.curvature(ones, 1.0)
 
 
 def _grouped(point_sizes: Array, equal: Array, bounds: int) -> tuple[Array, dict[int, slice]]:
