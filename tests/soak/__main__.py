@@ -7,6 +7,7 @@ import sys
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 from soak.worker import verdicts
 
@@ -18,6 +19,7 @@ def main():
     parser.add_argument("--models", type=int, default=5000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
+    parser.add_argument("--refined", action="store_true", help="only lifts and structured solvers")
     arguments = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = "1"
     seeds, start = range(arguments.first_seed, arguments.first_seed + arguments.models), time.time()
@@ -25,7 +27,8 @@ def main():
     batches = [seeds[first : first + size] for first in range(0, len(seeds), size)]
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(arguments.workers, context, max_tasks_per_child=1) as pool:
-        found = [entry for batch in pool.map(verdicts, batches) for entry in batch]
+        work = partial(verdicts, refined=arguments.refined)
+        found = [entry for batch in pool.map(work, batches) for entry in batch]
     kinds = Counter(entry["kind"] for entry in found)
     for title, counts in {
         "models": Counter(entry["family"] for entry in found),

@@ -44,9 +44,10 @@ def family_of(seed):
 
 
 class Trial:
-    def __init__(self, seed):
+    def __init__(self, seed, refined=False):
         draws = _choices(seed)
-        self.family = draws.one_of(FAMILIES)
+        family = draws.one_of(FAMILIES)
+        self.family = PdeCase if refined else family
         self.case = self.family(seed)
         self.options = {
             "method": draws.one_of({"tree": 5, "algorithm1": 1}),
@@ -57,6 +58,8 @@ class Trial:
         if self.family is PdeCase:
             self.options["solver"] = draws.one_of({"auto": 3, "structured": 2, "reference": 0.3})
             self.options["levels"] = 1 + (draws.chance(0.15) and self.case.refinable)
+        if refined:
+            self.options |= {"solver": "structured", "levels": 1 + self.case.refinable}
         twins = [name for name in _TWINS if self.case.respellable or name != "another spelling"]
         self.second_run = (
             draws.one_of([*twins, "a limit", "duality"]) if draws.chance(1 / 3) else None
@@ -105,11 +108,11 @@ class Trial:
         return fault and f"with {self.second_run}: {fault}"
 
 
-def verdict(seed):
+def verdict(seed, refined=False):
     start, found = time.perf_counter(), Verdict(seed, "unknown", "exception", "")
     try:
         with warnings.catch_warnings(action="ignore"):
-            trial = Trial(seed)
+            trial = Trial(seed, refined)
             found = replace(found, family=trial.family.__name__, second_run=trial.second_run)
             kind, detail = trial.judged()
     except Exception:

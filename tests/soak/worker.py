@@ -1,7 +1,7 @@
 """What one process of a soak does."""
 
 
-def verdicts(seeds):
+def verdicts(seeds, refined=False):
     # These load MPI, which the process that starts the workers must not.
     from quick_compiler import compile_quickly
 
@@ -10,7 +10,7 @@ def verdicts(seeds):
     compile_quickly()
     found = []
     for seed in seeds:
-        found.append(last := verdict(seed))
+        found.append(last := verdict(seed, refined))
         if last.kind != "proven":
             detail = last.detail if len(seeds) == 1 else last.detail.strip().splitlines()[-1]
             print(f"{seed} {last.family} {last.kind}: {detail}", flush=True)
