@@ -185,9 +185,9 @@ def hotspot():
 
 
 def elasticity():
-    run = ours("elastic_block", 4, counts=[16, 5, 4], **DATA)
-    case, operator = "`elastic_block`, 524,000 unknowns", {"dimension": 3, "elastic": True}
-    in_simulations(case, run, "6, 12 GB", n=[128, 40, 32], **operator)
+    run = ours("elastic_block", 4, counts=[18, 6, 3], **DATA)
+    case, operator = "`elastic_block`, 533,000 unknowns", {"dimension": 3, "elastic": True}
+    in_simulations(case, run, "6, 12 GB", n=[144, 48, 24], **operator)
 
 
 def huge_design_set():

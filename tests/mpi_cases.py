@@ -6,11 +6,12 @@ import signal
 import sys
 
 import numpy as np
-from banach_gbd_examples import coolers, heaters, materials, membrane, plate, sources
+from banach_gbd_examples import coolers, heaters, hotspot, materials, membrane, plate, sources
 from ufl import ds, dx, grad, inner
 
 import banach_gbd
 from discretizations import Model, blocks, cones, unit_square
+from discretizations.solvers import choice, multigrid
 
 
 def tagged():
@@ -67,6 +68,13 @@ def numbers(kind):
     return model
 
 
+def iterative():
+    """Multigrid without its fallback, over whole meshes and partitioned ones."""
+    choice._MULTIGRID_FROM, multigrid._DIRECT_UP_TO = 4000, 200
+    choice.MultigridStateSolver = lambda *given: multigrid.MultigridStateSolver(*given[:3], None)
+    return hotspot.problem(n=4)
+
+
 def problem(fault="error"):
     """For the command line: the last rank alone meets a fault, on the partitioned mesh."""
     model = heaters.problem(n=32)
@@ -95,6 +103,7 @@ CASES = {
     "maximum": lambda: (numbers("maximum"), dict(levels=3, best=2)),
     "sensors": lambda: (numbers("sensors"), dict(levels=3, best=2)),
     "integrals": lambda: (numbers("integrals"), dict(levels=2, best=2)),
+    "iterative": lambda: (iterative(), dict(levels=3)),
     "adaptive": lambda: (coolers.problem(n=32), dict(levels=3, adaptive=True, gap=1e-6)),
 }
 
@@ -118,7 +127,6 @@ if __name__ == "__main__":
                 for m in result.multipliers.values()
                 if np.ndim(getattr(m, "weights", m)) <= 1
             ],
-            "solvers": [list(level.solvers) for level in result.levels],
         }
     if model.mesh.comm.rank == 0:
         print(json.dumps(found))

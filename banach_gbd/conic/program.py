@@ -132,7 +132,7 @@ def join(parts: Sequence[Array]) -> Array:
 class StateSolver(Protocol):
     """Solves with the state operator: the square, leading block of the state equations."""
 
-    def solve(self, right: Array) -> Array: ...
+    def solve(self, right: Array, guess: Array | None = None) -> Array: ...
 
     def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
         """Each solution, and a bound on its Euclidean error beyond rounding."""

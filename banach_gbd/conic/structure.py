@@ -203,8 +203,8 @@ class Structure:
         program, z = self.program, self.program.vector(z)
         if self.state_solver is None:
             return z
-        z = z.copy()
+        z, guess = z.copy(), z[: program.states]
         z[: program.states] = 0
         right = -(program.equations @ z + program.equation_offset)
-        z[: program.states] = self.state_solver.solve(right)
+        z[: program.states] = self.state_solver.solve(right, guess)
         return z

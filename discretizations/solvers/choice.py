@@ -17,7 +17,7 @@ from discretizations.solvers.state import (
 
 # Numbers of states. Below the second, Clarabel's compiled loop is the quicker interior point.
 _POLISHED_FROM, _STRUCTURED_FROM, _CORRECTED_FROM = 600, 1_500, 2_500
-_MULTIGRID_FROM = 20_000  # in 3D; on plane meshes a factorisation pays after a few solves
+_MULTIGRID_FROM = 100_000  # in 3D; on plane meshes a factorisation pays after a few solves
 # Steps of the augmented Lagrangian that cost about as much as a correction, or an interior point.
 _RIVALS_STEPS, _PLANE_STEPS = 20, 120
 

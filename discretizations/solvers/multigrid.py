@@ -41,7 +41,9 @@ class MultigridStateSolver:
         wanted = tolerances.MULTIGRID_RESIDUAL * max(gap, tolerances.SMALLEST_GAP)
         self._tolerance = min(self._tolerance, wanted)
 
-    def solve(self, right: Array) -> Array:
+    def solve(self, right: Array, guess: Array | None = None) -> Array:
+        if guess is not None and False in self._krylovs:
+            self._krylovs[False].start_from(guess)
         solution = self._iterate(right, False, bounded=False)
         return self._fallback.solve(right) if solution is None else solution[0]
 
@@ -105,8 +107,7 @@ class _Krylov:
         ksp.setOperators(operator.matrix)
         ksp.setType("cg" if symmetric else "gmres")
         ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-        alike = [rung for rung in ladder if rung.coarser.ranks.size == sharing.ranks.size]
-        rungs = [rung for rung in alike if rung.sharing.size > _DIRECT_UP_TO]
+        rungs = [rung for rung in ladder if rung.sharing.size > _DIRECT_UP_TO]
         if rungs:
             self._set_up_cycle(ksp.getPC(), rungs)
         else:
@@ -115,11 +116,11 @@ class _Krylov:
     def _set_up_cycle(self, cycle: Any, rungs: Sequence[Rung]) -> None:
         cycle.setType("mg")
         cycle.setMGLevels(len(rungs) + 1)
-        matrix = self._operator.matrix
+        matrix, ranks = self._operator.matrix, self._operator.sharing.ranks
         for level, rung in reversed(list(enumerate(rungs, 1))):
-            smoother, prolongation = cycle.getMGSmoother(level), interpolation(rung)
+            smoother, prolongation = cycle.getMGSmoother(level), interpolation(rung, ranks)
             smoother.setOperators(matrix)
-            smoother.setType("richardson")
+            smoother.setType("chebyshev")  # it finds the damping that keeps the cycle definite
             smoother.setTolerances(max_it=1)
             smoother.getPC().setType("bjacobi")  # with an incomplete LU on each rank
             cycle.setMGInterpolation(level, prolongation)
@@ -133,8 +134,11 @@ class _Krylov:
             coarse.getPC().setType("lu")
             coarse.getPC().setFactorSolverType("mumps")
 
+    def start_from(self, guess: Array) -> None:
+        self._operator.solution.array[:] = np.asarray(guess)[self._operator.sharing.owned]
+
     def solve(self, right: Array, tolerance: float) -> Array:
-        """From the last solution if that is nearer than zero, as when a claim is checked."""
+        """From the last solution or a guess, if its residual is less than that of zero."""
         operator, ksp = self._operator, self._ksp
         operator.load(right)
         ksp.setInitialGuessNonzero(bool(self.residual() < operator.right.norm()))

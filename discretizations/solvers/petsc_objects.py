@@ -68,18 +68,27 @@ class Operator:
         return self.sharing.total(values)
 
 
-def interpolation(rung: Rung) -> Any:
-    """Its prolongation, numbered as the operators of both meshes are."""
-    comm, matrix = rung.sharing.ranks.comm, rung.prolongation
-    if comm is None:
+def interpolation(rung: Rung, ranks: Ranks) -> Any:
+    """Its prolongation, numbered as the operators of both meshes are on these ranks."""
+    matrix = rung.prolongation
+    if ranks.comm is None:
         return PETSc.Mat().createAIJ(matrix.shape, csr=_parts(matrix), comm=PETSc.COMM_SELF)
-    numbers, counts = rung.coarser.numbering(np.ones_like(rung.coarser.owned))
-    own = matrix[rung.sharing.owned]
+    fine, coarse = (_spread(sharing, ranks) for sharing in (rung.sharing, rung.coarser))
+    numbers, counts = coarse.numbering(np.ones_like(coarse.owned))
+    own = matrix[fine.owned]
     own = sparse.csr_array(
         (own.data, numbers[own.indices], own.indptr), (own.shape[0], sum(counts))
     )
-    sizes = (own.shape[0], None), (counts[comm.rank], None)
-    return PETSc.Mat().createAIJ(sizes, csr=_parts(own), comm=comm)
+    sizes = (own.shape[0], None), (counts[ranks.rank], None)
+    return PETSc.Mat().createAIJ(sizes, csr=_parts(own), comm=ranks.comm)
+
+
+def _spread(sharing: Sharing, ranks: Ranks) -> Sharing:
+    """The states of a whole mesh get owners, in equal runs."""
+    if sharing.ranks.size == ranks.size:
+        return sharing
+    owners = np.arange(sharing.size) * ranks.size // sharing.size
+    return Sharing(ranks, sharing.dimension, owners == ranks.rank, ranks.sum)
 
 
 def sweep(ranks: Ranks) -> None:

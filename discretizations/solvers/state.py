@@ -28,7 +28,7 @@ class DirectStateSolver:
         self._sharing = sharing
         self._refusal = refusal
 
-    def solve(self, right: Array) -> Array:
+    def solve(self, right: Array, guess: Array | None = None) -> Array:
         return self._factorisation.solve(right)
 
     def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
@@ -76,7 +76,7 @@ class RepeatedStateSolver:
     def __init__(self, block: StateSolver, copies: int) -> None:
         self._block, self._copies = block, copies
 
-    def solve(self, right: Array) -> Array:
+    def solve(self, right: Array, guess: Array | None = None) -> Array:
         return self.solve_all([right], False)[0][0]
 
     def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
@@ -111,8 +111,8 @@ class RememberingStateSolver:
         self._solver, self._ranks = solver, ranks
         self._latest: deque[tuple[Array, tuple[Array, float]]] = deque(maxlen=_REMEMBERED)
 
-    def solve(self, right: Array) -> Array:
-        return self._solver.solve(right)
+    def solve(self, right: Array, guess: Array | None = None) -> Array:
+        return self._solver.solve(right, guess)
 
     def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
         if len(rights) != 1 or not transposed:
