@@ -72,7 +72,13 @@ class Bracket:
     def candidate(self) -> Candidate:
         assert self._dual is not None
         tangent, weights = self._dual
-        return Candidate((self._feasible or tangent).v, weights, tangent=tangent.v)
+        point, structure = (self._feasible or tangent).v, self.reduced.instance.structure
+        start, controls = tangent.v.copy(), self.reduced.controls
+        # The next mesh starts from the tangent's controls. Where the cut ignores them, give it
+        # the best ones: the best bound is often that of an old point.
+        if structure.state_hessian is not None and structure.separable.coupling is None:
+            start[controls] = point[controls]
+        return Candidate(point, weights, tangent=start)
 
     def _keep(self, point: Point) -> None:
         value = self.reduced.objective(point)
