@@ -62,7 +62,6 @@ class CentralPath:
         for slack in slacks:
             slack[0] += np.maximum(start.room - jordan.margins(slack), 0)
         self.s = form.join(slacks)
-        inverses = map(jordan.quotient, form.split(self.identity), slacks)
         inverses = map(jordan.quotient, form.split(self._shares), slacks)
         self.z = start.gap * form.join(list(inverses))
         if start.weights is not None:
