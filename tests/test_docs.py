@@ -78,7 +78,7 @@ def test_snippets(page, tmp_path):
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_the_files_that_a_page_names_exist(page):
-    sources = ("banach_gbd", "discretizations", "examples", "tests")
+    sources = ("banach_gbd", "discretizations", "examples", "tests", "benchmarks")
     files = [path.as_posix() for top in sources for path in (ROOT / top).rglob("*.py")]
     for name in set(re.findall(r"`([\w/]+\.py)`", page.read_text())) - {"mine.py"}:
         assert any(file.endswith(f"/{name}") for file in files), name
