@@ -81,9 +81,14 @@ class Rung:
 
     def coarser_touching(self, states: Array) -> Array:
         """The coarser functions that are not zero at some marked state, on any rank."""
-        touched = self._support.T @ states
-        whole = self.coarser.ranks.size == 1
-        return (self.sharing.ranks.sum(touched) if whole else self.coarser.total(touched)) > 0
+        return self.restricted(states)[1] > 0
+
+    def restricted(self, loads: Array) -> tuple[Array, Array]:
+        """What each coarser function carries of them: as an additive vector, and in all."""
+        carried = self._support.T @ loads
+        if self.coarser.ranks.size == 1:
+            carried = self.sharing.ranks.sum(carried)
+        return carried, self.coarser.total(carried)
 
     @cached_property
     def new(self) -> Array:
@@ -100,9 +105,9 @@ class Rung:
         new[own[own >= 0]] = False
         return new
 
-    @property
+    @cached_property
     def _support(self) -> Sparse:
-        return abs(self.prolongation)
+        return abs(self.prolongation) if (self.prolongation.data < 0).any() else self.prolongation
 
 
 type Ladder = Callable[[], Sequence[Rung]]  # from the second mesh up, built when it is asked for

@@ -32,7 +32,8 @@ from discretizations.solvers.symmetric_form import is_symmetric_conic
 
 _BASE_SHARE, _BASE_STATES = 1 / 15, (1200, 5000)  # of the mesh whose functions are all taken
 _LARGEST_SHARE = 0.6  # of the states: a larger subspace saves nothing
-_ROUNDS = 4
+_ROUNDS, _CLOSER = 4, 4.0  # each round splits functions under so many times less load
+_LOAD_SHARE, _LEAST_LOAD = 0.08, 1e-30
 _ROOM, _INSET, _FIRST_GAP = 0.01, 0.03, 0.03  # a start's slacks, in cones and bounds; its gap
 _DAMPING = 100.0  # keeps flat controls from wandering where the subspace cannot see them
 _MARGIN_SHARE = 0.1  # of the gap, spent on aiming inside the cones
@@ -107,15 +108,23 @@ class _FineMesh:
         self.allowance /= scale
         self.closed = self.bracket.meets(self.goal) and self.bracket.is_deep(self.goal, estimate)
 
+    def in_limits(self, loads: Array) -> Array:
+        """In units of what one function may carry. Spread along a line over n functions, a load
+        leaves an error like its work over n²."""
+        states = self.point.v[: self.instance.states]
+        loads = self.instance.vector(loads) * (float(np.abs(states).max(initial=0.0)) or 1.0)
+        work = float(np.where(np.isinf(loads), 0.0, loads).sum())
+        return local(loads) / (_LOAD_SHARE * np.sqrt(work * self.allowance) or _LEAST_LOAD)
+
 
 def _corrections(fine: _FineMesh, ladder: Sequence[Rung], largest: float) -> Iterator[Candidate]:
     """A round that fails is followed by one with more points, or else with a finer base."""
     instance, screening = fine.instance, Screening(fine.instance)
-    for _ in range(_ROUNDS):
+    for attempt in range(_ROUNDS):
         if fine.closed or not ladder:
             return
         screening.note(fine.tight.slack, fine.weights, fine.size)
-        subspace = Subspace.of(ladder, screening.critical_states())
+        subspace = Subspace.of(ladder, fine.in_limits(screening.loads()) * _CLOSER**attempt)
         if subspace.size > largest * ladder[-1].sharing.size:
             return
         projection = _Projection(fine, subspace, screening)

@@ -17,11 +17,13 @@ class Screening:
     def __init__(self, instance: Instance) -> None:
         self._cones = instance.cones
         self._on_states = abs(instance.rows[:, : instance.states])
+        self._on_states.eliminate_zeros()
         self._of_row = instance.cones.point_of_row()
         counts = self._cones.total(instance.vector(np.diff(self._on_states.indptr)))
         entries = self._cones.largest(counts)
         self.pointwise = (entries > 0) & (entries <= DENSE_ROW)
         self.critical = self.pointwise & (self._cones.largest(self._cones.rows_in(Zero)) > 0)
+        self._masses = np.where(self.critical, np.inf, 0.0)  # equalities need every function
         self.aim = instance.vector(self._cones.interior() * (entries > 0)[self._of_row])
 
     def note(self, slack: Array, weights: Array, value: float) -> None:
@@ -30,9 +32,11 @@ class Screening:
         light = max(_LIGHT * float(masses.sum()), _DUST * value)
         heavy = masses > _threshold(masses, masses, light)
         self.critical = self.critical | heavy | (self.pointwise & (self._margins < 0))
+        self._masses = np.maximum(self._masses, masses * self.critical)
 
-    def critical_states(self) -> Array:
-        return self._on_states.T @ local(self.critical)[self._of_row] > 0
+    def loads(self) -> Array:
+        """On each state, from the largest masses that the critical points have had."""
+        return self._on_states.T @ local(self._masses)[self._of_row]
 
     def kept(self, functions: int) -> Array:
         """All points but those on the states that are far from their limit, and a few of these."""

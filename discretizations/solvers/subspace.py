@@ -1,4 +1,4 @@
-"""States that are coarse, except near some unknowns, where they have the finest mesh's freedom."""
+"""States that are coarse, except under heavy loads, where they have the finest mesh's freedom."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,14 +18,16 @@ class Subspace:
     sharing: Sharing
 
     @classmethod
-    def of(cls, ladder: Sequence[Rung], near: Array) -> "Subspace":
-        """The functions of the mesh under the ladder, and from each rung those round `near`.
+    def of(cls, ladder: Sequence[Rung], loads: Array) -> "Subspace":
+        """The functions of the mesh under the ladder, and from each rung those round a coarser
+        function that carries more than one unit of the additive `loads`.
 
         A coarser function is cut off at the nodes that get their own, which keeps matrices sparse.
         """
-        ranks, freed = ladder[-1].sharing.ranks, []
+        ranks, freed, near = ladder[-1].sharing.ranks, [], np.zeros(len(loads), dtype=bool)
         for rung in reversed(ladder):
-            near = rung.coarser_touching(near)
+            loads, whole = rung.restricted(loads)
+            near = rung.coarser_touching(near) | (whole > 1)
             around = rung.touching(rung.coarser_touching(rung.touching(near)))
             freed.append(around & rung.new)
         basis, owned = _selection(ladder[0].coarser, np.ones(len(near), dtype=bool))

@@ -82,7 +82,7 @@ def test_a_subspace_is_independent_and_holds_the_coarse_and_the_marked_functions
         level = level.refining.refine()
     ladder = level.solving.transfer.ladder()
     near = np.arange(ladder[-1].sharing.size) == 17
-    basis = Subspace.of(ladder, near).basis.toarray()
+    basis = Subspace.of(ladder, 1e6 * near).basis.toarray()
     assert np.linalg.matrix_rank(basis) == basis.shape[1]
     wanted = np.eye(ladder[0].coarser.size)
     for rung in ladder:
