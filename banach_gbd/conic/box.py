@@ -8,7 +8,7 @@ from scipy import sparse
 
 from banach_gbd.cones import Nonnegative
 from banach_gbd.conic.program import ConicProgram, Scope
-from banach_gbd.core.arrays import Array, Sparse
+from banach_gbd.core.arrays import Array, Sparse, as_run
 from banach_gbd.core.distributed import like, local, summed
 
 
@@ -19,10 +19,13 @@ class Side:
     offset: Array
     slope: Sparse
     row: Array
-    coefficient: Array
 
     def at(self, design: Array) -> Array:
         return self.offset + self.slope @ design if self.slope.nnz else self.offset
+
+    def coefficients(self, program: ConicProgram, controls: Array) -> Array:
+        """Of these controls in their rows, where each stands first."""
+        return program.rows.data[program.rows.indptr[self.row[controls]]]
 
 
 @dataclass(frozen=True)
@@ -116,23 +119,19 @@ def _side(
     offset = -program.row_offset[rows] / coefficient
     slope = on_y[rows]
     slope.data /= -np.repeat(coefficient, np.diff(slope.indptr))
-    chosen, implied = np.arange(len(rows)), rows
+    chosen: Array | slice = slice(None)
+    implied = rows
     if np.bincount(control, minlength=1).max() > 1:
         # Prefer a bound that moves with the design, since that is what strengthens the cuts.
         order = np.lexsort((-sign * offset, np.diff(slope.indptr) == 0, control))
         _, first, place = np.unique(control[order], return_index=True, return_inverse=True)
-        chosen = order[first]
-        rival = chosen[place]
+        chosen, rival = order[first], order[first[place]]
         parallel = abs(slope[order] - slope[rival]).sum(axis=1) == 0
         implied = rows[order[parallel & (sign * offset[order] <= sign * offset[rival])]]
-    index = control[chosen]
-    offsets, source, scale = (
-        np.full(count, -sign * np.inf),
-        np.full(count, -1, np.int32),
-        np.ones(count),
-    )
-    offsets[index], source[index], scale[index] = offset[chosen], rows[chosen], coefficient[chosen]
+    index = as_run(control[chosen])
+    offsets, source = np.full(count, -sign * np.inf), np.full(count, -1, np.int32)
+    offsets[index], source[index] = offset[chosen], rows[chosen]
     place = np.full(count, len(rows), np.int32)
-    place[index] = chosen
+    place[index] = np.arange(len(rows), dtype=np.int32)[chosen]
     slope.resize(len(rows) + 1, slope.shape[1])  # an empty row for the controls without a bound
-    return Side(program.vector(offsets), slope[place], source, scale), implied
+    return Side(program.vector(offsets), slope[place], source), implied

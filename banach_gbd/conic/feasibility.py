@@ -25,7 +25,7 @@ class Infeasibility:
         design[: structure.program.unknowns] = 0
         weights = np.abs(z - design) + np.abs(design) * (ROUNDING / FEASIBILITY)
         sizes = g.times(weights, absolute=True) + np.abs(g.offset + g.times(design))
-        rescaling = g.cones.rescaling(sizes + VANISHING_ROW * structure.scales.small_rows[g.index])
+        rescaling = g.cones.rescaling(sizes + VANISHING_ROW * structure.scales.small_rows(g.index))
         slack = rescaling.rows(g.times(z) + g.offset)
         return cls(structure, rescaling, slack, g.cones.violations(slack))
 

@@ -3,12 +3,13 @@
 Their rows involve no state, so a cut can choose their weights anew for each value of a switch.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
 from banach_gbd.conic.program import ConicProgram
-from banach_gbd.core.arrays import Array, Sparse
+from banach_gbd.core.arrays import Array, Sparse, as_run
 from banach_gbd.core.distributed import local
 
 
@@ -53,17 +54,31 @@ class Kinks:
         )
 
     def among(self, chosen: Array) -> "Kinks":
-        return Kinks(*(part[..., chosen] for part in vars(self).values()))
+        return Kinks(*(getattr(self, part.name)[..., chosen] for part in fields(self)))
+
+    @cached_property
+    def controls(self) -> Array | slice:
+        return as_run(self.control)
+
+    def clear(self, weights: Array, cost: Array) -> None:
+        """Zero the weights of their rows, and the cost of the controls above them."""
+        *sides, above = self._runs
+        weights[sides[0]] = weights[sides[1]] = cost[above] = 0
+
+    @cached_property
+    def _runs(self) -> list[Array | slice]:
+        return [as_run(index) for index in (*self.rows, self.above)]
 
     def cost(self, q: Array) -> Array:
         return self.height + (self.slopes * (q - self.place)).max(axis=0)
 
     def best_slope(self, curvature: Array, reduced: Array, lower: Array, upper: Array) -> Array:
         """Of the tangent at the kink that leaves each control's minimum as it is."""
-        force = curvature[self.control] * self.place + reduced[self.control]
-        slope = np.clip(-force, *self.slopes)
-        slope = np.where(lower[self.control] > self.place, self.slopes[1], slope)
-        return np.where(upper[self.control] < self.place, self.slopes[0], slope)
+        force = curvature[self.controls] * self.place + reduced[self.controls]
+        slope = np.clip(np.negative(force, out=force), *self.slopes, out=force)
+        np.copyto(slope, self.slopes[1], where=lower[self.controls] > self.place)
+        np.copyto(slope, self.slopes[0], where=upper[self.controls] < self.place)
+        return slope
 
     def weights(self, slope: Array) -> Array:
         """Those of `rows` that give this tangent."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from banach_gbd.conic.separable import Separable
 from banach_gbd.conic.structure import Structure
-from banach_gbd.core.arrays import Array
+from banach_gbd.core.arrays import Array, sizes_of
 from banach_gbd.core.cuts import AffineCut, Multiplier
 from banach_gbd.core.distributed import norm_bound, require_same, summed
 from banach_gbd.core.tolerances import (
@@ -45,12 +45,10 @@ def cut_from(structure: Structure, multiplier: Multiplier) -> AffineCut | None:
 
 def cuts_from(structure: Structure, multipliers: Iterable[Multiplier]) -> list[AffineCut | None]:
     """Their adjoints are solved for together, which is quicker than one by one."""
-    vector, index = structure.program.vector, structure.dualised.index
+    vector, rows = structure.program.vector, structure.dualised.run
     usable, tangents = [], []
     for m in multipliers:
-        usable.append(
-            np.isfinite(vector(m.point)).all() and np.isfinite(vector(m.weights[index])).all()
-        )
+        usable.append(all(np.isfinite(vector(part)).all() for part in (m.point, m.weights[rows])))
         tangents += [_Tangent.of(structure, m)] if usable[-1] else []
     pairs = zip(_without_states(structure, tangents), tangents, strict=True)
     cuts = (cut_of(structure, lagrangian, tangent.multiplier) for lagrangian, tangent in pairs)
@@ -97,7 +95,7 @@ class _Tangent:
     @classmethod
     def of(cls, structure: Structure, multiplier: Multiplier) -> "_Tangent":
         program, g, states = structure.program, structure.dualised, structure.program.states
-        weights = g.cones.enter_dual(program.vector(multiplier.weights[g.index]))
+        weights = g.cones.enter_dual(program.vector(multiplier.weights[g.run]))
         if multiplier.ray:
             right, rest = np.split(np.zeros_like(program.cost), [states])
             right, rest, constant, size = program.vector(right), program.vector(rest), 0.0, 0.0
@@ -116,12 +114,13 @@ class _Tangent:
             size += separable.size + program.linear_size(multiplier.point, multiplier.design)
             if kinks := separable.kinks:
                 rest = rest.copy()
-                weights[kinks.rows] = rest[kinks.above] = 0
+                kinks.clear(weights, rest)
             weights = _balance_epigraphs(structure, weights, rest[: len(structure.curvature)])
         on_states, on_rest = g.pulls(weights, states)
         right -= on_states
-        constant -= float(weights @ g.offset)
-        size += float(np.abs(weights) @ np.abs(g.offset))
+        terms = weights * g.offset
+        constant -= float(terms.sum())
+        size += float(np.abs(terms, out=terms).sum())
         needed = multiplier.ray or not separable.is_explicit or not structure.box.is_finite
         slim = replace(
             multiplier, weights=np.zeros(0), point=multiplier.point if needed else np.zeros(0)
@@ -140,9 +139,10 @@ def _without_states(structure: Structure, tangents: Sequence[_Tangent]) -> Itera
         adjoint, error = next(adjoints) if flag else (np.zeros(program.states), 0.0)
         if flag:
             rest = rest - (program.adjoint_equations @ adjoint)[program.states :]
-            constant -= float(adjoint @ program.equation_offset)
+            if program.is_loaded:
+                constant -= float(adjoint @ program.equation_offset)
+                size += float(np.abs(adjoint) @ np.abs(program.equation_offset))
             constant -= error * _largest_load(structure, tangent.multiplier) if error else 0.0
-            size += float(np.abs(adjoint) @ np.abs(program.equation_offset))
         slope, reduced = rest[count:], program.evened(rest[:count])
         size += float(np.abs(slope) @ np.abs(tangent.multiplier.design))
         yield Linearisation(
@@ -197,7 +197,7 @@ def _charge_loose_controls(
         return reduced, 0.0
     flat = (lagrangian.separable.curvature == 0) & (reduced != 0)
     if kinks := lagrangian.separable.kinks:
-        flat[kinks.control] = False
+        flat[kinks.controls] = False
     if not flat.any():  # spares each design of a list its scales
         return reduced, 0.0
     evened = structure.program.evened
@@ -284,7 +284,7 @@ def _largest_load(structure: Structure, multiplier: Multiplier) -> float:
         typical = np.r_[structure.scales.unknowns, np.ones(designs.size)]
         radius = CUT_RADIUS * np.maximum(np.abs(np.r_[point, multiplier.design]), typical)
         extent = np.where(np.isfinite(extent), extent, radius)
-    load = abs(program.equations) @ extent + np.abs(program.equation_offset)
+    load = sizes_of(program.equations) @ extent + np.abs(program.equation_offset)
     return norm_bound(load)
 
 
@@ -301,5 +301,5 @@ def full_weights(structure: Structure, multiplier: Multiplier) -> Array:
     force = separable.curvature * np.where(np.isfinite(q), q, 0.0) + least.reduced
     for side, sign, limit in ((box.lower, 1, lower), (box.upper, -1, upper)):
         pressed = (side.row >= 0) & (sign * force > 0) & (q == limit)
-        weights[side.row[pressed]] = force[pressed] / side.coefficient[pressed]
+        weights[side.row[pressed]] = force[pressed] / side.coefficients(structure.program, pressed)
     return weights

@@ -132,7 +132,11 @@ def join(parts: Sequence[Array]) -> Array:
 class StateSolver(Protocol):
     """Solves with the state operator: the square, leading block of the state equations."""
 
-    def solve(self, right: Array, guess: Array | None = None) -> Array: ...
+    @property
+    def batches(self) -> bool:
+        """Whether several right-hand sides cost less together than one by one."""
+
+    def solve(self, right: Array) -> Array: ...
 
     def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
         """Each solution, and a bound on its Euclidean error beyond rounding."""
@@ -211,6 +215,10 @@ class ConicProgram:
     def cancelled_size(self, z: Array) -> float:
         """What cancels within hessian @ z still rounds, with signs that are as good as random."""
         return norm_bound(self.diagonal * z * z)
+
+    @cached_property
+    def is_loaded(self) -> bool:
+        return bool(self.equation_offset.any())
 
     @cached_property
     def adjoint_equations(self) -> Sparse:

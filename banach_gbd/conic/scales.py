@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 from banach_gbd.cones import Cone
 from banach_gbd.conic.program import ConicProgram, StateSolver, join
-from banach_gbd.core.arrays import Array, Sparse
+from banach_gbd.core.arrays import Array, Sparse, sizes_of
 from banach_gbd.core.distributed import largest_by, local, sum_by, summed
 
 # A constraint's constant may be a loose big-M, so the objective has more say on overall sizes.
@@ -25,11 +25,13 @@ class Scales:
     """`rows` and `objective` are the sizes of the largest terms that depend on x.
 
     `small_rows` and `small_term` are those of small terms, and set the absolute tolerances.
+    The rows of a `relation` have the same `smallness`, the ratio of the two sizes.
     """
 
     unknowns: Array
     rows: Array
-    small_rows: Array
+    relation: Array
+    smallness: Array
     objective: float
     small_term: float
 
@@ -53,24 +55,27 @@ class Scales:
         np.maximum.at(largest, scaled.row, scaled.data * (scaled.col < count))
         np.minimum.at(least, scaled.row, scaled.data)
         least = np.where(np.isinf(least), fitted, least)
-        largest = np.where(largest > 0, largest, least)[relations.of_row]
+        largest = np.where(largest > 0, largest, least)
         # A row that is weak among those of its relation, as under a small weight, stays so.
-        own = abs(program.rows) @ np.r_[sizes[groups], np.zeros(program.design_size)]
-        own = local(program.cones.total(program.vector(own)))
-        strength = np.where(own > 0, np.minimum(own / largest, 1.0), 1.0)
+        own = sizes_of(program.rows) @ np.r_[sizes[groups], np.zeros(program.design_size)]
+        own, rows = local(program.cones.total(program.vector(own))), largest[relations.of_row]
         powers, values = costs
         cost_sizes = values * np.exp(powers @ np.log(sizes[:-1]))
         of_x = np.diff(powers.indptr) > 0
         return cls(
             sizes[groups],
-            largest * strength,
-            least[relations.of_row] * strength,
+            np.minimum(own, rows, out=rows, where=own > 0),
+            relations.of_row,
+            least / largest,
             float(cost_sizes[of_x].max() if of_x.any() else cost_sizes.max(initial=0.0) or 1.0),
             float(np.quantile(cost_sizes, 0.25, method="lower")) if len(values) else 1.0,
         )
 
     def of_rows(self, rows: Array) -> "Scales":
-        return replace(self, rows=self.rows[rows], small_rows=self.small_rows[rows])
+        return replace(self, rows=self.rows[rows], relation=self.relation[rows])
+
+    def small_rows(self, rows: Array) -> Array:
+        return self.rows[rows] * self.smallness[self.relation[rows]]
 
 
 @dataclass(frozen=True)
@@ -104,7 +109,9 @@ class _Relations:
         matrix = sparse.csr_array(
             (data, (row.astype(int), col.astype(int))), shape=(relations, free)
         )
-        return cls(join(of_row).astype(np.int32), matrix, join(point).astype(int))
+        return cls(
+            join(of_row).astype(np.min_scalar_type(relations)), matrix, join(point).astype(int)
+        )
 
 
 def _kinds_of_entries(cone: Cone) -> tuple[Array, Array]:
@@ -118,13 +125,13 @@ def _largest_terms(
     program: ConicProgram, relations: _Relations, column: Array, count: int
 ) -> Sparse:
     """The largest coefficient of each group of columns in each relation."""
-    rows, relation = program.rows, relations.of_row.astype(np.int64) * (count + 1)
-    place = np.r_[np.repeat(relation, np.diff(rows.indptr)), relation + count]
-    place[: rows.nnz] += column[rows.indices]
+    rows, shape = program.rows, (len(relations.point), count + 1)
+    first = relations.of_row.astype(sparse.get_index_dtype(maxval=shape[0] * shape[1])) * shape[1]
+    place = np.repeat(first, np.diff(rows.indptr))
+    place += column[rows.indices]
     values = np.r_[rows.data, program.row_offset]
     values = np.abs(values, out=values)
-    shape = (len(relations.point), count + 1)
-    places, largest = largest_by(place, values, shape[0] * shape[1])
+    places, largest = largest_by(np.r_[place, first + count], values, shape[0] * shape[1])
     terms = sparse.csr_array((largest, np.divmod(places, count + 1)), shape=shape)
     terms.eliminate_zeros()
     return terms
@@ -137,14 +144,12 @@ def _responses(
     states = program.states
     if state_solver is None:
         return sparse.csr_array((0, count + 1))
-    table = np.zeros((count + 1, count + 1))
+    table, sizes = np.zeros((count + 1, count + 1)), sizes_of(program.equations)
     state_groups = np.flatnonzero(sum_by(column[:states], np.ones_like(column[:states]), count))
     for group in np.setdiff1d(np.arange(count + 1), state_groups):
         push = (column == group).astype(float)
         push[:states] = 0
-        right, parts = (
-            program.vector(m @ push) for m in (program.equations, abs(program.equations))
-        )
+        right, parts = (program.vector(m @ push) for m in (program.equations, sizes))
         if np.abs(right).max(initial=0) < _CANCELLED * parts.max(initial=0):
             right = parts  # as under a divergence, which a constant input does not feel
         if group == count:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from banach_gbd.conic.box import Box
 from banach_gbd.conic.kinks import Kinks
-from banach_gbd.core.arrays import Array, Sparse
+from banach_gbd.core.arrays import Array, Sparse, sizes_of
 from banach_gbd.core.distributed import like, local
 
 _SWEEPS = 2
@@ -68,9 +68,9 @@ class Separable:
             reduced, constants = reduced + tangent, -q * tangent / 2
         if kinks := self.kinks:
             slopes, reduced = kinks.best_slope(curvature, reduced, lower, upper), reduced.copy()
-            reduced[kinks.control] += slopes
+            reduced[kinks.controls] += slopes
             constants = np.zeros(len(q)) if constants is None else constants
-            constants[kinks.control] += kinks.height - slopes * kinks.place
+            constants[kinks.controls] += kinks.height - slopes * kinks.place
         # In place where that can be: a fine mesh's cut costs little but its passes over memory.
         if self.is_curved:
             q = reduced * self._compliance
@@ -116,7 +116,7 @@ class Separable:
     def _step_lengths(self) -> Array:
         """Those of the lumped matrix, which is exact where the solution is smooth."""
         assert self.coupling is not None
-        sums = abs(self.coupling).sum(axis=1)
+        sums = sizes_of(self.coupling) @ np.ones(len(self.curvature))
         return np.divide(1, sums + local(self.curvature), out=np.zeros(len(sums)), where=sums > 0)
 
 
@@ -125,7 +125,8 @@ def coupling_of(hessian: Sparse, controls: slice, curvature: Array, box: Box) ->
     curvature, switch = local((curvature, box.switch))
     if not np.any((curvature > 0) & (np.diff(hessian.indptr)[controls] > 1)):
         return None
-    rest = sparse.diags_array(1.0 * (curvature > 0)) @ hessian[controls, controls]
+    rest = hessian[controls, controls]
+    rest = rest if curvature.all() else sparse.diags_array(1.0 * (curvature > 0)) @ rest
     rest = sparse.csr_array(rest - sparse.diags_array(curvature))
     alike = np.array_equal(np.repeat(switch, np.diff(rest.indptr)), switch[rest.indices])
     return rest if alike and curvature[rest.indices].all() else None

@@ -14,7 +14,7 @@ from banach_gbd.conic.kinks import Kinks
 from banach_gbd.conic.program import Cones, ConicProgram, StateSolver
 from banach_gbd.conic.scales import Scales
 from banach_gbd.conic.separable import Separable, coupling_of
-from banach_gbd.core.arrays import Array, Sparse
+from banach_gbd.core.arrays import Array, Sparse, as_run
 from banach_gbd.core.designs import DesignSet
 from banach_gbd.core.distributed import across, largest_by, like, local
 from banach_gbd.core.tolerances import DATA_ROUNDING, DISTANT_BOUND, DUST
@@ -45,6 +45,10 @@ class Dualised:
         parts = self.rows.data, self.rows.indices, self.rows.indptr
         transposed = sparse.csc_array(parts, shape=(states, len(self.offset)))
         return like(self.offset, transposed @ self.cones.total(like(self.offset, weights))), None
+
+    @cached_property
+    def run(self) -> Array | slice:
+        return as_run(self.index)
 
     @cached_property
     def _width(self) -> int:
@@ -132,7 +136,7 @@ class Structure:
                 bounding, program.common, np.any
             )
             owner[~np.r_[usable, False][owner]] = -1
-        return owner[point_of_row], usable
+        return owner.astype(np.int32)[point_of_row], usable
 
     @cached_property
     def has_epigraphs(self) -> bool:
@@ -203,8 +207,8 @@ class Structure:
         program, z = self.program, self.program.vector(z)
         if self.state_solver is None:
             return z
-        z, guess = z.copy(), z[: program.states]
+        z = z.copy()
         z[: program.states] = 0
         right = -(program.equations @ z + program.equation_offset)
-        z[: program.states] = self.state_solver.solve(right, guess)
+        z[: program.states] = self.state_solver.solve(right)
         return z

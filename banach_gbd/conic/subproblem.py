@@ -23,7 +23,7 @@ from banach_gbd.core.tolerances import DATA_ROUNDING, FEASIBILITY
 from banach_gbd.errors import InputError
 
 # Cuts are made in batches from so many states, with at most so many entries and multipliers.
-_BATCHED_FROM, _BATCH_ENTRIES, _LARGEST_BATCH = 10_000, 10_000_000, 12
+_BATCHED_FROM, _BATCH_ENTRIES, _LARGEST_BATCH = 10_000, 16_000_000, 24
 _log = logging.getLogger(__name__)
 
 
@@ -73,8 +73,11 @@ class ConicSubproblem:
 
     @property
     def batch(self) -> int:
-        program = self.structure.program
-        if length(program.cost[: program.states]) < _BATCHED_FROM:
+        program, solver = self.structure.program, self.structure.state_solver
+        if (
+            not (solver and solver.batches)
+            or length(program.cost[: program.states]) < _BATCHED_FROM
+        ):
             return 1
         return min(max(_BATCH_ENTRIES // length(program.cost), 1), _LARGEST_BATCH)
 
@@ -119,7 +122,7 @@ class ConicSubproblem:
             return None
         weights, worst = np.zeros(len(program.row_offset)), at_largest(excess)
         for side in (box.lower, box.upper):
-            weights[side.row[worst]] = 0.5 / abs(side.coefficient[worst])
+            weights[side.row[worst]] = 0.5 / abs(side.coefficients(program, worst))
         return Multiplier(design, np.zeros(program.unknowns), weights, ray=True)
 
     def _cut_of_clash(self, multiplier: Multiplier) -> AffineCut | None:

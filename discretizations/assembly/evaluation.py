@@ -186,6 +186,8 @@ class Evaluation:
 
     def finish(self) -> None:
         self._matrices.clear()
+        self._begun.clear()
+        self._dofs.clear()
         self.binding.drop_patterns()
 
     def _at_points(self, part: Any, points: Points) -> Array:

@@ -1,7 +1,6 @@
 """The points at which a constraint is enforced on one mesh, and values at those points."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -88,7 +87,7 @@ class Points:
                 return replace(middles, sampling=sampling, weights=sums)
         return cls(grid, sampling, reference, cells, slots, facets, weights)
 
-    @cached_property
+    @property
     def locations(self) -> Array:
         return self.grid.locations(self.cells, self.reference, self.slots)
 

@@ -193,9 +193,10 @@ class Grid:
         return self._prolongations[element]
 
     def prolong(self, element: Any, values: Array) -> Array:
-        matrix, values = self.prolongation(element), values.reshape(-1, element.block_size)
+        matrix, size = self.prolongation(element), element.block_size
+        values = values if size == 1 else values.reshape(-1, size)
         constant = element.basix_element.degree == 0
-        return (values.take(matrix.indices, axis=0) if constant else matrix @ values).ravel()
+        return (values[matrix.indices] if constant else matrix @ values).ravel()
 
     def _children(self, cells: Array) -> Array:
         marked = np.zeros(self.coarser.cells, dtype=bool)

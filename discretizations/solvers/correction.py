@@ -32,8 +32,8 @@ from discretizations.solvers.symmetric_form import is_symmetric_conic
 
 _BASE_SHARE, _BASE_STATES = 1 / 15, (1200, 5000)  # of the mesh whose functions are all taken
 _LARGEST_SHARE = 0.6  # of the states: a larger subspace saves nothing
-_ROUNDS, _CLOSER = 4, 4.0  # each round splits functions under so many times less load
-_LOAD_SHARE, _LEAST_LOAD = 0.08, 1e-30
+_ROUNDS = 5
+_LOAD_SHARE, _LEAST_LOAD = 0.08, 1e-30  # of √(work · gap), and where that is zero
 _ROOM, _INSET, _FIRST_GAP = 0.01, 0.03, 0.03  # a start's slacks, in cones and bounds; its gap
 _DAMPING = 100.0  # keeps flat controls from wandering where the subspace cannot see them
 _MARGIN_SHARE = 0.1  # of the gap, spent on aiming inside the cones
@@ -118,19 +118,21 @@ class _FineMesh:
 
 
 def _corrections(fine: _FineMesh, ladder: Sequence[Rung], largest: float) -> Iterator[Candidate]:
-    """A round that fails is followed by one with more points, or else with a finer base."""
-    instance, screening = fine.instance, Screening(fine.instance)
-    for attempt in range(_ROUNDS):
+    """A round that fails is followed by one with more points; or else with the finest mesh at all
+    critical points, and then with a finer base."""
+    instance, screening, graded = fine.instance, Screening(fine.instance), True
+    for _ in range(_ROUNDS):
         if fine.closed or not ladder:
             return
         screening.note(fine.tight.slack, fine.weights, fine.size)
-        subspace = Subspace.of(ladder, fine.in_limits(screening.loads()) * _CLOSER**attempt)
+        loads = fine.in_limits(screening.loads()) if graded else screening.critical_states()
+        subspace = Subspace.of(ladder, loads)
         if subspace.size > largest * ladder[-1].sharing.size:
             return
         projection = _Projection(fine, subspace, screening)
         yield from projection.follow()
         if not projection.misses_points(instance.cones.margins(fine.point.slack)):
-            ladder = ladder[1:]
+            ladder, graded = ladder if graded else ladder[1:], False
 
 
 class _Projection:

@@ -11,6 +11,7 @@ from scipy import sparse
 from banach_gbd.frontend import Array, Sparse, StateSolver, tolerances
 from discretizations.meshes.sharing import Ladder, Rung, Sharing
 from discretizations.solvers.petsc_objects import PREFIX, Operator, interpolation, is_symmetric
+from discretizations.solvers.recycling import Recycler
 
 _MOST_ITERATIONS = 150
 _USUAL_GAP = 1e-4
@@ -24,6 +25,8 @@ class _Diverged(ArithmeticError):
 
 class MultigridStateSolver:
     """Uses `fallback` from the first solve that does not converge."""
+
+    batches = False
 
     def __init__(
         self,
@@ -41,9 +44,7 @@ class MultigridStateSolver:
         wanted = tolerances.MULTIGRID_RESIDUAL * max(gap, tolerances.SMALLEST_GAP)
         self._tolerance = min(self._tolerance, wanted)
 
-    def solve(self, right: Array, guess: Array | None = None) -> Array:
-        if guess is not None and False in self._krylovs:
-            self._krylovs[False].start_from(guess)
+    def solve(self, right: Array) -> Array:
         solution = self._iterate(right, False, bounded=False)
         return self._fallback.solve(right) if solution is None else solution[0]
 
@@ -101,8 +102,10 @@ class _Krylov:
     ) -> None:
         self._operator = operator = Operator(matrix, sharing)
         self._ksp = ksp = PETSc.KSP().create(operator.matrix.comm)
-        self._residual = operator.right.duplicate()
-        operator.own(ksp, self._residual)
+        self._residual, self._change = operator.right.duplicate(), operator.right.duplicate()
+        self._earlier = Recycler(operator.right.local_size, sharing.ranks)
+        operator.own(ksp, self._residual, self._change)
+        ksp.setInitialGuessNonzero(True)
         ksp.setOptionsPrefix(PREFIX)
         ksp.setOperators(operator.matrix)
         ksp.setType("cg" if symmetric else "gmres")
@@ -134,18 +137,21 @@ class _Krylov:
             coarse.getPC().setType("lu")
             coarse.getPC().setFactorSolverType("mumps")
 
-    def start_from(self, guess: Array) -> None:
-        self._operator.solution.array[:] = np.asarray(guess)[self._operator.sharing.owned]
-
     def solve(self, right: Array, tolerance: float) -> Array:
-        """From the last solution or a guess, if its residual is less than that of zero."""
-        operator, ksp = self._operator, self._ksp
+        operator, ksp, earlier = self._operator, self._ksp, self._earlier
         operator.load(right)
-        ksp.setInitialGuessNonzero(bool(self.residual() < operator.right.norm()))
+        operator.solution.array[:] = guess = earlier.guess(operator.right.array_r)
         ksp.setTolerances(rtol=tolerance, atol=0.0, max_it=_MOST_ITERATIONS)
         ksp.solve(operator.right, operator.solution)
         if ksp.getConvergedReason() <= 0:
             raise _Diverged
+        if ksp.getIterationNumber():
+            if earlier.is_full:
+                earlier.clear()
+                guess[:] = 0
+            self._change.array[:] = operator.solution.array_r - guess
+            operator.matrix.mult(self._change, self._residual)
+            earlier.learn(self._change.array_r, self._residual.array_r)
         return operator.unload()
 
     def residual(self) -> float:

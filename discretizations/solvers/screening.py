@@ -38,6 +38,10 @@ class Screening:
         """On each state, from the largest masses that the critical points have had."""
         return self._on_states.T @ local(self._masses)[self._of_row]
 
+    def critical_states(self) -> Array:
+        """As infinite loads."""
+        return self._on_states.T @ np.where(local(self.critical), np.inf, 0.0)[self._of_row]
+
     def kept(self, functions: int) -> Array:
         """All points but those on the states that are far from their limit, and a few of these."""
         margins, pointwise = self._margins, self.pointwise

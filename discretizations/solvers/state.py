@@ -21,6 +21,8 @@ _REMEMBERED = 2
 class DirectStateSolver:
     """Factors the operator when it is first needed. `refusal` makes the error if it is singular."""
 
+    batches = True
+
     def __init__(
         self, operator: Callable[[], Sparse], sharing: Sharing, refusal: Callable[[], Exception]
     ) -> None:
@@ -28,7 +30,7 @@ class DirectStateSolver:
         self._sharing = sharing
         self._refusal = refusal
 
-    def solve(self, right: Array, guess: Array | None = None) -> Array:
+    def solve(self, right: Array) -> Array:
         return self._factorisation.solve(right)
 
     def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
@@ -74,9 +76,9 @@ class RepeatedStateSolver:
     """For uncoupled states with one operator, such as load cases. `block` solves with that."""
 
     def __init__(self, block: StateSolver, copies: int) -> None:
-        self._block, self._copies = block, copies
+        self._block, self._copies, self.batches = block, copies, block.batches
 
-    def solve(self, right: Array, guess: Array | None = None) -> Array:
+    def solve(self, right: Array) -> Array:
         return self.solve_all([right], False)[0][0]
 
     def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
@@ -108,11 +110,11 @@ class RememberingStateSolver:
     """A multiplier's adjoint is asked for again by the verifier, the pool and the report."""
 
     def __init__(self, solver: StateSolver, ranks: Ranks) -> None:
-        self._solver, self._ranks = solver, ranks
+        self._solver, self._ranks, self.batches = solver, ranks, solver.batches
         self._latest: deque[tuple[Array, tuple[Array, float]]] = deque(maxlen=_REMEMBERED)
 
-    def solve(self, right: Array, guess: Array | None = None) -> Array:
-        return self._solver.solve(right, guess)
+    def solve(self, right: Array) -> Array:
+        return self._solver.solve(right)
 
     def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
         if len(rights) != 1 or not transposed:

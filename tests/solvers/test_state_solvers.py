@@ -14,6 +14,7 @@ from discretizations import Model, unit_square
 from discretizations.meshes.sharing import Sharing
 from discretizations.solvers.factorisation import Factorisation
 from discretizations.solvers.multigrid import MultigridStateSolver
+from discretizations.solvers.recycling import Recycler
 from discretizations.solvers.state import RepeatedStateSolver
 
 
@@ -60,3 +61,13 @@ def test_the_quadratic_cut_pays_for_sloppy_states(tolerance):
         value_quadratic, (structure, Structure(structure.program, level.designs, sloppy))
     )
     assert all(lowered.bound(y) < exact.bound(y) for y in level.designs.listed(100, ""))
+
+
+def test_recycled_solutions_guess_their_combinations_and_nothing_else():
+    random, recycler = np.random.default_rng(0), Recycler(400, ALONE)
+    matrix, solutions = random.normal(size=(400, 400)), random.normal(size=(4, 400))
+    for solution in [*solutions[:3], solutions[0] - solutions[1]]:
+        recycler.learn(solution, matrix @ solution)
+    combined = [3.0, -1e-4, 2.0] @ solutions[:3]
+    assert recycler.guess(matrix @ combined) == approx(combined, abs=1e-12)
+    assert not recycler.guess(matrix @ solutions[3]).any()

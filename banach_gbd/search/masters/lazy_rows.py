@@ -16,6 +16,7 @@ class LazyRows:
     def __init__(self, scip: Any, variables: Sequence[Any], tolerance: float) -> None:
         self._scip, self._variables, self._tolerance = scip, variables, tolerance
         self._rows, self._limits = np.zeros((0, len(variables))), np.zeros(0)
+        self._allowed = np.zeros(0)
         self._handles: dict[int, Any] = {}
         self._node, self._offered = -1, list[int]()
 
@@ -23,6 +24,7 @@ class LazyRows:
         if rows:
             self._rows = np.vstack([self._rows, *(row for row, _ in rows)])
             self._limits = np.r_[self._limits, [limit for _, limit in rows]]
+            self._allowed = self._tolerance * np.maximum(1, np.abs(self._limits))
 
     def separate(self, point: Array) -> bool:
         """Give the current node the cuts that `point` violates most. False if there are none."""
@@ -30,7 +32,7 @@ class LazyRows:
             self._node, self._offered = node, []
         excess = self._rows @ point - self._limits
         excess[self._offered] = 0  # where the LP sees no violation, a second offer would loop
-        violated = np.flatnonzero(excess > self._tolerance * np.maximum(1, np.abs(self._limits)))
+        violated = (excess > self._allowed).nonzero()[0]
         for place in violated[np.argsort(-excess[violated])[:_ROWS_PER_ROUND]].tolist():
             self._scip.addCut(self._handle(place), forcecut=True)
             self._offered.append(place)

@@ -6,6 +6,7 @@ and the proof is complete when there are none left.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -132,11 +133,12 @@ class _Tree(pyscipopt.Conshdlr):
         if np.isfinite(state.cutoff):
             self.model.setObjlimit(min(state.cutoff / self.unit, self.model.getObjlimit()))
 
-    def _point(self) -> Array:
-        return np.array([self.model.getSolVal(None, variable) for variable in self.variables])
+    def _point(self, has_lp: bool) -> Array:
+        value = pyscipopt.Variable.getLPSol if has_lp else partial(self.model.getSolVal, None)
+        return np.fromiter(map(value, self.variables), float)
 
     def _enforce(self, has_lp: bool) -> Any:
-        state, point = self.state, self._point()
+        state, point = self.state, self._point(has_lp)
         design = np.round(point[:-1])
         if has_lp and self.rows.separate(point):
             return SCIP_RESULT.SEPARATED
@@ -188,7 +190,7 @@ class _Tree(pyscipopt.Conshdlr):
 
     def _separate(self) -> Any:
         """At a fractional point: use known cuts, and rein in free integers."""
-        state, point = self.state, self._point()
+        state, point = self.state, self._point(has_lp=True)
         if self.rows.separate(point):
             return SCIP_RESULT.SEPARATED
         nearer = step_towards(state, point[:-1])
