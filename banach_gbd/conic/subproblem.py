@@ -23,7 +23,7 @@ from banach_gbd.core.tolerances import DATA_ROUNDING, FEASIBILITY
 from banach_gbd.errors import InputError
 
 # Cuts are made in batches from so many states, with at most so many entries and multipliers.
-_BATCHED_FROM, _BATCH_ENTRIES, _LARGEST_BATCH = 10_000, 16_000_000, 24
+_BATCHED_FROM, _BATCH_ENTRIES, _LARGEST_BATCH = 10_000, 16_000_000, 12
 _log = logging.getLogger(__name__)
 
 
