@@ -68,6 +68,21 @@ def numbers(kind):
     return model
 
 
+def coupled():
+    """A control with a mass matrix on one rank alone, beside a curved number that all hold."""
+    model = Model(unit_square(28))
+    corner = model.region(lambda x: np.maximum(x[0], x[1]) <= 0.25 + 1e-9)
+    y, u = model.binary("y"), model.field("u", ("Lagrange", 1), dirichlet=0.0)
+    q, v, part = model.field("q", ("DG", 1), on=corner), model.test(u), model.dx(corner)
+    s, w = model.unknown("s", lower=0), model.unknown("w", lower=0, upper=0.1)
+    model.equation(inner(grad(u), grad(v)) * dx == q * v * part + (s + w + 4 * (1 - y)) * v * dx)
+    model.pointwise(q >= 0, q <= 60, on=corner)
+    model.require(s <= 50 * y)
+    # At this price, the designs change places between the meshes.
+    model.minimize((u - 1) ** 2 * dx + (1e-3 * q**2 + 0.016 * s**2) * part + 0.1893058 * y)
+    return model
+
+
 def iterative():
     """Multigrid without its fallback, over whole meshes and partitioned ones."""
     choice._MULTIGRID_FROM, multigrid._DIRECT_UP_TO = 4000, 200
@@ -103,6 +118,7 @@ CASES = {
     "maximum": lambda: (numbers("maximum"), dict(levels=3, best=2)),
     "sensors": lambda: (numbers("sensors"), dict(levels=3, best=2)),
     "integrals": lambda: (numbers("integrals"), dict(levels=2, best=2)),
+    "coupled": lambda: (coupled(), dict(levels=2)),
     "iterative": lambda: (iterative(), dict(levels=3)),
     "adaptive": lambda: (coolers.problem(n=32), dict(levels=3, adaptive=True, gap=1e-6)),
 }

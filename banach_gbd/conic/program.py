@@ -159,7 +159,8 @@ class ConicProgram:
     On several ranks, each has the matrices of its own cells, and the vectors are `Distributed`.
     The objective and the equations are sums over the ranks. States on the borders are held by all
     ranks that touch them. All hold the design and the `common` controls, such as the bound on a
-    maximum, whose cost they share evenly. Other controls belong to one rank; for rows, see `Scope`.
+    maximum, whose linear cost they share evenly. Other controls belong to one rank; for rows, see
+    `Scope`.
     """
 
     hessian: Sparse

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from banach_gbd.conic.box import Box
 from banach_gbd.conic.kinks import Kinks
+from banach_gbd.conic.program import ConicProgram
 from banach_gbd.core.arrays import Array, Sparse, sizes_of
 from banach_gbd.core.distributed import like, local
 
@@ -120,13 +121,19 @@ class Separable:
         return np.divide(1, sums + local(self.curvature), out=np.zeros(len(sums)), where=sums > 0)
 
 
-def coupling_of(hessian: Sparse, controls: slice, curvature: Array, box: Box) -> Sparse | None:
-    """What the Hessian has beyond `curvature` on the curved controls, if it keeps to switches."""
-    curvature, switch = local((curvature, box.switch))
-    if not np.any((curvature > 0) & (np.diff(hessian.indptr)[controls] > 1)):
+def coupling_of(
+    program: ConicProgram, controls: slice, curvature: Array, box: Box
+) -> Sparse | None:
+    """What the Hessian has beyond `curvature` on the curved controls, if it keeps to switches.
+
+    All ranks decide alike. A common control has none: its curvature is all of the ranks' sum.
+    """
+    curved, switch = curvature > 0, local(box.switch)
+    curved[program.common] = False
+    if not (curved & (np.diff(program.hessian.indptr)[controls] > 1)).any():
         return None
-    rest = hessian[controls, controls]
-    rest = rest if curvature.all() else sparse.diags_array(1.0 * (curvature > 0)) @ rest
-    rest = sparse.csr_array(rest - sparse.diags_array(curvature))
-    alike = np.array_equal(np.repeat(switch, np.diff(rest.indptr)), switch[rest.indices])
-    return rest if alike and curvature[rest.indices].all() else None
+    rest, curved = program.hessian[controls, controls], local(curved)
+    rest = rest if curved.all() else sparse.diags_array(1.0 * curved) @ rest
+    rest = sparse.csr_array(rest - sparse.diags_array(local(curvature) * curved))
+    alike = np.repeat(switch, np.diff(rest.indptr)) == switch[rest.indices]
+    return rest if program.vector(alike & curved[rest.indices]).all() else None

@@ -144,7 +144,7 @@ class Structure:
 
     @cached_property
     def separable(self) -> Separable:
-        coupling = coupling_of(self.program.hessian, self.controls, self.curvature, self.box)
+        coupling = coupling_of(self.program, self.controls, self.curvature, self.box)
         return Separable(self.curvature, coupling, self._kinks())
 
     @cached_property
