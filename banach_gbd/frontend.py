@@ -11,7 +11,8 @@ from banach_gbd.audit.violation import PROBES, Audit, Probe, Statement, audit, s
 from banach_gbd.conic.convexity import is_semidefinite
 from banach_gbd.conic.designwise import DesignwiseSubproblem
 from banach_gbd.conic.instance import Candidate, Instance
-from banach_gbd.conic.lagrangian import cut_of, full_weights, linearise
+from banach_gbd.conic.lagrangian import cut_of, full_weights
+from banach_gbd.conic.linearisation import linearise
 from banach_gbd.conic.program import Block, Cones, ConicProgram, Scope, StateSolver, join
 from banach_gbd.conic.reference import Clarabel, change_of_cones
 from banach_gbd.conic.separable import minimiser

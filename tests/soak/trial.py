@@ -74,7 +74,7 @@ class Trial:
     def judged(self):
         written, result, claim = self.run()
         try:
-            values, fault = self._checked(claim, written, result)
+            values, fault = self.checked(claim, written, result)
         except Undecided as failure:
             return "unchecked", f"{claim.status}; the oracle ended with {failure}"
         if fault := fault or self._second_fault(claim, written, result, values):
@@ -84,7 +84,7 @@ class Trial:
             f"{claim.status} {result.message or ''}".strip(),
         )
 
-    def _checked(self, claim, written, result):
+    def checked(self, claim, written, result):
         """The reading of the model under which the claim holds; else the first, with its fault."""
         faults = []
         for values in self.case.truths(written, result):
@@ -100,7 +100,7 @@ class Trial:
             fault = len(other.levels) == len(result.levels) and against_twin(claim, twin)
         elif self.second_run == "a limit":
             written, result, stopped = self.run(levels=1, iteration_limit=self._solves)
-            fault = self._checked(stopped, written, result)[1]
+            fault = self.checked(stopped, written, result)[1]
         elif self.second_run == "duality" and claim.design and len(result.levels) == 1:
             value = banach_gbd.Duality(written.problem, result.design).value / written.unit
             if exceeds(claim.bound, value) or exceeds(value, claim.objective):

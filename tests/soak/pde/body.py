@@ -38,8 +38,8 @@ class Body:
         """The unit of a place's measure."""
         return self.length ** (self.dimension - (place.kind != "cells"))
 
-    def mesh_and_tags(self):
-        cell, comm = mesh.to_type(self.cell), MPI.COMM_WORLD
+    def mesh_and_tags(self, comm=MPI.COMM_WORLD):
+        cell = mesh.to_type(self.cell)
         if self.dimension == 1:
             made = mesh.create_unit_interval(comm, *self.counts)
         else:

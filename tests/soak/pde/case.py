@@ -5,6 +5,7 @@ from itertools import chain
 from math import isclose
 
 import numpy as np
+from mpi4py import MPI
 
 from discretizations import Model
 from soak.draws import UNIT_SCALE, Draws
@@ -32,7 +33,7 @@ class PdeCase:
     def __init__(self, seed):
         self._seed, self._measured, self._first = seed, [], None
         body = Body(Draws(seed, UNIT_SCALE))
-        self._mesh = _oracle_mesh(body.mesh_and_tags()[0], 1.0)
+        self._mesh = _oracle_mesh(body.mesh_and_tags(MPI.COMM_SELF)[0], 1.0)
         self.refinable = body.dimension < 3
         writer = OracleWriter(self._mesh, None, 2, np.random.default_rng([seed, 9]))
         self._first = self._write(UNIT_SCALE, lambda *_: writer)[0]
