@@ -1,6 +1,5 @@
 """What a cut pays for controls that have neither curvature nor a near bound."""
 
-
 import numpy as np
 
 from banach_gbd.conic.linearisation import Linearisation

@@ -43,6 +43,9 @@ _CLOSING, _MOST_MISSES = 0.35, 3  # of the goal: from this gap on, so many visit
 # While steps shrink the gap to this share, go on to this share of the goal: that may well spare
 # the next mesh its own correction.
 _BRISK, _POLISHED = 0.4, 0.05
+_ROOMY = (
+    0.3  # of the goal: for the same reason, a level's first design gets one more visit above it
+)
 _CLEARANCE = 0.2  # of a value's excess over the cutoff: a smaller gap is not needed
 
 
@@ -107,6 +110,10 @@ class _FineMesh:
         self.allowance = max(self.goal.gap * abs(value), _CLEARANCE * (worth - self.goal.cutoff))
         self.allowance /= scale
         self.closed = self.bracket.meets(self.goal) and self.bracket.is_deep(self.goal, estimate)
+
+    @property
+    def gap(self) -> float:
+        return self.bracket.upper - self.bracket.lower
 
     def in_limits(self, loads: Array) -> Array:
         """In units of what one function may carry. Spread along a line over n functions, a load
@@ -174,7 +181,7 @@ class _Projection:
         """Until the gap closes or the subspace fails. Yields what the bracket cannot judge."""
         fine, path, offset, misses = self._fine, self._path, self._form.row_offset, 0
         due = max(_FIRST_VISIT * fine.size, _CLOSING * fine.allowance)
-        before, visited = path.gap, False
+        before, visited, may_polish = path.gap, False, fine.is_first
         for _ in path:
             fine.goal.poll()
             brisk, before = path.gap < _BRISK * before, path.gap
@@ -184,9 +191,9 @@ class _Projection:
                 continue
             fine.visit(self._controls + path.point[self._size :], self._weights())
             closing = _CLOSING * fine.allowance
-            hurried = not visited and path.gap > _POLISHED * fine.allowance and fine.is_first
-            if fine.closed and not hurried:
+            if fine.closed and not (may_polish and fine.gap > _ROOMY * fine.allowance):
                 return
+            may_polish = may_polish and not fine.closed
             if self.misses_points(fine.instance.cones.margins(fine.point.slack)):
                 return
             visited = True
