@@ -61,7 +61,7 @@ def peer(solver, name, parameters, **arguments):
     import peers
 
     if solver == "scip_responses":  # its set-up is the method, and is timed like ours
-        example(name, parameters | {"n": 4}).discretize()
+        example(name, parameters | {"n": 16}).discretize()
         start = time.perf_counter()
         level = example(name, parameters).discretize("reference").solving
         return peers.scip_responses(level, **arguments) | {"seconds": time.perf_counter() - start}

@@ -68,7 +68,7 @@ def summary(case, figure, target):
     print(f"| {case} | | | {figure} | {target} |", flush=True)
 
 
-def against(case, run, name, other, target=""):
+def against(case, run, name, other, target="", same_mesh=True):
     closed = other["status"] == "optimal"
     gap = f" at gap {other['gap']:.0%}" if abs(other.get("gap", 9)) < 9 else ""
     beside = f"{name}: {other['seconds']:.1f} s" + ("" if closed else f", stopped{gap}")
@@ -76,7 +76,7 @@ def against(case, run, name, other, target=""):
     ratio = f"{'' if closed else 'over '}{factor:.1f} times faster"
     if factor < 1:
         ratio = f"{1 / factor:.1f} times slower"
-    if closed and abs(other["objective"] / run["objective"] - 1) > 1e-3:
+    if closed and same_mesh and abs(other["objective"] / run["objective"] - 1) > 1e-3:
         ratio += f", at the other value {other['objective']:.6g}"
     row(case, run, beside, ratio, target)
 
@@ -156,7 +156,9 @@ def membrane():
 
 def sources():
     other = peer("scip_reduced", "sources", {}, time_limit=PEER_SECONDS["scip"])
-    against("`sources`, 4 levels", ours("sources", 4), "SCIP, reduced, n = 16", other, "1 time")
+    against(
+        "`sources`, 4 levels", ours("sources", 4), "SCIP, reduced, n = 16", other, "1 time", False
+    )
 
 
 def general_solvers():
