@@ -43,9 +43,7 @@ _CLOSING, _MOST_MISSES = 0.35, 3  # of the goal: from this gap on, so many visit
 # While steps shrink the gap to this share, go on to this share of the goal: that may well spare
 # the next mesh its own correction.
 _BRISK, _POLISHED = 0.4, 0.05
-_ROOMY = (
-    0.3  # of the goal: for the same reason, a level's first design gets one more visit above it
-)
+_ROOMY = 0.3  # of the goal: above it, a level's first design gets one more visit for that reason
 _CLEARANCE = 0.2  # of a value's excess over the cutoff: a smaller gap is not needed
 
 
