@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 from banach_gbd.audit.violation import Audit
+from banach_gbd.conic.condensed import Condensed
+from banach_gbd.conic.curvature import Curvature
 from banach_gbd.conic.subproblem import ConicSubproblem
 from banach_gbd.core.arrays import Array
-from banach_gbd.core.cuts import Cut, Multiplier, QuadraticCut
+from banach_gbd.core.cuts import Cut, Multiplier
 from banach_gbd.core.designs import DesignSet
 from banach_gbd.core.keys import Keys
 from banach_gbd.core.measure import Measure
 from banach_gbd.core.outcome import Goal, Outcome
 from banach_gbd.core.snapshot import Snapshot
+from banach_gbd.operators.oracle import Oracle
 
 
 class Subproblem(Protocol):
@@ -34,8 +37,20 @@ class Subproblem(Protocol):
     @property
     def batch(self) -> int: ...
 
-    def curvature(self) -> QuadraticCut | None:
-        """The value of the feasible designs, where that is a quadratic in y."""
+    @property
+    def curvature(self) -> Curvature | None:
+        """What the value has of a quadratic in y. Collective."""
+
+    @property
+    def condensed(self) -> Condensed | None:
+        """The whole program, where that is small once the states are gone. Collective."""
+
+    @property
+    def oracle(self) -> Oracle | None:
+        """Cuts at fractional designs for a few small solves, on this mesh or a coarser one."""
+
+    def designwise_cut(self, multiplier: Multiplier) -> Cut | None:
+        """L(·, multiplier) itself, where `cut` is weaker and this costs less than a solve."""
 
     def relaxation(self, goal: Goal) -> Multiplier | None:
         """The multiplier of the problem without integrality, where that is worth solving."""

@@ -98,7 +98,7 @@ def scip_reduced(level, time_limit):
     """The value's quadratic in y, as a sum of squares in its eigenbasis."""
     import pyscipopt
 
-    value, designs, model = level.subproblem.curvature(), level.designs, pyscipopt.Model()
+    value, designs, model = level.subproblem.curvature.cut(None), level.designs, pyscipopt.Model()
     y = np.array([model.addVar(vtype="B") for _ in range(designs.size)])
     for row, low in zip(designs.rows, designs.row_lower, strict=True):
         model.addCons(row @ y >= low)

@@ -107,12 +107,15 @@ def _compare(
 ) -> LevelCheck:
     pool, incumbents = state.pool, state.incumbents
     lifts = state.lifts + sum(pool.add(pooled.multiplier) is not None for pooled in pool.forecasts)
-    quadratic = state.level.subproblem.curvature()
+    quadratics = []
+    if curvature := state.level.subproblem.curvature:
+        lifted = (state.level.lift(p.multiplier) for p in pool.cuts if not p.multiplier.ray)
+        quadratics = list(filter(None, map(curvature.cut, [None, *lifted])))
     excess = 0.0
     for known in truth:
         if np.isfinite(known.value):
             own = incumbents.solved.get(key(known.design), Outcome(known.design)).bound
-            curved = quadratic.bound(known.design) if quadratic else -np.inf
+            curved = max((cut.bound(known.design) for cut in quadratics), default=-np.inf)
             highest = max(pool.bound(known.design), state.bound, own, curved)
             size = known.tolerance(CHECK) / CHECK
             excess = max(excess, (highest - known.value) / size)

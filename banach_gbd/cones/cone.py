@@ -82,6 +82,10 @@ class Cone(ABC):
             low, high = np.where(inside, middle, low), np.where(inside, high, middle)
         return low
 
+    def normals(self, points: Array) -> Array:
+        """Members of the dual cone, whose products with the points outside are negative."""
+        return self.dual.enter(self.dual.project(-points))
+
     def enter(self, points: Array) -> Array:
         """Move outside points into the cone; surer than `project` in rounding."""
         outside = ~self.contains(points)

@@ -13,6 +13,7 @@ from banach_gbd.cones.rescaling import Rescaling
 from banach_gbd.core.arrays import Array
 
 _LARGEST_EXPONENT = 300.0
+_FLATTEST, _TANGENTS = 1e-12, (-14.0, 14.0)  # an LP solver can take no steeper tangent
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,13 @@ class Exponential(Cone):
 
     def interior(self) -> Array:
         return np.array([-1.0, 1.0, 1.0])
+
+    def normals(self, points: Array) -> Array:
+        """Of the tangent at an exponent between log(t/s) and r/s, which needs no projection."""
+        r, s, t = points.T
+        s, t = np.maximum(s, _FLATTEST), np.maximum(t, _FLATTEST)
+        exponent = np.clip(np.clip(0.0, np.log(t / s), r / s), *_TANGENTS)
+        return np.column_stack([-np.ones_like(r), exponent - 1, np.exp(-exponent)])
 
     def enter(self, points: Array) -> Array:
         """By lowering r, which no change of units alters."""

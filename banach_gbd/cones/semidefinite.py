@@ -49,6 +49,10 @@ class Semidefinite(Cone):
     def interior(self) -> Array:
         return self.pack(np.eye(self.order))
 
+    def normals(self, points: Array) -> Array:
+        lowest = np.linalg.eigh(self.unpack(points))[1][:, :, :1]
+        return self.pack(lowest @ lowest.mT)
+
     def enter(self, points: Array) -> Array:
         factors = self._own_balance(points)
         return super().enter(points * factors) / factors

@@ -3,16 +3,16 @@
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from banach_gbd.conic.subproblem import ConicSubproblem
 from banach_gbd.core.arrays import Array
-from banach_gbd.core.cuts import Multiplier, TabulatedCut
+from banach_gbd.core.cuts import Cut, Multiplier, TabulatedCut
 from banach_gbd.core.designs import key
 from banach_gbd.core.outcome import Goal, Outcome
 
-_NO_DESIGN = np.zeros(0)
 # Programs are kept, with their factorisations, up to this many unknowns and this many programs.
 _CACHED_UNKNOWNS, _CACHED_PROGRAMS = 2_000_000, 128
 
@@ -21,9 +21,11 @@ class DesignwiseSubproblem:
     """`build` gives the program of one design. `designwise` says why there is no common one."""
 
     batch = 1
+    curvature = condensed = None
 
     def __init__(self, build: Callable[[Array], ConicSubproblem], designwise: str) -> None:
-        self.designwise = designwise
+        self.designwise: str | None = designwise
+        self.oracle: Any = None
         self._build = build
         self._cache: OrderedDict[bytes, ConicSubproblem] = OrderedDict()
 
@@ -36,29 +38,37 @@ class DesignwiseSubproblem:
             self._cache.popitem(last=False)
         return subproblem
 
+    @property
+    def latest(self) -> ConicSubproblem | None:
+        return next(reversed(self._cache.values()), None)
+
+    def cached(self, design: Array) -> ConicSubproblem | None:
+        return self._cache.get(key(design))
+
     def forget(self) -> None:
         self._cache.clear()
 
     def solve(self, design: Array, goal: Goal, start: Multiplier | None = None) -> Outcome:
-        subproblem = self.at(design)
-        outcome = subproblem.solve(_NO_DESIGN, goal, start and _fitted(subproblem, start))
+        subproblem, y = self.fixed(design)
+        outcome = subproblem.solve(y, goal, start and _fitted(subproblem, start))
         multiplier = outcome.multiplier and replace(outcome.multiplier, design=design)
         return replace(outcome, design=design, multiplier=multiplier)
 
-    def cut(self, multiplier: Multiplier) -> "DesignwiseCut":
+    def cut(self, multiplier: Multiplier) -> Cut | None:
         return DesignwiseCut(self, multiplier)
 
-    def cuts(self, multipliers: Iterable[Multiplier]) -> Sequence["DesignwiseCut"]:
+    def cuts(self, multipliers: Iterable[Multiplier]) -> Sequence[Cut | None]:
         return list(map(self.cut, multipliers))
 
-    def curvature(self) -> None:
+    def designwise_cut(self, multiplier: Multiplier) -> Cut | None:
         return None
 
     def relaxation(self, goal: Goal) -> None:
         return None
 
     def fixed(self, design: Array) -> tuple[ConicSubproblem, Array]:
-        return self.at(design), _NO_DESIGN
+        subproblem = self.at(design)
+        return subproblem, design[: subproblem.structure.program.design_size]
 
 
 @dataclass(frozen=True)
@@ -71,10 +81,10 @@ class DesignwiseCut:
 
     def bound(self, design: Array) -> float:
         if key(design) not in self.values:
-            subproblem = self.subproblem.at(design)
+            subproblem, y = self.subproblem.fixed(design)
             multiplier = _fitted(subproblem, self.multiplier)
             cut = multiplier and subproblem.cut(multiplier)
-            self.values[key(design)] = cut.bound(_NO_DESIGN) if cut else -np.inf
+            self.values[key(design)] = cut.bound(y) if cut else -np.inf
         return self.values[key(design)]
 
     def forecast(self) -> TabulatedCut:
@@ -89,4 +99,4 @@ def _fitted(subproblem: ConicSubproblem, multiplier: Multiplier) -> Multiplier |
         program.rows.shape[0],
     ):
         return None
-    return replace(multiplier, design=_NO_DESIGN)
+    return replace(multiplier, design=multiplier.design[: program.design_size])

@@ -70,6 +70,13 @@ class Structure:
         return slice(self.program.states, self.program.unknowns)
 
     @cached_property
+    def acting(self) -> Array:
+        """Marks the controls that stand in the state equations."""
+        acting = np.zeros(len(self.program.cost), dtype=bool)
+        acting[self.program.equations.indices] = True
+        return acting[self.controls]
+
+    @cached_property
     def box(self) -> Box:
         return Box.of(self.program, self.designs.binary)
 
@@ -92,6 +99,11 @@ class Structure:
         points = ~program.cones.largest(self.box.absorbed).astype(bool)
         cones, index = program.cones.select(points)
         return Dualised(program.rows[index], program.row_offset[index], cones, index)
+
+    @cached_property
+    def point_of_row(self) -> Array:
+        """Among the dualised ones."""
+        return self.dualised.cones.point_of_row()
 
     @cached_property
     def heights(self) -> Array:
@@ -182,11 +194,8 @@ class Structure:
     @cached_property
     def idle(self) -> Array:
         """The dualised rows on which a ray may have no weight."""
-        g, acting = self.dualised, np.zeros(len(self.program.cost), dtype=bool)
-        acting[self.program.equations.indices] = True
-        free = [
-            ~acting[self.controls] & (side.row < 0) for side in (self.box.upper, self.box.lower)
-        ]
+        g = self.dualised
+        free = [~self.acting & (side.row < 0) for side in (self.box.upper, self.box.lower)]
         return idle_rows(g.cones, g.rows[:, self.controls], *free)
 
     def clashes(self, design: Array) -> Array:

@@ -3,10 +3,13 @@
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from banach_gbd.conic.curvature import value_quadratic
+from banach_gbd.conic.condensed import Condensed
+from banach_gbd.conic.curvature import Curvature
+from banach_gbd.conic.envelope import Envelope, has_linear_epigraphs
 from banach_gbd.conic.face import Face
 from banach_gbd.conic.feasibility import Infeasibility
 from banach_gbd.conic.instance import Instance
@@ -16,7 +19,7 @@ from banach_gbd.conic.solver import Solver
 from banach_gbd.conic.structure import Structure
 from banach_gbd.conic.verifier import Verifier
 from banach_gbd.core.arrays import Array
-from banach_gbd.core.cuts import AffineCut, Multiplier, QuadraticCut
+from banach_gbd.core.cuts import AffineCut, Multiplier
 from banach_gbd.core.distributed import at_largest, length, local, ranks_of, summed
 from banach_gbd.core.outcome import Goal, Outcome
 from banach_gbd.core.tolerances import DATA_ROUNDING, FEASIBILITY
@@ -33,7 +36,7 @@ class ConicSubproblem:
 
     structure: Structure
     solvers: Sequence[Solver] = (Clarabel(),)
-    designwise = None
+    designwise = oracle = None
 
     def solve(self, design: Array, goal: Goal, start: Multiplier | None = None) -> Outcome:
         if self.structure.state_solver is not None:
@@ -46,7 +49,7 @@ class ConicSubproblem:
         instance = Instance.of(self.structure, design)
         verifier = Verifier(instance, goal)
         determined = instance.is_determined
-        self._solve_directly(verifier, determined)
+        self._solve_directly(verifier, determined or self._is_enveloped(instance))
         for solver in () if determined else self.solvers:
             if not verifier.satisfied:
                 _run(solver, verifier, start)
@@ -62,7 +65,9 @@ class ConicSubproblem:
         def others() -> Iterator[Multiplier]:
             for place, multiplier in enumerate(multipliers):
                 if multiplier.ray and self._is_clash(multiplier):
-                    clashes[place] = self._cut_of_clash(multiplier)
+                    clashes[place] = self.cut_of_clash(multiplier) or cut_from(
+                        self.structure, multiplier
+                    )
                 else:
                     yield multiplier
 
@@ -81,8 +86,16 @@ class ConicSubproblem:
             return 1
         return min(max(_BATCH_ENTRIES // length(program.cost), 1), _LARGEST_BATCH)
 
-    def curvature(self) -> QuadraticCut | None:
-        return value_quadratic(self.structure)
+    @cached_property
+    def curvature(self) -> Curvature | None:
+        return Curvature.of(self.structure)
+
+    @cached_property
+    def condensed(self) -> Condensed | None:
+        return Condensed.of(self.structure)
+
+    def designwise_cut(self, multiplier: Multiplier) -> None:
+        return None
 
     def relaxation(self, goal: Goal) -> Multiplier | None:
         return None
@@ -125,17 +138,25 @@ class ConicSubproblem:
             weights[side.row[worst]] = 0.5 / abs(side.coefficients(program, worst))
         return Multiplier(design, np.zeros(program.unknowns), weights, ray=True)
 
-    def _cut_of_clash(self, multiplier: Multiplier) -> AffineCut | None:
+    def cut_of_clash(self, multiplier: Multiplier) -> AffineCut | None:
         """lower(y) ≤ upper(y), for the control where the multiplier's design breaks it most."""
         box = self.structure.box
         excess = self.structure.clashes(multiplier.design)
         if not (excess > 0).any():
-            return cut_from(self.structure, multiplier)
+            return None
         worst, vector = at_largest(excess), self.structure.program.vector
         constant = float((box.lower.offset[worst] - box.upper.offset[worst]).sum())
         slope = summed(vector((box.lower.slope[worst] - box.upper.slope[worst]).sum(axis=0)))
         rounding = 10 * DATA_ROUNDING * (abs(constant) + np.abs(slope).sum())
         return AffineCut(constant - rounding, slope, feasibility=True)
+
+    def _is_enveloped(self, instance: Instance) -> bool:
+        """Whether the free controls only bound linear terms of the states, as for a maximum."""
+        structure, states = self.structure, instance.states
+        if not states or ranks_of(instance.cost).size > 1 or not structure.has_epigraphs:
+            return False
+        free = instance.free[states:] - states
+        return bool(structure.is_epigraph[free].all()) and has_linear_epigraphs(structure)
 
     def _solve_directly(self, verifier: Verifier, determined: bool) -> None:
         """Decide what needs no optimisation: constraints that no free control can influence."""
@@ -144,7 +165,10 @@ class ConicSubproblem:
         if not determined and length(instance.row_offset) == length(g.offset):
             return
         z = structure.with_states(instance.fixed) if determined else instance.fixed
-        point, weights = local(z[: program.unknowns]), np.zeros(len(program.row_offset))
+        weights = binding = np.zeros(len(program.row_offset))
+        if determined and not instance.is_determined:
+            z, binding = Envelope.at(structure, z).completed(z)
+        point = local(z[: program.unknowns])
         infeasibility = Infeasibility.at(structure, z)
         missed = infeasibility.missed.copy()
         if not determined:
@@ -154,7 +178,7 @@ class ConicSubproblem:
             verifier.offer_multiplier(Multiplier(instance.design, point, weights, ray=True))
         elif determined:
             verifier.offer_point(z)
-            verifier.offer_multiplier(Multiplier(instance.design, point, weights))
+            verifier.offer_multiplier(Multiplier(instance.design, point, binding))
         verifier.outcome = replace(verifier.outcome, solver="direct")
 
 

@@ -61,8 +61,9 @@ class AffineCuts:
         self._slopes = np.array([cut.slope for cut in cuts])
         self._feasibility = np.array([cut.feasibility for cut in cuts])
 
-    def bounds(self, design: Array) -> Array:
-        values = self._constants + self._slopes @ design
+    def bounds(self, designs: Array) -> Array:
+        """For one design, or with a row for each of a table."""
+        values = self._constants + designs @ self._slopes.T
         return np.where(self._feasibility, np.where(values > 0, np.inf, -np.inf), values)
 
 

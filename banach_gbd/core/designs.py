@@ -1,26 +1,47 @@
 """The design set Y: integer points in a box that satisfy linear constraints."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from banach_gbd.core.arrays import Array
+from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.tolerances import CANCELLATION, DESIGN_ROW
 from banach_gbd.errors import ModelError
 
 _MOST_LISTED = 50_000
 _LARGEST_TABLE = 50_000_000  # entries held while listing designs
+_BATCH = 2_000
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """Binaries that follow the `own` variables, and that these determine.
+
+    Number k is 1 if least[k] ≤ forms[k] @ y ≤ most[k]. A form speaks of earlier entries of y alone,
+    and no chain of them is longer than `depth`.
+    """
+
+    own: "DesignSet"
+    forms: Sparse
+    least: Array
+    most: Array
+    depth: int
 
 
 @dataclass(frozen=True)
 class DesignSet:
-    """Integer y with lower ≤ y ≤ upper and row_lower ≤ rows @ y ≤ row_upper."""
+    """Integer y with lower ≤ y ≤ upper and row_lower ≤ rows @ y ≤ row_upper.
+
+    With a `derivation`, the rows beyond those of the user's own set only describe it to a master.
+    """
 
     lower: Array
     upper: Array
     rows: Array
     row_lower: Array
     row_upper: Array
+    derivation: Derivation | None = None
 
     @classmethod
     def of(
@@ -54,9 +75,30 @@ class DesignSet:
     def bounded(self) -> bool:
         return bool(np.isfinite(self.lower).all() and np.isfinite(self.upper).all())
 
+    @property
+    def own(self) -> "DesignSet":
+        return self.derivation.own if self.derivation else self
+
+    def completed(self, designs: Array) -> Array:
+        """One design or a table of them, with the derived binaries that the own variables give."""
+        if (rule := self.derivation) is None:
+            return designs
+        whole = np.zeros((*designs.shape[:-1], self.size))
+        whole[..., : rule.own.size] = designs[..., : rule.own.size]
+        for _ in range(rule.depth):
+            values = (rule.forms @ whole.T).T
+            whole[..., rule.own.size :] = (rule.least <= values) & (values <= rule.most)
+        return whole
+
     def contains(self, design: Array) -> bool:
-        inside = np.all((self.lower <= design) & (design <= self.upper))
-        return bool(inside and self._satisfy_rows(design))
+        return bool(self.members(design))
+
+    def members(self, designs: Array) -> Array:
+        """Whether each row of a table of integer points is a design."""
+        inside = np.all((self.lower <= designs) & (designs <= self.upper), axis=-1)
+        if self.derivation:
+            inside &= np.all(designs == self.completed(designs), axis=-1)
+        return inside & self.own._satisfy_rows(designs[..., : self.own.size])
 
     def _satisfy_rows(self, designs: Array) -> Array:
         activity, slack = designs @ self.rows.T, rounding(self.rows, designs)
@@ -65,11 +107,34 @@ class DesignSet:
 
     def listed(self, limit: int, purpose: str) -> Array:
         """Every design, one in each row. `purpose` explains the refusal above `limit` designs."""
-        refusal = ModelError(
-            f"{purpose}, and this design set is too large for that: the limit is {limit:,} designs"
-        )
+        if (table := self.table(limit)) is None:
+            raise ModelError(
+                f"{purpose}, and this design set is too large for that: "
+                f"the limit is {limit:,} designs"
+            )
+        return table
+
+    def batches(self) -> Iterator[Array]:
+        """Every design of a bounded set of any size, in tables that are made one at a time."""
+        boxes = [self.own]
+        while boxes:
+            box = boxes.pop()
+            if (table := box.table(_BATCH)) is not None:
+                yield self.completed(table)
+                continue
+            k = int(np.argmax(box.lower < box.upper))
+            below, above = box.upper.copy(), box.lower.copy()
+            below[k] = (box.lower[k] + box.upper[k]) // 2
+            above[k] = below[k] + 1
+            boxes += [replace(box, lower=above), replace(box, upper=below)]
+
+    def table(self, limit: int = _MOST_LISTED) -> Array | None:
+        """Every design, one in each row; None if there are over `limit`."""
+        if self.derivation:
+            table = self.own.table(limit)
+            return None if table is None else self.completed(table)
         if not self.bounded:
-            raise refusal
+            return None
         ends = np.stack([self.rows * self.lower, self.rows * self.upper])
         least, most = (_sums_after(end) for end in (ends.min(axis=0), ends.max(axis=0)))
         activity = np.zeros((1, len(self.rows)))
@@ -77,7 +142,7 @@ class DesignSet:
         for k in range(self.size):
             count = max(0, int(self.upper[k] - self.lower[k]) + 1)
             if len(activity) * count * (1 + len(self.rows)) > _LARGEST_TABLE:
-                raise refusal
+                return None
             prefix, value = np.divmod(np.arange(len(activity) * count), max(count, 1))
             value = value + self.lower[k]
             activity = activity[prefix] + np.outer(value, self.rows[:, k])
@@ -89,18 +154,13 @@ class DesignSet:
             activity = activity[viable]
             steps.append((prefix[viable], value[viable]))
             if len(activity) > 20 * limit:  # a prefix may yet die out, so allow some slack
-                raise refusal
+                return None
         if len(activity) > limit:
-            raise refusal
+            return None
         designs, row = np.empty((len(activity), self.size)), np.arange(len(activity))
         for k, (prefix, value) in reversed(list(enumerate(steps))):
             designs[:, k], row = value[row], prefix[row]
         return designs[self._satisfy_rows(designs)]
-
-
-def list_designs(designs: DesignSet, reason: str | None) -> Array:
-    """For cuts that have no formula in y, for this `reason`."""
-    return designs.listed(_MOST_LISTED, f"{reason}, so the cuts are evaluated design by design")
 
 
 def rounding(rows: Array, designs: Array) -> Array:

@@ -25,6 +25,9 @@ SAME_SUM = 1e-12
 INTEGRAL_ROUNDING = 1e-10
 # Of a matrix's diagonal: a pivot or an eigenvalue that is less negative than this is zero.
 SEMIDEFINITE = 1e-11
+# Of what is taken from an operator: the rest is tested with this much more taken, which is far
+# above the rounding of a factorisation.
+DEFINITE_MARGIN = 1e-4
 
 # The gap
 
@@ -91,6 +94,16 @@ LP_ACCURACY = 1e-7
 LP_COEFFICIENT = 1e-8
 # In the LP's unit of η. Beside a steeper cut η is lost in rounding, so it bounds no η.
 STEEP_CUT = 1e5
+# The largest scaled coefficient, and the inverse of the smallest, in a program that the tree holds
+# whole: LP solvers are reliable within this range.
+OUTER_RANGE = 1e6
+# Times their units: the most that the variables of such a program have been seen to reach.
+# Coefficients that are dropped are paid for this far.
+OUTER_REACH = 1e3
+# Absolute, in such a program: SCIP takes a smaller coefficient for zero.
+SMALLEST_COEFFICIENT = 2e-9
+# Of the objective: an LP with continuous variables is not trusted to close a smaller gap.
+OUTER_GAP = 1e-6
 # Of one step of a row on free integers: added before its limit is rounded down to a step.
 LATTICE_STEP = 1e-6
 # Absolute. Beyond it the rounding of an integer exceeds LP_ACCURACY, so a master cannot tell it.

@@ -22,7 +22,6 @@ from banach_gbd.frontend import (
     Multiplier,
     Outcome,
     Probe,
-    QuadraticCut,
     Size,
     Statement,
     audit,
@@ -79,9 +78,6 @@ class RelaxableSubproblem(ConicSubproblem):
         if self.recession.descends and outcome.point is not None:
             return replace(outcome, value=-np.inf, bound=-np.inf)
         return outcome
-
-    def curvature(self) -> QuadraticCut | None:
-        return super().curvature() if self.whole.hessian.nnz else None
 
 
 class ProgramProblem(WithoutMesh):

@@ -5,8 +5,8 @@ from banach_gbd.core.designs import DesignSet
 from banach_gbd.core.outcome import Goal, Outcome
 from banach_gbd.options import Options
 from banach_gbd.protocols import Solving
+from banach_gbd.search.linear_model import centre, relaxed
 from banach_gbd.search.masters.choice import search
-from banach_gbd.search.masters.linear_model import centre, relaxed
 from banach_gbd.search.monitor import Monitor
 from banach_gbd.search.state import SearchState
 

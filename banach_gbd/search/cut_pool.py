@@ -13,6 +13,8 @@ from banach_gbd.core.designs import key
 from banach_gbd.core.outcome import Outcome
 from banach_gbd.protocols import Solving
 
+_TRIED = 4  # multipliers of each kind, for a bound with the design's own operator
+
 
 @dataclass(frozen=True, eq=False)
 class PooledCut:
@@ -58,6 +60,8 @@ class CutPool:
         self._uncorrected = tuple(forecasts)
         self._table, self._forecast_table = _Table(), _Table()
         self._ready: dict[int, Cut | None] = {}  # by the identity of a forecast's multiplier
+        self._designwise: dict[bytes, float] = {}
+        self._successful: list[Multiplier] = []
 
     def add(self, multiplier: Multiplier | None) -> Cut | None:
         """Add the cut of a multiplier from this level or a coarser one, if it gives a cut."""
@@ -81,7 +85,32 @@ class CutPool:
         return multiplier, cut
 
     def bound(self, design: Array) -> float:
-        return float(self._table.bounds(self.cuts, design).max(initial=-np.inf))
+        known = self._designwise.get(key(design), -np.inf)
+        return float(self._table.bounds(self.cuts, design).max(initial=known))
+
+    def bound_designwise(self, design: Array, cutoff: float) -> None:
+        """With the design's own operator: its own multiplier, those that did well, the nearest."""
+        level, name, every = self._level, key(design), self.cuts + self.forecasts
+        if not every or level.subproblem.designwise_cut(every[0].multiplier) is None:
+            return
+        distances = [np.abs(pooled.multiplier.design - design).sum() for pooled in every]
+        nearest = [every[k].multiplier for k in np.argsort(distances, kind="stable")[:_TRIED]]
+        tried = {id(known): known for known in (nearest[0], *self._successful, *nearest)}
+        for multiplier in tried.values():
+            cut = level.subproblem.designwise_cut(level.lift(multiplier))
+            bound = cut.bound(design) if cut else -np.inf
+            self._designwise[name] = max(bound, self._designwise.get(name, -np.inf))
+            if bound >= cutoff:
+                others = [known for known in self._successful if known is not multiplier]
+                self._successful = [multiplier, *others[: _TRIED - 1]]
+                return
+
+    def affine_bounds(self, designs: Array) -> Array:
+        """For a table of designs, by the affine cuts alone."""
+        cuts = self.affine()
+        return (
+            AffineCuts(cuts).bounds(designs).max(axis=1) if cuts else np.full(len(designs), -np.inf)
+        )
 
     def affine(self, start: int = 0) -> list[AffineCut]:
         return [pooled.cut for pooled in self.cuts[start:] if isinstance(pooled.cut, AffineCut)]

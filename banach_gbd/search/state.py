@@ -1,12 +1,14 @@
 """All that is known on one level: its cuts, its solved designs, and the bounds that they prove."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Protocol
 
 import numpy as np
 
 from banach_gbd.core.arrays import Array
+from banach_gbd.core.designs import DesignSet
 from banach_gbd.core.outcome import Outcome
 from banach_gbd.protocols import Solving, Subproblem
 from banach_gbd.search.auditor import Auditor
@@ -49,6 +51,7 @@ class SearchState:
         self.solves_by_solver = Counter[str]()
         self.lifts = 0
         self.relaying = False
+        self._outside = np.inf
 
     @property
     def gap(self) -> float:
@@ -74,10 +77,20 @@ class SearchState:
         return min(self.dual_bound, self.incumbents.bound_without(outcomes))
 
     def raise_dual_bound(self, bound: float) -> None:
-        """A bound within a trust region says nothing of the designs outside it."""
-        if bound > self.dual_bound and self.designs is self.level.designs:
+        bound = min(bound, self._outside)
+        if bound > self.dual_bound:
             self.dual_bound = bound
             self.listener(self, None, solved=False)
+
+    @contextmanager
+    def within(self, designs: DesignSet, outside: float) -> Iterator[None]:
+        """Search a part of the designs. `outside` is a bound on those that are left out."""
+        before = self.designs, self._outside
+        self.designs, self._outside = designs, min(outside, self._outside)
+        try:
+            yield
+        finally:
+            self.designs, self._outside = before
 
     def record(self, outcome: Outcome) -> None:
         """Count a solve, and keep its outcome unless its design is fractional."""

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from banach_gbd.conic.condensed import Condensed
 from banach_gbd.core.arrays import Array
-from banach_gbd.core.cuts import Multiplier, QuadraticCut
+from banach_gbd.core.cuts import Cut, Multiplier, QuadraticCut
 from banach_gbd.core.designs import key
 from banach_gbd.core.outcome import Goal, Outcome
 from banach_gbd.search.cut_pool import PooledCut
@@ -53,6 +54,8 @@ def fathom(state: SearchState, design: Array) -> None:
         lift(state, forecast)
     if not state.is_fathomed(design):
         _solve_on_coarsest(state, design)
+    if not state.is_fathomed(design):
+        _bound_designwise(state, design)
     while not state.is_fathomed(design):
         solve_subproblem(state, step_towards(state, design))
 
@@ -80,8 +83,46 @@ def poll(state: SearchState) -> None:
 
 
 @collective
-def curvature(state: SearchState) -> QuadraticCut | None:
-    return state.level.subproblem.curvature()
+def curvature(state: SearchState) -> tuple[Array, bool, bool] | None:
+    """The Hessian that all cuts can keep, whether it is all of the value, and if it has rivals."""
+    found = state.level.subproblem.curvature
+    return (found.hessian, found.is_all, found.has_rivals) if found else None
+
+
+@collective
+def quadratic_cut(state: SearchState, place: int | None) -> QuadraticCut | None:
+    """From the multiplier of the pool's cut at that place, or from none."""
+    found = state.level.subproblem.curvature
+    assert found is not None
+    return found.cut(None if place is None else state.level.lift(state.pool.cuts[place].multiplier))
+
+
+@collective
+def condensed(state: SearchState) -> Condensed | None:
+    return state.level.subproblem.condensed
+
+
+@collective
+def count_relaxation(state: SearchState) -> None:
+    """An oracle's answer on this mesh costs a factorisation, and counts as a solve."""
+    state.monitor.count_solve()
+    state.solves_by_solver["relaxation"] += 1
+
+
+@collective
+def lift_outside(state: SearchState, multiplier: Multiplier) -> Cut | None:
+    """Add the cut of a multiplier that an oracle has made."""
+    poll(state)
+    if not add_outside_multiplier(state, multiplier):
+        return None
+    state.lifts += multiplier.level < state.index
+    return state.pool.cuts[-1].cut
+
+
+@collective
+def _bound_designwise(state: SearchState, design: Array) -> None:
+    poll(state)
+    state.pool.bound_designwise(design, state.cutoff)
 
 
 @collective

@@ -1,12 +1,11 @@
 """Free integers let a flat cut send a master far away, so the search goes out in growing steps."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from banach_gbd.core.arrays import Array
+from banach_gbd.core.designs import DesignSet
 from banach_gbd.core.status import Status, Stop
 from banach_gbd.core.tolerances import LARGEST_INTEGER
 from banach_gbd.search.state import SearchState
@@ -15,19 +14,14 @@ _NEARBY = 4  # the half-width of the box that is searched first
 _GROWTH = 4
 
 
-@contextmanager
-def confined(state: SearchState) -> Iterator[None]:
-    """Search only near the first cut's design. That finds designs and cuts, but no bound."""
+def nearby(state: SearchState) -> DesignSet:
+    """The designs near the first cut's."""
     whole, centre = state.designs, _centre(state)
     lower, upper = (
         np.where(np.isfinite(end), end, centre + step)
         for end, step in ((whole.lower, -_NEARBY), (whole.upper, _NEARBY))
     )
-    state.designs = replace(whole, lower=lower, upper=upper)
-    try:
-        yield
-    finally:
-        state.designs = whole
+    return replace(whole, lower=lower, upper=upper)
 
 
 def step_towards(state: SearchState, design: Array) -> Array:

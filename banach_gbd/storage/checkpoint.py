@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from banach_gbd.core.cuts import Cut, Multiplier
+from banach_gbd.core.designs import DesignSet
 from banach_gbd.core.outcome import Outcome
 from banach_gbd.protocols import Level, Marks
 from banach_gbd.refinement.checkpoint import Checkpoint
@@ -99,6 +100,7 @@ class StoredCheckpoint(Checkpoint):
         self, record: dict[str, Any], state: SearchState, trusted: bool, needs_cut: bool
     ) -> None:
         outcome, cut = self._meshes.outcome(record), None
+        outcome = _completed(outcome, state.designs)
         if outcome.multiplier:
             self._multipliers[record["number"]] = outcome.multiplier
             cut = state.pool.add(outcome.multiplier) if needs_cut else None
@@ -113,6 +115,15 @@ class StoredCheckpoint(Checkpoint):
                 seconds, lifts = old.seconds, old.lifted_cuts
                 return replace(summary, history=old.history, seconds=seconds, lifted_cuts=lifts)
         return summary
+
+
+def _completed(outcome: Outcome, designs: DesignSet) -> Outcome:
+    """A release that solved the model design by design has stored no derived binaries."""
+    if len(outcome.design) == designs.size:
+        return outcome
+    design, multiplier = designs.completed(outcome.design), outcome.multiplier
+    multiplier = multiplier and replace(multiplier, design=designs.completed(multiplier.design))
+    return replace(outcome, design=design, multiplier=multiplier)
 
 
 def _proved_again(outcome: Outcome, cut: Cut | None) -> Outcome:

@@ -12,7 +12,8 @@ from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.distributed import local
 from banach_gbd.core.keys import Keys, scramble
 from banach_gbd.core.tolerances import SAME_SUM
-from banach_gbd.protocols import Level
+from banach_gbd.operators.subproblem import OperatorSubproblem
+from banach_gbd.protocols import Level, Subproblem
 
 # For each part of the problem: random combinations of its data, and the sizes of their terms.
 type Fingerprint = dict[str, list[list[float]]]
@@ -42,20 +43,25 @@ class ConstraintsByPlace:
 
 def fingerprint(level: Level, coarsest: bool, sense: int, part: ConstraintPart) -> Fingerprint:
     designs, subproblem, keys = level.solving.designs, level.solving.subproblem, level.storing.keys
-    table = np.vstack([designs.lower, designs.upper, designs.rows])
-    data = np.r_[table.ravel(), designs.row_lower, designs.row_upper]
+    own = designs.own
+    table = np.vstack([own.lower, own.upper, own.rows])
+    data = np.r_[table.ravel(), own.row_lower, own.row_upper]
     data = np.nan_to_num(data, posinf=0.123, neginf=-0.321)
     data = _logarithmic(data) * _noise(np.arange(len(data)))
     probes = [np.zeros(designs.size)]
-    if subproblem.designwise:
-        listed = np.random.default_rng(0).permutation(designs.listed(10**9, ""))
+    if isinstance(subproblem, OperatorSubproblem):  # it is affine in y, so any odd point covers it
+        probes = [_noise(np.arange(designs.size))]
+    elif subproblem.designwise:
+        if (listed := designs.table()) is None:
+            listed = next(filter(len, designs.batches()), np.zeros((0, designs.size)))
+        listed = np.random.default_rng(0).permutation(listed)
         probes = list(listed[: _PROBED_DESIGNS if coarsest else 1])
     total = keys.ranks.sum if keys else np.asarray
     parts = {"the mesh": total(_summed(_noise(keys.cells) if keys else np.zeros(0)))}
     for k, design in enumerate(probes):
-        for source, own in _parts(subproblem.fixed(design)[0].structure.program, keys):
+        for source, shares in _parts(_program(subproblem, design), keys):
             name, sums = (
-                (source, total(own)) if isinstance(source, str) else part(*source, total(own))
+                (source, total(shares)) if isinstance(source, str) else part(*source, total(shares))
             )
             parts[name] = parts.get(name, 0.0) + sums * _noise(np.array([k]))
     parts |= {"the design set": _summed(data), "the objective's sense": _summed(np.array([sense]))}
@@ -65,7 +71,9 @@ def fingerprint(level: Level, coarsest: bool, sense: int, part: ConstraintPart) 
 def covers_all_designs(level: Level, coarsest: bool) -> bool:
     """Whether no design's program can change without the fingerprint."""
     probed, solving = _PROBED_DESIGNS if coarsest else 1, level.solving
-    return not solving.subproblem.designwise or len(solving.designs.listed(10**9, "")) <= probed
+    if isinstance(solving.subproblem, OperatorSubproblem):
+        return True
+    return not solving.subproblem.designwise or solving.designs.table(probed) is not None
 
 
 def differences(old: Fingerprint, new: Fingerprint) -> list[str]:
@@ -77,6 +85,12 @@ def differences(old: Fingerprint, new: Fingerprint) -> list[str]:
 
     changed = list(filter(differs, old | new))
     return ["the mesh"] if "the mesh" in changed else changed
+
+
+def _program(subproblem: Subproblem, design: Array) -> ConicProgram:
+    if isinstance(subproblem, OperatorSubproblem):
+        return subproblem.program_at(design)
+    return subproblem.fixed(design)[0].structure.program
 
 
 def _margins(cone: Cone) -> Array:

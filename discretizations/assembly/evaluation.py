@@ -190,6 +190,13 @@ class Evaluation:
         self._dofs.clear()
         self.binding.drop_patterns()
 
+    def load_data(self, part: Any, but: Symbol | None = None) -> list[Symbol]:
+        """Put the values of a part's scalars and combinations into their functions."""
+        data = [s for s in symbols_in(part) if isinstance(s, Scalar | Combination) and s is not but]
+        for symbol in data:
+            self.binding.function(symbol).x.array[:] = self.dofs(symbol)(np.zeros(self.width))
+        return list(data)
+
     def _at_points(self, part: Any, points: Points) -> Array:
         return self._computed((part, points), lambda: points.values(self.binding, part))
 
@@ -198,13 +205,11 @@ class Evaluation:
         return self._computed(name, lambda: points.matrix(self.binding, part, element))
 
     def _computed(self, name: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
-        """Load the design's data into the functions, or reuse what no design changes."""
+        """With the design's data, or as before where no design changes it."""
         if name in self.workspace.shared:
             return self.workspace.shared[name]
         part, where = name[:2]
-        data = [s for s in symbols_in(part) if isinstance(s, Scalar | Combination)]
-        for symbol in data:
-            self.binding.function(symbol).x.array[:] = self.dofs(symbol)(np.zeros(self.width))
+        data = self.load_data(part)
         result = compute()
         lasting = not isinstance(where, Points) or where.sampling.region is not None
         if self.formulation.designwise and lasting and not any(s.degree(True) for s in data):

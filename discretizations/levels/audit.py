@@ -43,7 +43,7 @@ class ModelAudit:
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, self.layout = workspace, workspace.layout
-        self.statements, self.vector = self.layout.formulation.statements, self.layout.grid.vector
+        self.statements, self.vector = self.layout.formulation.written, self.layout.grid.vector
         self.prepared = cache(_prepared)
 
     def at(self, fields: Mapping[Field, Array], numbers: Array, design: Array) -> Audit:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from banach_gbd.frontend import Array, Goal, central_design, list_designs, tolerances
+from banach_gbd.frontend import Array, Goal, central_design, some_design, tolerances
 from discretizations.levels.solving import MeshSolving
 from discretizations.modelling.symbols import Field
 
@@ -28,8 +28,8 @@ def baselines_of(level: MeshSolving) -> dict[Field, Array]:
 
 
 def _some_design(level: MeshSolving) -> Array | None:
-    if reason := level.formulation.designwise:
-        return next(iter(list_designs(level.designs, reason)), None)
+    if level.subproblem.designwise:
+        return some_design(level.designs)
     return central_design(level.designs) if level.designs.size else np.zeros(0)
 
 

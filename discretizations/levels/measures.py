@@ -12,13 +12,23 @@ from discretizations.assembly.transfer import Transfer
 _DUST = 1e-8  # beside the largest mass
 
 
-def named_weights(transfer: Transfer, weights: Array, unnamed: bool) -> dict[str, Any]:
+def named_weights(
+    transfer: Transfer, weights: Array, design: Array, unnamed: bool
+) -> dict[str, Any]:
     """Measures for the named pointwise constraints, and arrays for the other named ones."""
     parts: dict[str, list[tuple[Array | None, Array]]] = {}
     constraints = transfer.layout.formulation.statements.constraints
     for constraint, masses in zip(constraints, transfer.split(weights), strict=True):
         if constraint.named or unnamed:
             cone, sampling = constraint.cone, constraint.sampling
+            if constraint.counts is not None:
+                at, z = (
+                    transfer.layout.points(sampling),
+                    transfer.z(np.zeros(transfer.layout.unknowns), design),
+                )
+                masses = (
+                    masses * transfer.evaluation(design).sampled(constraint.counts, at)(z)[:, None]
+                )
             masses = cone.unpack(masses) if isinstance(cone, Semidefinite) else masses
             points = transfer.layout.points(sampling).locations if sampling.region else None
             masses = masses[:, 0] if masses.shape[1:] == (1,) else masses

@@ -1,12 +1,13 @@
 """Puts the jobs of a level together, for the coarsest mesh and for each refinement."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import ufl
 from dolfinx import fem
 
-from banach_gbd.frontend import Array, Level, Marks, Measure, Outcome, Size, list_designs
+from banach_gbd.frontend import Array, Level, Marks, Measure, Outcome, Size
 from discretizations.assembly.compilation import compiled
 from discretizations.assembly.program import NotJointlyConvex
 from discretizations.levels.baselines import baselines_of
@@ -28,7 +29,7 @@ _RELEASED_FROM = 50_000  # cells
 def coarsest_level(statements: Statements, solver: str) -> Level:
     mesh = _first_mesh(Formulation.of(statements), Grid(statements.domain), solver)
     if baselines := baselines_of(mesh):
-        mesh = _first_mesh(replace(mesh.formulation, baselines=baselines), mesh.grid, solver)
+        mesh = MeshSolving(replace(mesh.formulation, baselines=baselines), mesh.grid, solver)
     return _level(mesh)
 
 
@@ -59,9 +60,10 @@ class MeshRefining:
         transfer, grid, distances = self._mesh.transfer, self._mesh.grid, {}
         assert transfer.coarser and outcome.point is not None and coarser.point is not None
         old = transfer.coarser.field_values(coarser.point, coarser.design)
-        for field, values in transfer.field_values(outcome.point, outcome.design).items():
+        new = transfer.field_values(outcome.point, outcome.design)
+        for field in self._mesh.formulation.own_fields:
             change = fem.Function(grid.space(field.element))
-            change.x.array[:] = values - grid.prolong(field.element, old[field])
+            change.x.array[:] = new[field] - grid.prolong(field.element, old[field])
             entities = [(1, grid.entities(field.support).ravel())]
             measure = ufl.ds if field.support.on_boundary else ufl.dx
             square = ufl.inner(change, change) * measure(1, subdomain_data=entities)
@@ -72,7 +74,7 @@ class MeshRefining:
 
 def _level(mesh: MeshSolving) -> Level:
     grid, cell = mesh.grid, mesh.grid.cell
-    spaces = [grid.space(field.element).dofmap for field in mesh.formulation.fields]
+    spaces = [grid.space(field.element).dofmap for field in mesh.formulation.own_fields]
     dofs = sum(dofmap.index_map.size_global * dofmap.index_map_bs for dofmap in spaces)
     cells = grid.mesh.topology.index_map(cell.dimension).size_global
     size = Size(cells, dofs, grid.h, cell.dimension, cell.simplex)
@@ -82,10 +84,12 @@ def _level(mesh: MeshSolving) -> Level:
 
 
 def _first_mesh(formulation: Formulation, grid: Grid, solver: str) -> MeshSolving:
-    if not formulation.designwise:
-        try:
-            return MeshSolving(formulation, grid, solver)
-        except NotJointlyConvex as reason:
-            formulation = replace(formulation, designwise=str(reason))
-    list_designs(formulation.designs, formulation.designwise)  # refuses a large set at once
-    return MeshSolving(formulation, grid, solver)
+    """A quadratic that is not convex in the design may still have a linear form."""
+    written = formulation.written
+    try:
+        return MeshSolving(formulation, grid, solver)
+    except NotJointlyConvex as error:
+        reason = str(error)
+    with suppress(NotJointlyConvex):
+        return MeshSolving(Formulation.of(written, reason), grid, solver)
+    return MeshSolving(Formulation.design_by_design(written, reason), grid, solver)

@@ -27,17 +27,17 @@ class MeshReporting:
 
     def fields(self, outcome: Outcome) -> Mapping[str, Any]:
         assert outcome.point is not None
-        functions = {}
-        for field, values in self.transfer.field_values(outcome.point, outcome.design).items():
+        functions, values = {}, self.transfer.field_values(outcome.point, outcome.design)
+        for field in self.formulation.own_fields:
             functions[field.name] = fem.Function(self.grid.space(field.element), name=field.name)
-            functions[field.name].x.array[:] = values
+            functions[field.name].x.array[:] = values[field]
         return functions | self._outputs(outcome, in_design=False)
 
     def encode(self, design: Mapping[str, Any]) -> Array:
         return self.formulation.encode(design)
 
     def name_weights(self, weights: Array, design: Array, unnamed: bool = False) -> dict[str, Any]:
-        return named_weights(self.transfer, weights, unnamed)
+        return named_weights(self.transfer, weights, design, unnamed)
 
     def snapshot(self, outcome: Outcome) -> Snapshot:
         assert outcome.point is not None
@@ -67,7 +67,7 @@ class MeshReporting:
             grid.cell.type.name,
             np.array(grid.mesh.geometry.x[:, : grid.cell.dimension]),
             np.array(grid.mesh.geometry.dofmaps[0][: grid.cells]),
-            {field.name: sampled(field) for field in self.formulation.fields},
+            {field.name: sampled(field) for field in self.formulation.own_fields},
             {name: sampled(symbol) for name, symbol in acting},
             partial=grid.ranks.size > 1,
             places={name: places(s.basis) for name, s in acting if isinstance(s.basis[0], Region)},

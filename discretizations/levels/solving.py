@@ -7,35 +7,47 @@ import numpy as np
 from banach_gbd.frontend import (
     Array,
     Audit,
+    ConicProgram,
     ConicSubproblem,
     DesignSet,
     DesignwiseSubproblem,
+    Legacy,
     ModelError,
     Multiplier,
+    OperatorSubproblem,
     Outcome,
     Structure,
+    central_design,
 )
 from discretizations.assembly.evaluation import Workspace
 from discretizations.assembly.layout import Layout
+from discretizations.assembly.pieces import with_pieces
 from discretizations.assembly.program import assemble
 from discretizations.assembly.transfer import Transfer
 from discretizations.levels.audit import ModelAudit
 from discretizations.meshes.grid import Grid
 from discretizations.modelling.formulation import Formulation
-from discretizations.solvers.choice import choose_solvers, choose_state_solver
+from discretizations.solvers.algebra import DirectAlgebra
+from discretizations.solvers.choice import choose_solvers, choose_state_solver, is_factored
 
 _NO_DESIGN = np.zeros(0)
 
 
 class MeshSolving:
     def __init__(
-        self, formulation: Formulation, grid: Grid, solver: str, coarser: Transfer | None = None
+        self,
+        formulation: Formulation,
+        grid: Grid,
+        solver: str,
+        coarser: Transfer | None = None,
+        legacy: Legacy | None = None,
     ) -> None:
         self.formulation, self.grid, self.solver = formulation, grid, solver
         self.designs = formulation.designs
         self.layout = Layout(formulation, grid)
         self.transfer = transfer = Transfer(Workspace(self.layout), coarser)
         self._audit = ModelAudit(transfer.workspace)
+        self._inherited, self._legacy = legacy, legacy
         self._subproblem: ConicSubproblem | DesignwiseSubproblem | None = self._built()
 
     @property
@@ -50,9 +62,23 @@ class MeshSolving:
         self._subproblem = None
 
     def _built(self) -> ConicSubproblem | DesignwiseSubproblem:
-        build = partial(_subproblem, self.transfer, solver=self.solver)
-        reason = self.formulation.designwise
-        return DesignwiseSubproblem(build, reason) if reason else build(_NO_DESIGN)
+        transfer, formulation = self.transfer, self.formulation
+        prepare = partial(_with_solvers, transfer, solver=self.solver)
+        if reason := formulation.designwise:
+            return DesignwiseSubproblem(
+                lambda design: prepare(assemble(transfer.evaluation(design)), design), reason
+            )
+        evaluation = transfer.evaluation(_NO_DESIGN)
+        if not formulation.operator:
+            return prepare(assemble(evaluation), _NO_DESIGN)
+        program, pieces = with_pieces(evaluation, assemble(evaluation))
+        designs = self.designs, central_design(self.designs)
+        subproblem = OperatorSubproblem(program, pieces, designs, prepare)
+        coarser = (self._inherited, transfer.rung.prolongation) if self._inherited else None
+        if is_factored(self.layout.sharing) and (coarser or not transfer.coarser):
+            subproblem.analyse(DirectAlgebra(self.grid.cell.dimension), coarser)
+        self._legacy = subproblem.legacy
+        return subproblem
 
     def lift(self, multiplier: Multiplier) -> Multiplier:
         return self.transfer.lift(multiplier)
@@ -63,19 +89,24 @@ class MeshSolving:
         return self._audit.at(fields, outcome.point[self.layout.first_number :], outcome.design)
 
     def on(self, finer: Grid) -> "MeshSolving":
-        return MeshSolving(self.formulation, finer, self.solver, self.transfer)
+        return MeshSolving(self.formulation, finer, self.solver, self.transfer, self._legacy)
 
 
-def _subproblem(transfer: Transfer, design: Array, solver: str) -> ConicSubproblem:
+def _with_solvers(
+    transfer: Transfer, program: ConicProgram, design: Array, solver: str
+) -> ConicSubproblem:
     formulation = transfer.layout.formulation
-    program = assemble(transfer.evaluation(design))
     designs = (
         DesignSet.box(_NO_DESIGN, _NO_DESIGN) if formulation.designwise else formulation.designs
     )
     statements = formulation.statements
 
     def refusal() -> ModelError:
-        which = f" for the design {design.astype(int).tolist()}" if len(design) else ""
+        which = (
+            f" for the design {design[: formulation.designs.own.size].astype(int).tolist()}"
+            if len(design)
+            else ""
+        )
         return ModelError(
             f"the equations for {', '.join(map(str, statements.tests))} are singular{which}: is a "
             "boundary condition missing? If that is meant, use model.equation(..., singular=True)",

@@ -21,7 +21,8 @@ class MeshStoring:
     def restated(self) -> bool:
         formulation = self._layout.formulation
         split = formulation.singular and len(formulation.statements.tests) > 1
-        return formulation.depends_on_rules or split or bool(formulation.baselines)
+        rewritten = formulation.statements is not formulation.written or bool(formulation.operator)
+        return formulation.depends_on_rules or split or rewritten or bool(formulation.baselines)
 
 
 def _keys(layout: Layout) -> Keys:

@@ -134,6 +134,14 @@ class Domain:
         return np.array([x.min(axis=0), x.max(axis=0)])
 
     @cached_property
+    def neighbours(self) -> Array:
+        """The two cells of each interior facet."""
+        numbers = _facet_numbers(self.mesh)
+        order = np.argsort(numbers, axis=None, kind="stable")
+        shared = np.flatnonzero(np.diff(numbers.ravel()[order]) == 0)
+        return np.column_stack([order[shared], order[shared + 1]]) // numbers.shape[1]
+
+    @cached_property
     def everywhere(self) -> Region:
         return Region("the domain", np.arange(len(self.corners), dtype=np.int32))
 

@@ -144,7 +144,7 @@ class Convexifier:
         self, weight: Any, core: Any, where: Sampling, sign: int, term: Any
     ) -> EpigraphSum:
         """weight·core, for a convex core (sign 1) or a concave one (sign −1)."""
-        bound = Epigraph(self.domain, f"the bound on {quote(core)}", shared=where.rule is None)
+        bound = Epigraph(self.domain, f"the bound on {quote(core)}", where.rule is None, core)
         found = above(bound, core) if sign > 0 else below(-bound, core) if sign else None
         if found is None:
             raise ModelError(

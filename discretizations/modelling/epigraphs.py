@@ -20,7 +20,7 @@ def above(bound: Any, core: Any) -> list[Membership] | None:
         return first + second if first and second else None
     if isinstance(core, classes.Exp) and degree(operands[0]) <= 1:
         return [cones.exponential(operands[0], 1, bound)]
-    found = _power_of_norm(core)
+    found = power_of_norm(core)
     if found is None or found[1] < 1:
         return None
     vector, exponent = found
@@ -90,7 +90,7 @@ def _exponent(core: Any) -> float | None:
     return literal(core.ufl_operands[1]) if isinstance(core, classes.Power) else None
 
 
-def _power_of_norm(core: Any) -> tuple[list[Any], float] | None:
+def power_of_norm(core: Any) -> tuple[list[Any], float] | None:
     """(v, p) with core = ‖v‖₂^p and v affine."""
     if isinstance(core, classes.Abs) and degree(core.ufl_operands[0]) <= 1:
         return [core.ufl_operands[0]], 1
@@ -102,5 +102,5 @@ def _power_of_norm(core: Any) -> tuple[list[Any], float] | None:
     base = core.ufl_operands[0]
     if degree(base) <= 1:
         return ([base], exponent) if exponent % 2 == 0 else None
-    inner = _power_of_norm(base)
+    inner = power_of_norm(base)
     return inner and (inner[0], inner[1] * exponent)

@@ -64,6 +64,10 @@ def vanishing(expression: Any, selected: Selector) -> Any:
     return map_expr_dag(rebuild, lowered(expression))
 
 
+def directional(expression: Any, symbol: Symbol, direction: Any) -> Any:
+    return lowered(ufl.derivative(lowered(expression), symbol, direction))
+
+
 def derivatives(expression: Any, selected: Selector, number: int) -> Iterator[tuple[Symbol, Any]]:
     """The derivative by each selected symbol, in the direction of UFL's argument `number`."""
     expression = lowered(expression)

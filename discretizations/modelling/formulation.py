@@ -1,6 +1,7 @@
 """A finished model: which fields are states, what the design set is, and which cuts are valid."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,12 +10,15 @@ import numpy as np
 import ufl
 
 from banach_gbd.frontend import Array, DesignSet, InputError, ModelError
-from discretizations.modelling.atoms import Integral, Product, Variable
+from discretizations.modelling.atoms import Integral, Product
+from discretizations.modelling.binaries import NoLinearForm
 from discretizations.modelling.degree import degree, quote, symbols_in, terms
 from discretizations.modelling.epigraphs import squares
 from discretizations.modelling.expansion import degree_in_cell, derivatives, expand, lowered
+from discretizations.modelling.operator import Term, is_operator_term, operator_terms
+from discretizations.modelling.rewriting import Rewriting, is_quadratic
 from discretizations.modelling.scalars import Scalar, atoms_in
-from discretizations.modelling.statements import Statements
+from discretizations.modelling.statements import Statements, design_set, design_table
 from discretizations.modelling.symbols import Combination, Epigraph, Field, Symbol, Test
 
 type Parts = list[tuple[tuple[Symbol, ...], Any]]
@@ -24,18 +28,39 @@ type Parts = list[tuple[tuple[Symbol, ...], Any]]
 class Formulation:
     """With a `designwise` reason, the design is data; otherwise it is among the unknowns.
 
-    The unknowns of a state with one of the `baselines` are its deviations from that.
+    The program is built from `statements`, which say the same as the `written` ones with less that
+    is nonlinear in the design; `stand_in` gives its expression for one of those. The unknowns of a
+    state with one of the `baselines` are its deviations from that.
     """
 
+    written: Statements
     statements: Statements
-    designwise: str | None
+    designs: DesignSet
+    designwise: str | None = None
+    stand_in: Callable[[Any], Any] = lambda expression: expression
     baselines: Mapping[Field, Array] = field(default_factory=dict)
     _parts: dict[Any, Parts] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, statements: Statements) -> "Formulation":
-        _check_complete(statements)
-        return cls(statements, next(_nonconvex_in_design(statements), None))
+    def of(cls, written: Statements, nonconvex: str | None = None) -> "Formulation":
+        """`nonconvex` says why the objective's quadratic terms cannot stay as they are."""
+        _check_complete(written)
+        reason = next(_nonconvex_in_design(written), nonconvex)
+        if reason is None:
+            return cls(written, written, design_set(written))
+        with suppress(NoLinearForm):
+            rewriting = Rewriting(written, keep_quadratics=nonconvex is None)
+            for symbol in _acting(written):  # the report draws them
+                rewriting.expression(symbol)
+            statements = rewriting.statements()
+            if not any(_nonconvex_in_design(statements)):
+                designs = rewriting.terms.binaries.designs()
+                return cls(written, statements, designs, None, rewriting.expression)
+        return cls.design_by_design(written, reason)
+
+    @classmethod
+    def design_by_design(cls, written: Statements, reason: str) -> "Formulation":
+        return cls(written, written, design_set(written), reason)
 
     @property
     def objective(self) -> Scalar:
@@ -47,10 +72,20 @@ class Formulation:
         return any(equation.singular for equation in self.statements.equations)
 
     @cached_property
+    def operator(self) -> list[Term]:
+        """The terms in which the design multiplies a state, unless it is data."""
+        return [] if self.designwise else list(operator_terms(self.statements))
+
+    @cached_property
     def fields(self) -> list[Field]:
         """The states come first."""
         tested = self.statements.tests
         return [*tested, *(f for f in self.statements.fields.values() if f not in tested)]
+
+    @property
+    def own_fields(self) -> list[Field]:
+        """Those that the user has declared."""
+        return self.fields[: len(self.written.fields)]
 
     @cached_property
     def epigraphs(self) -> dict[Epigraph, Any]:
@@ -62,15 +97,6 @@ class Formulation:
             for symbol in symbols_in(entry)
             if isinstance(symbol, Epigraph)
         }
-
-    @cached_property
-    def designs(self) -> DesignSet:
-        bounds, conditions = self.statements.design_bounds, self.statements.design_rows
-        rows = self._rows([slack for slack, _ in conditions])
-        lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T
-        offsets = np.array([slack.constant for slack, _ in conditions])
-        equality = np.array([flag for _, flag in conditions], dtype=bool)
-        return DesignSet.of(lower, upper, rows, offsets, equality)
 
     def encode(self, design: Mapping[str, Any]) -> Array:
         """The y behind named values. Choices and candidates make that a small integer problem."""
@@ -86,8 +112,9 @@ class Formulation:
             return np.zeros(0)
         scalars = [scalar for output in outputs.values() for scalar in output.scalars]
         values = np.concatenate([np.ravel(design[name]) for name in outputs])
-        designs, equal = self.designs, self.designs.row_lower == self.designs.row_upper
-        rows = np.vstack([self._rows(scalars), designs.rows[equal]])
+        designs = self.designs.own
+        equal = designs.row_lower == designs.row_upper
+        rows = np.vstack([design_table(self.written, scalars), designs.rows[equal]])
         size = np.where(rows.any(axis=1), np.abs(rows).max(axis=1), 1.0)
         rows, values = rows / size[:, None], np.r_[values, designs.row_lower[equal]] / size
         found = milp(
@@ -98,15 +125,7 @@ class Formulation:
         )
         if not found.success:
             raise InputError(f"the design variables cannot take the values {dict(design)}")
-        return np.round(found.x)
-
-    def _rows(self, scalars: list[Scalar]) -> Array:
-        rows = np.zeros((len(scalars), len(self.statements.design_bounds)))
-        for row, scalar in zip(rows, scalars, strict=True):
-            for atom, factor in scalar.terms.items():
-                assert isinstance(atom, Variable)
-                row[atom.index] = factor
-        return rows
+        return self.designs.completed(np.round(found.x))
 
     @cached_property
     def plainly_convex(self) -> bool:
@@ -140,12 +159,8 @@ class Formulation:
     @cached_property
     def design_functions(self) -> dict[str, Combination]:
         """The functions on the domain through which the design acts."""
-        statements = self.statements
-        expressions = [i.expression for e in statements.equations for _, i in e.integrals]
-        expressions += [entry for c in statements.constraints for entry in c.entries]
-        found = dict.fromkeys(s for e in expressions for s in symbols_in(e))
-        acting = [s for s in found if isinstance(s, Combination) and s.degree(True)]
-        return {s.source + (f" ({k + 1})" if k else ""): s for k, s in enumerate(acting)}
+        acting = enumerate(_acting(self.written))
+        return {s.source + (f" ({k + 1})" if k else ""): self.stand_in(s) for k, s in acting}
 
     def is_unknown(self, symbol: Symbol) -> bool:
         return symbol.degree(not self.designwise) > 0
@@ -174,6 +189,13 @@ class Formulation:
 
     def _degree(self, expression: Any) -> float:
         return degree(expression, not self.designwise)
+
+
+def _acting(statements: Statements) -> list[Combination]:
+    expressions = [i.expression for e in statements.equations for _, i in e.integrals]
+    expressions += [entry for c in statements.constraints for entry in c.entries]
+    found = dict.fromkeys(s for e in expressions for s in symbols_in(e))
+    return [s for s in found if isinstance(s, Combination) and s.degree(True)]
 
 
 def _check_complete(statements: Statements) -> None:
@@ -208,8 +230,11 @@ def _check_complete(statements: Statements) -> None:
 
 def _nonconvex_in_design(statements: Statements) -> Iterator[str]:
     """The terms that rule out a cut that is affine in y."""
-    affine = [("an equation", i.expression) for e in statements.equations for _, i in e.integrals]
-    affine += [("a constraint", entry) for c in statements.constraints for entry in c.entries]
+    for _, integral in (pair for equation in statements.equations for pair in equation.integrals):
+        for term in (weight * core for weight, core in terms(integral.expression)):
+            if degree(term, joint=True) > 1 and not is_operator_term(statements, integral, term):
+                yield f"the design enters an equation nonlinearly, in {quote(term)}"
+    affine = [("a constraint", entry) for c in statements.constraints for entry in c.entries]
     affine += [("Dirichlet data", value) for c in statements.dirichlet for value in c.values]
     for context, expression in affine:
         for weight, core in terms(expression):
@@ -217,12 +242,5 @@ def _nonconvex_in_design(statements: Statements) -> Iterator[str]:
                 yield f"the design enters {context} nonlinearly, in {quote(weight * core)}"
     assert statements.objective is not None
     for atom in statements.objective.terms:
-        if isinstance(atom, Integral):
-            numbers = [symbol.degree(True) for symbol in symbols_in(atom.expression)]
-            polynomial = atom.degree(True) <= 2 and max(numbers, default=0) <= 1
-        elif isinstance(atom, Product):
-            polynomial = max(atom.first.degree(True), atom.second.degree(True)) <= 1
-        else:
-            polynomial = atom.degree(True) <= 1
-        if not polynomial:
+        if not is_quadratic(atom):
             yield f"the design enters the objective nonlinearly, in {quote(atom)}"

@@ -42,7 +42,7 @@ def is_partitionable(formulation: Formulation) -> bool:
     return bool(
         statements.tests
         and formulation.plainly_convex
-        and not (formulation.designwise or formulation.singular)
+        and not (formulation.designwise or formulation.operator or formulation.singular)
         and not any(degree(value, True) for c in statements.dirichlet for value in c.values)
         and all(_is_plain(value) for c in statements.dirichlet for value in c.values)
         and all(control.element.discontinuous for control in controls)

@@ -3,7 +3,10 @@
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import reduce
+from itertools import batched
 from numbers import Real
 from typing import Any
 
@@ -191,6 +194,12 @@ class Scalars(np.ndarray):
     def pick(self, values: Sequence[float]) -> "Scalars":
         return Scalars.of([scalar.pick(values) for scalar in self.flat], self.shape)
 
+    def max(self, axis: int | None = None, **_: Any) -> Any:  # type: ignore[override]
+        return _reduced(larger, self, axis)
+
+    def min(self, axis: int | None = None, **_: Any) -> Any:  # type: ignore[override]
+        return _reduced(smaller, self, axis)
+
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if array.ndim == 0 else array.view(Scalars)
 
@@ -209,12 +218,42 @@ class Scalars(np.ndarray):
         return self._compare(operator.eq, other)
 
 
+def larger(first: Any, second: Any) -> Any:
+    return (first + second + abs(first - second)) / 2
+
+
+def smaller(first: Any, second: Any) -> Any:
+    return -larger(-first, -second)
+
+
+_OF_SCALARS: dict[type, Callable[..., Any]] = {
+    classes.Sum: operator.add,
+    classes.Product: operator.mul,
+    classes.Division: lambda first, second: first / (second if second.terms else second.constant),
+    classes.Abs: abs,
+    classes.MaxValue: larger,
+    classes.MinValue: smaller,
+}
+
+
+def _reduced(combine: Callable[[Any, Any], Any], array: Any, axis: int | None) -> Any:
+    """Pair by pair, which keeps the terms shallow."""
+    parts = list(array.flat if axis is None else np.moveaxis(array, axis, 0))
+    while len(parts) > 1:
+        parts = [reduce(combine, pair) for pair in batched(parts, 2)]
+    return parts[0]
+
+
 def as_scalar(domain: Domain, value: Any) -> Scalar:
     if isinstance(value, Scalar):
         return value
     if isinstance(value, ufl.Form):
         return Scalar(domain, dict.fromkeys(integrals(domain, value), 1.0))
     number = literal(value) if isinstance(value, Real | classes.Expr) else None
+    if number is None and type(value) in _OF_SCALARS:
+        with suppress(ModelError):  # the whole expression makes the better message
+            operands = (as_scalar(domain, operand) for operand in value.ufl_operands)
+            return as_scalar(domain, _OF_SCALARS[type(value)](*operands))
     if number is None:
         raise ModelError(
             f"{quote(value)} is not a single number: integrate it, or take its value at a point"

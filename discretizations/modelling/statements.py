@@ -1,11 +1,15 @@
 """What a model has been told, each with the place in the user's file that told it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from banach_gbd.cones import Cone
+from banach_gbd.frontend import Array, DesignSet
 from discretizations.meshes.regions import Domain, Region
-from discretizations.modelling.atoms import Integral
+from discretizations.modelling.atoms import Integral, Variable
 from discretizations.modelling.places import caller
 from discretizations.modelling.rules import Rule
 from discretizations.modelling.scalars import Scalar
@@ -42,7 +46,10 @@ class Condition:
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """`label` is the user's name if `named`, and otherwise the constraint's own text."""
+    """`label` is the user's name if `named`, and otherwise the constraint's own text.
+
+    Its multiplier is the user's only where `counts` is 1: elsewhere it holds a control at zero.
+    """
 
     label: str
     named: bool
@@ -50,6 +57,7 @@ class Constraint:
     entries: tuple[Any, ...]
     sampling: Sampling
     place: str | None = field(default_factory=caller)
+    counts: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +98,7 @@ class Statements:
     outputs: dict[str, Output] = field(default_factory=dict)
     design_bounds: list[tuple[float, float]] = field(default_factory=list)
     design_rows: list[tuple[Scalar, bool]] = field(default_factory=list)  # ≥ 0, or = 0 if True
-    numbers: int = 0
+    number_bounds: list[tuple[float, float]] = field(default_factory=list)
     equations: list[Equation] = field(default_factory=list)
     dirichlet: list[Dirichlet] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
@@ -99,3 +107,48 @@ class Statements:
     cost: Scalar | None = None
     objective_place: str | None = None
     sense: int = 1
+
+    @property
+    def numbers(self) -> int:
+        return len(self.number_bounds)
+
+
+def design_set(statements: Statements) -> DesignSet:
+    conditions = statements.design_rows
+    rows = design_table(statements, [slack for slack, _ in conditions])
+    lower, upper = np.array(statements.design_bounds, dtype=float).reshape(-1, 2).T
+    offsets = np.array([slack.constant for slack, _ in conditions])
+    equality = np.array([flag for _, flag in conditions], dtype=bool)
+    return DesignSet.of(lower, upper, rows, offsets, equality)
+
+
+def design_table(statements: Statements, scalars: list[Scalar]) -> Array:
+    """The coefficients of scalars that are linear in the design."""
+    rows = np.zeros((len(scalars), len(statements.design_bounds)))
+    for row, scalar in zip(rows, scalars, strict=True):
+        for atom, factor in scalar.terms.items():
+            assert isinstance(atom, Variable)
+            row[atom.index] = factor
+    return rows
+
+
+def mapped(statements: Statements, change: Callable[[Any], Any], objective: Scalar) -> Statements:
+    """A copy with each expression of the equations, constraints and Dirichlet data changed."""
+
+    def changed(integral: Integral) -> Integral:
+        return replace(integral, expression=change(integral.expression))
+
+    return replace(
+        statements,
+        equations=[
+            replace(
+                equation, integrals=[(sign, changed(part)) for sign, part in equation.integrals]
+            )
+            for equation in statements.equations
+        ],
+        constraints=[
+            replace(c, entries=tuple(map(change, c.entries))) for c in statements.constraints
+        ],
+        dirichlet=[replace(d, values=tuple(map(change, d.values))) for d in statements.dirichlet],
+        objective=objective,
+    )

@@ -97,9 +97,9 @@ class Combination(Symbol):
 class Epigraph(Symbol):
     """An unknown that bounds a convex expression from above: one for each point, or `shared`."""
 
-    def __init__(self, domain: Domain, name: str, shared: bool) -> None:
+    def __init__(self, domain: Domain, name: str, shared: bool, core: Any) -> None:
         super().__init__(domain, element_of(domain, ("DG", 0)), name)
-        self.shared = shared
+        self.shared, self.core = shared, core
 
     def degree(self, joint: bool) -> float:
         return 1

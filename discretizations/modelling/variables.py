@@ -125,7 +125,7 @@ class Variables:
     def _real(self, label: str, lower: float, upper: float) -> Scalar:
         statements = self._statements
         scalar = Scalar(statements.domain, {Variable(label, statements.numbers, False): 1})
-        statements.numbers += 1
+        statements.number_bounds.append((lower, upper))
         for sign, limit in ((1, lower), (-1, upper)):
             if math.isfinite(limit):
                 name, slack = f"the bounds of {label}", ((scalar - limit) * sign,)

@@ -53,9 +53,13 @@ def _solver_for(
     refusal: Callable[[], Exception],
 ) -> StateSolver:
     direct = DirectStateSolver(operator, sharing, refusal)
-    if sharing.dimension == 3 and sharing.size >= _MULTIGRID_FROM:
+    if not is_factored(sharing):
         return MultigridStateSolver(operator, sharing, ladder, direct)
     return direct
+
+
+def is_factored(sharing: Sharing) -> bool:
+    return sharing.dimension < 3 or sharing.size < _MULTIGRID_FROM
 
 
 def choose_solvers(

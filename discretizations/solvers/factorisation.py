@@ -11,7 +11,7 @@ from discretizations.solvers.petsc_objects import PREFIX, Operator
 
 # MUMPS's controls. Minimum fill is the quickest ordering up to 2D, and MUMPS chooses in 3D.
 _ORDERING, _MINIMUM_FILL, _AUTOMATIC = 7, 2, 7
-_SPARE_MEMORY, _PIVOT_THRESHOLD = 14, 1
+_SPARE_MEMORY, _PIVOT_THRESHOLD, _NEGATIVE_PIVOTS = 14, 1, 12
 _SPARE_PERCENTS = (50, 200, 1000, 10_000)  # pivoting can need far more room than was foreseen
 _LARGE = 200_000
 _SINGULAR = (-6, -10)  # MUMPS's errors for a matrix that is so in structure, and in numbers
@@ -44,6 +44,11 @@ class Factorisation:
         """Factor new values with the same analysis. The pattern must lie within the first one."""
         self._operator.update(matrix)
         self._factor()
+
+    @property
+    def negative_pivots(self) -> int:
+        """Of a symmetric matrix that MUMPS has factored: as many as its negative eigenvalues."""
+        return int(self._pc.getFactorMatrix().getMumpsInfog(_NEGATIVE_PIVOTS))
 
     def solve(self, right: Array) -> Array:
         return self._applied(self._pc.apply, right)

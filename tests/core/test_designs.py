@@ -6,7 +6,7 @@ import pytest
 from banach_gbd import ModelError
 from banach_gbd.core.cuts import AffineCut
 from banach_gbd.core.designs import DesignSet
-from banach_gbd.search.masters.linear_model import cut_row
+from banach_gbd.search.linear_model import cut_row
 
 
 @pytest.mark.parametrize("seed", range(20))

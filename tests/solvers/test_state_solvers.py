@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import sparse
 from ufl import dx, grad, inner
 
-from banach_gbd.conic.curvature import value_quadratic
+from banach_gbd.conic.curvature import Curvature
 from banach_gbd.conic.structure import Structure
 from banach_gbd.core.ranks import ALONE
 from discretizations import Model, unit_square
@@ -57,9 +57,8 @@ def test_the_quadratic_cut_pays_for_sloppy_states(tolerance):
     structure = level.subproblem.structure
     operator = structure.program.equations[:, : structure.program.states]
     sloppy = MultigridStateSolver(lambda: operator, level.layout.sharing, list, None, tolerance)
-    exact, lowered = map(
-        value_quadratic, (structure, Structure(structure.program, level.designs, sloppy))
-    )
+    structures = structure, Structure(structure.program, level.designs, sloppy)
+    exact, lowered = (Curvature.of(each).cut(None) for each in structures)
     assert all(lowered.bound(y) < exact.bound(y) for y in level.designs.listed(100, ""))
 
 

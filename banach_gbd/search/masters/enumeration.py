@@ -5,18 +5,35 @@ import heapq
 import numpy as np
 
 from banach_gbd.core.arrays import Array
-from banach_gbd.core.designs import list_designs
 from banach_gbd.search import steps
+from banach_gbd.search.heuristics import Heuristics, some_design
 from banach_gbd.search.state import SearchState
 
 
 def best_first(state: SearchState) -> None:
+    """A set that is too large for one list is searched by swaps first, and has no bound till its
+    last design has been seen."""
+    if (designs := state.designs.table()) is not None:
+        state.raise_dual_bound(_search(state, designs, is_all=True))
+        return
+    heuristics = Heuristics(state)
+    if not state.incumbents.best and (first := some_design(state.designs)) is not None:
+        steps.fathom(state, first)
+    bound = np.inf
+    heuristics.swap(np.inf)
+    for designs in state.designs.batches():
+        bound = min(bound, _search(state, designs, is_all=False))
+        heuristics.swap(np.inf)
+    state.raise_dual_bound(bound)
+
+
+def _search(state: SearchState, designs: Array, is_all: bool) -> float:
     """A design meets the cuts that it has not seen only when its bound is the lowest."""
-    designs = list_designs(state.designs, state.level.subproblem.designwise)
+    steps.poll(state)
     seen = np.zeros(len(designs), dtype=int)
     queue = [(-np.inf, row) for row in range(len(designs))]
     while queue and queue[0][0] < state.cutoff:
-        state.raise_dual_bound(queue[0][0])
+        state.raise_dual_bound(queue[0][0] if is_all else -np.inf)
         steps.poll(state)
         bound, row = heapq.heappop(queue)
         design = designs[row]
@@ -28,7 +45,7 @@ def best_first(state: SearchState) -> None:
             heapq.heappush(queue, (bound, row))
         else:
             steps.solve_subproblem(state, design)
-    state.raise_dual_bound(queue[0][0] if queue else np.inf)
+    return queue[0][0] if queue else np.inf
 
 
 def _raised(state: SearchState, design: Array, seen: int) -> float:

@@ -1,112 +1,108 @@
-"""Branch and bound for a value that is a convex quadratic in y, where linear cuts are hopeless."""
+"""The master for a value that is curved in y like a quadratic, where linear cuts are hopeless."""
 
-import heapq
-import itertools
-
-import daqp
 import numpy as np
 
+from banach_gbd.cones import Nonnegative
 from banach_gbd.core.arrays import Array
-from banach_gbd.core.cuts import QuadraticCut
-from banach_gbd.core.tolerances import LP_ACCURACY
+from banach_gbd.core.cuts import AffineCut, QuadraticCut
+from banach_gbd.core.tolerances import LP_COEFFICIENT, SMALLEST_GAP
 from banach_gbd.search import steps
-from banach_gbd.search.masters.linear_model import cut_row, relaxed, solve_lp
+from banach_gbd.search.heuristics import Heuristics
+from banach_gbd.search.masters.branching import Box, PseudoCosts, Relaxed, branch_and_bound
+from banach_gbd.search.masters.node_program import Rows, minimise
 from banach_gbd.search.state import SearchState
 
-_INFINITE = 1e30  # DAQP's own
-_RIDGE = 1e-9  # DAQP needs a definite Hessian; the bounds use the true one
+_ROOT_CUTS = 20
+_PACE = 0.002  # a node costs a small part of a solve
+_CLOSE_ENOUGH = 1e-3  # of the bound: from here on, branching gains more than cuts do
+_CUTS_PER_ROUND = 5
+_MOST_ROW_ENTRIES = 500_000  # of the rows on states that every node is checked against
 
 
-def search_quadratic(state: SearchState, value: QuadraticCut) -> None:
-    designs, relaxation = state.designs, _Relaxation(state, value)
-    order = itertools.count()
-    queue = [(-np.inf, next(order), designs.lower, designs.upper)]
-    while queue and queue[0][0] < state.cutoff:
-        state.raise_dual_bound(queue[0][0])
-        steps.poll(state)
-        parent_bound, _, lower, upper = heapq.heappop(queue)
-        if np.array_equal(lower, upper):
-            _visit(state, value, lower)
-            continue
-        bound, point, reduced = relaxation.solve(lower, upper)
-        if bound >= state.cutoff:
-            continue
-        lower, upper = _tightened(lower, upper, reduced, state.cutoff - bound)
-        point = np.clip(point, lower, upper)
-        fraction = np.where(np.abs(point - np.round(point)) > LP_ACCURACY, point % 1, 0.0)
-        if not fraction.any():
-            _visit(state, value, np.round(point))
-        if np.array_equal(lower, upper):
-            continue
-        # The largest share makes both children differ most from their parent.
-        k = int(fraction.argmax() if fraction.any() else (upper - lower).argmax())
-        split = min(np.floor(point[k]), upper[k] - 1)
-        below, above = upper.copy(), lower.copy()
-        below[k], above[k] = split, split + 1
-        for box in ((lower, below), (above, upper)):
-            heapq.heappush(queue, (max(bound, parent_bound), next(order), *box))
-    state.raise_dual_bound(state.cutoff)
+def search_quadratic(state: SearchState, relaxation: "QuadraticRelaxation") -> None:
+    box = Box(state.designs.lower, state.designs.upper)
+    for _ in range(_ROOT_CUTS - state.solves if state.index == 0 and not relaxation.exact else 0):
+        root = relaxation.solve(box, None)
+        if root is None or state.is_design(np.round(root.point, 6)):
+            break
+        state.raise_dual_bound(min(root.estimate, state.cutoff))
+        outcome = steps.solve_subproblem(state, root.point)
+        close = outcome.bound - root.estimate <= _CLOSE_ENOUGH * abs(root.estimate)
+        if close or outcome.multiplier is None:
+            break
+    branch_and_bound(state, relaxation, PseudoCosts(state.designs.size), Heuristics(state, _PACE))
 
 
-def _visit(state: SearchState, value: QuadraticCut, design: Array) -> None:
-    fresh = not state.incumbents.is_done(design) and state.designs.contains(design)
-    if fresh and value.bound(design) < state.cutoff:
-        steps.fathom(state, design)
+class QuadraticRelaxation:
+    """½ yᵀ hessian y plus the largest of some affine functions, under the rows that are known.
+
+    If it is `exact`, the first of those is the value of every feasible design.
+    """
+
+    def __init__(self, state: SearchState, first: QuadraticCut, exact: bool) -> None:
+        self.state, self.hessian, self.exact = state, first.hessian, exact
+        self._cuts, self._seen = np.r_[first.slope, first.constant][None, :], 0
+        self._rows = Rows.of(state.designs).with_rows(*_state_rows(state))
+
+    def cuts(self) -> list[QuadraticCut]:
+        self._catch_up()
+        return [QuadraticCut(cut[-1], cut[:-1], self.hessian) for cut in self._cuts]
+
+    def solve(self, box: Box, memory: tuple[Array, Array] | None) -> Relaxed | None:
+        self._catch_up()
+        chosen, active = memory or (np.array([len(self._cuts) - 1]), np.zeros(0, int))
+        while True:
+            step = minimise(
+                self.hessian, np.zeros(len(box.lower)), self._cuts[chosen], self._rows, box, active
+            )
+            if step is None:
+                return None
+            used, active = chosen[step.shares > 0], np.flatnonzero(step.weights)
+            if len(self._cuts) == 1:
+                break
+            values = self._cuts[:, :-1] @ step.point + self._cuts[:, -1]
+            reached = values[chosen].max()
+            higher = np.flatnonzero(values > reached + SMALLEST_GAP * abs(reached))
+            if not len(higher):
+                break
+            chosen = np.r_[chosen, higher[np.argsort(-values[higher])[:_CUTS_PER_ROUND]]]
+        pull = self.hessian @ step.point
+        cut = AffineCut(step.cut.constant - float(pull @ step.point) / 2, step.cut.slope + pull)
+        return Relaxed(cut, box.least(cut), step.point, (used, active))
+
+    def bequeath(self, box: Box, parent: Relaxed) -> tuple[Array, Array]:
+        memory: tuple[Array, Array] = parent.memory
+        return memory
+
+    def _catch_up(self) -> None:
+        state, pooled = self.state, self.state.pool.cuts
+        if self._seen == len(pooled):
+            return
+        rays = [cut for cut in state.pool.affine(self._seen) if cut.feasibility]
+        self._rows = self._rows.with_cuts(rays, state.designs)
+        for place in range(self._seen, len(pooled)):
+            design, own = pooled[place].multiplier.design, pooled[place].cut
+            if self.exact or pooled[place].multiplier.ray:
+                continue
+            known = (self._cuts @ np.r_[design, 1.0]).max() + design @ self.hessian @ design / 2
+            news = own.bound(design) - known > SMALLEST_GAP * abs(known)
+            if news and (cut := steps.quadratic_cut(state, place)):
+                self._cuts = np.vstack([self._cuts, np.r_[cut.slope, cut.constant]])
+        self._seen = len(pooled)
 
 
-def _tightened(lower: Array, upper: Array, reduced: Array, room: float) -> tuple[Array, Array]:
-    """Drop the values that their reduced cost alone lifts to the cutoff."""
-    with np.errstate(divide="ignore"):
-        steps = np.floor(room / np.abs(reduced))
-    return (
-        np.where(reduced < 0, np.maximum(lower, upper - steps), lower),
-        np.where(reduced > 0, np.minimum(upper, lower + steps), upper),
-    )
-
-
-class _Relaxation:
-    """The quadratic over a box, under the design constraints and the feasibility cuts."""
-
-    def __init__(self, state: SearchState, value: QuadraticCut) -> None:
-        self.state, self.value = state, value
-        self.unit = float(value.hessian.diagonal().max())
-        self.hessian = value.hessian / self.unit + _RIDGE * np.eye(len(value.slope))
-        designs = relaxed(state.designs)
-        self.rows, self.least, self.most = designs.rows, designs.row_lower, designs.row_upper
-        self.seen = 0
-
-    def solve(self, lower: Array, upper: Array) -> tuple[float, Array, Array]:
-        """A bound by weak duality, whatever DAQP's accuracy; its point; the reduced costs."""
-        self._take_new_cuts()
-        value, free = self.value, np.flatnonzero(lower < upper)
-        point = np.where(lower < upper, 0.0, lower)
-        used = self.rows @ point
-        solution, _, flag, info = daqp.solve(
-            self.hessian[np.ix_(free, free)],
-            (value.slope + value.hessian @ point)[free] / self.unit,
-            np.ascontiguousarray(self.rows[:, free]),
-            np.minimum(np.r_[upper[free], self.most - used], _INFINITE),
-            np.maximum(np.r_[lower[free], self.least - used], -_INFINITE),
-            np.zeros(len(free) + len(used), dtype=np.intc),
-            primal_tol=LP_ACCURACY / 100,
-        )
-        weights = self.unit * np.asarray(info["lam"])[len(free) :]
-        if flag <= 0 or not (np.isfinite(solution).all() and np.isfinite(weights).all()):
-            inside, empty = solve_lp(0 * lower, lower, upper, self.rows, self.least, self.most)
-            if empty:
-                return np.inf, point, point
-            solution, weights = (lower if inside is None else inside)[free], np.zeros(len(used))
-        point[free] = solution
-        limits = np.where(weights > 0, self.most, self.least)
-        weights, limits = np.where(np.isfinite(limits), [weights, limits], 0.0)
-        reduced = value.slope + value.hessian @ point + weights @ self.rows
-        descent = reduced @ (np.where(reduced > 0, lower, upper) - point)
-        return value.bound(point) + weights @ (self.rows @ point - limits) + descent, point, reduced
-
-    def _take_new_cuts(self) -> None:
-        for cut in self.state.pool.affine(self.seen):
-            if cut.feasibility:
-                row, limit = cut_row(cut, 1.0, self.state.designs)
-                self.rows = np.vstack([self.rows, row[:-1]])
-                self.least, self.most = np.r_[self.least, -np.inf], np.r_[self.most, limit]
-        self.seen = len(self.state.pool.cuts)
+def _state_rows(state: SearchState) -> tuple[Array, Array]:
+    """The linear constraints on states that the design fixes, as matrix @ y ≤ limits."""
+    designs, none = state.designs, (np.zeros((0, state.designs.size)), np.zeros(0))
+    program = steps.condensed(state) if state.index == 0 else None
+    if program is None or np.count_nonzero(program.dense) * designs.size > _MOST_ROW_ENTRIES:
+        return none
+    count = len(program.unit)
+    chosen = program.dense & program.cones.rows_in(Nonnegative)
+    chosen &= np.diff(program.rows[:, :count].indptr) == 0
+    matrix, limits = -program.rows[chosen][:, count:].toarray(), program.offset[chosen]
+    size = np.abs(matrix).max(axis=1, initial=0.0)
+    matrix, limits = matrix[size > 0] / size[size > 0, None], limits[size > 0] / size[size > 0]
+    reach = np.maximum(-designs.lower, designs.upper)
+    tiny = np.abs(matrix) < LP_COEFFICIENT
+    return matrix * ~tiny, limits + np.abs(matrix * tiny) @ reach

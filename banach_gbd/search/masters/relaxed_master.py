@@ -9,11 +9,11 @@ import cvxpy
 import numpy as np
 
 from banach_gbd.core.arrays import Array
-from banach_gbd.core.designs import DesignSet, list_designs
+from banach_gbd.core.designs import DesignSet
 from banach_gbd.core.status import Status, Stop
 from banach_gbd.core.tolerances import LARGEST_INTEGER, LP_ACCURACY
 from banach_gbd.search import steps
-from banach_gbd.search.masters.linear_model import (
+from banach_gbd.search.linear_model import (
     FLOOR,
     cut_row,
     eta_unit,
@@ -35,8 +35,8 @@ def relaxed_master_problem(state: SearchState) -> tuple[Array | None, float]:
     steps.poll(state)
     if state.cutoff == -np.inf:
         return None, -np.inf
-    if reason := state.level.subproblem.designwise:
-        return _tabulated_master(state, reason)
+    if state.level.subproblem.designwise:
+        return _tabulated_master(state)
     order = itertools.count()
     boxes: list[tuple[float, int, DesignSet, Array | None]] = []
 
@@ -71,14 +71,16 @@ def _around(box: DesignSet, design: Array) -> Iterator[DesignSet]:
                 yield replace(box, lower=lower, upper=upper)
 
 
-def _tabulated_master(state: SearchState, reason: str) -> tuple[Array | None, float]:
+def _tabulated_master(state: SearchState) -> tuple[Array | None, float]:
     """L(y) has no formula, so the master is a table of its values."""
-    table, values = list_designs(state.designs, reason), []
-    for design in table:
+    best, least = None, np.inf
+    for design in itertools.chain.from_iterable(state.designs.batches()):
         steps.poll(state)
-        values.append(np.inf if state.incumbents.is_done(design) else state.pool.bound(design))
-    least = min(values, default=np.inf)
-    return (table[values.index(least)] if least < np.inf else None), least
+        if not state.incumbents.is_done(design) and (value := state.pool.bound(design)) < least:
+            best, least = design, value
+        if least == -np.inf:
+            break
+    return best, least
 
 
 def _linear_master(state: SearchState, box: DesignSet) -> tuple[Array | None, float]:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from banach_gbd.search import steps
-from banach_gbd.search.masters.linear_model import (
+from banach_gbd.search.heuristics import Heuristics
+from banach_gbd.search.linear_model import (
     centre,
     eta_unit,
     proven,
@@ -17,7 +18,7 @@ _INERTIA = 0.7  # the share of the last point that the next one keeps
 _CLOSE_ENOUGH = 2e-3  # of the bound: from here on, branching gains more than cuts do
 
 
-def stabilised_root(state: SearchState) -> None:
+def stabilised_root(state: SearchState, heuristics: Heuristics) -> None:
     designs = relaxed(state.designs)
     core = centre(designs)
     # A small design set is searched sooner than its relaxation is described.
@@ -31,6 +32,7 @@ def stabilised_root(state: SearchState) -> None:
             return
         eta = proven(solution[-1], unit)
         state.raise_dual_bound(min(eta, state.cutoff))
+        heuristics.near(solution[:-1])
         if np.isfinite(outcome.bound) and outcome.bound - eta <= _CLOSE_ENOUGH * abs(outcome.bound):
             return
         core = _INERTIA * core + (1 - _INERTIA) * solution[:-1]

@@ -19,8 +19,8 @@ from banach_gbd.core.designs import DesignSet, key
 from banach_gbd.core.status import Status, Stop
 from banach_gbd.core.tolerances import LARGEST_INTEGER, LP_ACCURACY
 from banach_gbd.search import steps
-from banach_gbd.search.masters.lazy_rows import LazyRows
-from banach_gbd.search.masters.linear_model import (
+from banach_gbd.search.heuristics import Heuristics
+from banach_gbd.search.linear_model import (
     FLOOR,
     cut_row,
     eta_unit,
@@ -28,28 +28,29 @@ from banach_gbd.search.masters.linear_model import (
     proven,
     relaxed,
 )
+from banach_gbd.search.masters.lazy_rows import LazyRows
 from banach_gbd.search.state import SearchState
 from banach_gbd.search.trust_region import step_towards
 
 _INFINITE = 1e19  # SCIP gives a missing bound as 1e20
 _RESCALE = 30.0  # a new tree is grown when the values have changed size by this factor
+_NODES_PER_SOLVE = 30
 
 
-def single_tree(state: SearchState) -> None:
-    while state.cutoff > -np.inf and not _Tree(state).exhaust():
-        pass
-    state.raise_dual_bound(state.cutoff)
+class Outgrown(Exception):
+    """The tree no longer suits the search: the values have changed size, or it has had its turn."""
 
 
-class _Outgrown(Exception):
-    """The values have changed size, so the tree's tolerances no longer suit them."""
+class Tree(pyscipopt.Conshdlr):
+    """Once its `effort` reaches `patience`, it gives way to a tree that knows more."""
 
-
-class _Tree(pyscipopt.Conshdlr):
     model: Any
 
-    def __init__(self, state: SearchState) -> None:
-        self.state = state
+    def __init__(
+        self, state: SearchState, heuristics: Heuristics, patience: float = np.inf
+    ) -> None:
+        self.state, self.heuristics, self.patience = state, heuristics, patience
+        self.effort, self._node = 0.0, -1
         self.unit = eta_unit(state)
         self.added = 0
         self.waiting: list[AffineCut] = []  # steep cuts, until there is a cutoff
@@ -57,7 +58,7 @@ class _Tree(pyscipopt.Conshdlr):
         self.raised: BaseException | None = None
 
     def exhaust(self) -> bool:
-        """Search to the end. False if the tree has to be grown again in another unit."""
+        """Search to the end. False if the tree has to be grown again."""
         scip = self._build()
         try:
             scip.optimize()
@@ -67,7 +68,7 @@ class _Tree(pyscipopt.Conshdlr):
         finally:
             scip.freeProb()
             self.model = None
-        if isinstance(self.raised, _Outgrown):
+        if isinstance(self.raised, Outgrown):
             return False
         if self.raised is not None:
             raise self.raised
@@ -103,28 +104,35 @@ class _Tree(pyscipopt.Conshdlr):
                 designs.binary, designs.lower, designs.upper, strict=True
             )
         ]
+        for variable in self.variables[: self.state.designs.own.size]:
+            scip.chgVarBranchPriority(variable, 1)
         self.variables.append(scip.addVar(lb=FLOOR, obj=1.0))
         self.rows = LazyRows(scip, self.variables, 10 * LP_ACCURACY)
         for row in self._constraints(designs, slice(None)):
             scip.addCons(row)
+        self.locked = self.variables + self.extend(scip)
         scip.includeConshdlr(
-            self, "benders_cuts", "", enfopriority=-5_000_000, chckpriority=-1, sepafreq=1
+            self, "benders_cuts", "", enfopriority=-5_000_000, chckpriority=-5_000_000, sepafreq=1
         )
         scip.addPyCons(scip.createCons(self, "all_designs"))
-        self._catch_up()
+        self.catch_up()
         return scip
+
+    def extend(self, scip: Any) -> list[Any]:
+        """Add to the model. Returns the new variables that a later cut may speak of."""
+        return []
 
     def _sum(self, coefficients: Array) -> Any:
         used = np.flatnonzero(coefficients)
         return pyscipopt.quicksum(coefficients[k] * self.variables[k] for k in used)
 
-    def _catch_up(self) -> None:
+    def catch_up(self) -> None:
         """Take the pool's new cuts, and the cutoff."""
         state = self.state
         if state.incumbents.best and (
             state.cutoff == -np.inf or not 1 / _RESCALE < eta_unit(state) / self.unit < _RESCALE
         ):
-            raise _Outgrown
+            raise Outgrown
         cuts, self.added = self.waiting + state.pool.affine(self.added), len(state.pool.cuts)
         waits = [state.cutoff == np.inf and is_steep(cut, self.unit) for cut in cuts]
         self.waiting = [cut for cut, flag in zip(cuts, waits, strict=True) if flag]
@@ -133,23 +141,27 @@ class _Tree(pyscipopt.Conshdlr):
         if np.isfinite(state.cutoff):
             self.model.setObjlimit(min(state.cutoff / self.unit, self.model.getObjlimit()))
 
-    def _point(self, has_lp: bool) -> Array:
+    def point(self, has_lp: bool) -> Array:
         value = pyscipopt.Variable.getLPSol if has_lp else partial(self.model.getSolVal, None)
         return np.fromiter(map(value, self.variables), float)
 
-    def _enforce(self, has_lp: bool) -> Any:
-        state, point = self.state, self._point(has_lp)
+    def removes(self, point: Array) -> bool:
+        """Whether a known cut removes the LP's point. If so, the node has it now."""
+        return self.rows.separate(point)
+
+    def enforce(self, has_lp: bool) -> Any:
+        state, point = self.state, self.point(has_lp)
         design = np.round(point[:-1])
-        if has_lp and self.rows.separate(point):
+        if has_lp and self.removes(point):
             return SCIP_RESULT.SEPARATED
         if state.designs.contains(design):
             steps.fathom(state, design)
-        self._catch_up()
-        if has_lp and self.rows.separate(point):
+        self.catch_up()
+        if has_lp and self.removes(point):
             return SCIP_RESULT.SEPARATED
-        return self._step_around(design)
+        return self.step_around(design)
 
-    def _step_around(self, design: Array) -> Any:
+    def step_around(self, design: Array) -> Any:
         """No row removes the point, a fathomed design or none: branch until it stands alone."""
         if np.abs(design).max() > LARGEST_INTEGER:
             raise Stop(Status.STALLED)
@@ -188,16 +200,21 @@ class _Tree(pyscipopt.Conshdlr):
             for row, lower, upper in zip(*parts, strict=True)
         ]
 
-    def _separate(self) -> Any:
+    def separate(self) -> Any:
         """At a fractional point: use known cuts, and rein in free integers."""
-        state, point = self.state, self._point(has_lp=True)
-        if self.rows.separate(point):
+        state, point = self.state, self.point(has_lp=True)
+        if self.removes(point):
             return SCIP_RESULT.SEPARATED
+        if (node := self.model.getCurrentNode().getNumber()) != self._node:
+            self._node, known = node, len(state.pool.cuts)
+            self.heuristics.near(point[:-1])
+            if len(state.pool.cuts) > known:
+                self.catch_up()
         nearer = step_towards(state, point[:-1])
         if not np.array_equal(nearer, point[:-1]) and not state.incumbents.is_done(nearer):
             steps.solve_subproblem(state, nearer)
-            self._catch_up()
-            if self.rows.separate(point):
+            self.catch_up()
+            if self.removes(point):
                 return SCIP_RESULT.SEPARATED
         return SCIP_RESULT.DIDNOTFIND
 
@@ -208,6 +225,10 @@ class _Tree(pyscipopt.Conshdlr):
                 bound = proven(self.model.getDualbound(), self.unit)
                 self.state.raise_dual_bound(min(bound, self.state.cutoff))
                 steps.poll(self.state)
+                self.effort = self.state.solves + self.state.lifts
+                self.effort += self.model.getNNodes() / _NODES_PER_SOLVE
+                if self.effort >= self.patience:
+                    raise Outgrown
                 return {"result": step()}
             except BaseException as error:
                 self.raised = error
@@ -215,23 +236,23 @@ class _Tree(pyscipopt.Conshdlr):
         return {"result": SCIP_RESULT.CUTOFF}
 
     def consenfolp(self, *_: Any) -> dict[str, Any]:
-        return self._guarded(lambda: self._enforce(has_lp=True))
+        return self._guarded(lambda: self.enforce(has_lp=True))
 
     def consenfops(self, *_: Any) -> dict[str, Any]:
-        return self._guarded(lambda: self._enforce(has_lp=False))
+        return self._guarded(lambda: self.enforce(has_lp=False))
 
     def consexitsol(self, *_: Any) -> None:
         self.rows.release()
 
     def conssepalp(self, *_: Any) -> dict[str, Any]:
-        return self._guarded(self._separate)
+        return self._guarded(self.separate)
 
-    def conscheck(self, *_: Any) -> dict[str, Any]:
+    def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:
         return {"result": SCIP_RESULT.INFEASIBLE}
 
     def conslock(self, constraint: Any, kind: Any, positive: int, negative: int) -> None:
         # A future cut may resist a move of any variable in either direction.
-        for variable in self.variables:
+        for variable in self.locked:
             if not constraint.isOriginal():
                 variable = self.model.getTransformedVar(variable)
             self.model.addVarLocksType(variable, kind, positive + negative, positive + negative)

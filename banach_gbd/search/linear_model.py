@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from banach_gbd.core.arrays import Array
 from banach_gbd.core.cuts import AffineCut
@@ -26,6 +27,7 @@ FLOOR = -1e7
 _TYPICAL = 100.0
 _AROUND_ZERO = 1e4  # times the resolution: the size of a value that counts as zero
 _FINEST_LATTICE = 1000
+_ROUGH_GAP = 0.05
 
 type Row = tuple[Array, float]  # coefficients @ variables ≤ limit
 
@@ -97,7 +99,7 @@ def relaxed(designs: DesignSet) -> DesignSet:
             found += [(side, -np.inf, limit) for side, limit in sides if side.any() or limit < 0]
     rows = np.reshape([row for row, _, _ in found], (len(found), designs.size))
     limits = np.reshape([ends for _, *ends in found], (len(found), 2))
-    return DesignSet(designs.lower, designs.upper, rows, *limits.T)
+    return DesignSet(designs.lower, designs.upper, rows, limits[:, 0], limits[:, 1])
 
 
 def is_steep(cut: AffineCut, unit: float) -> bool:
@@ -123,19 +125,35 @@ def proven(eta: float, unit: float) -> float:
 
 
 def solve_lp(
-    cost: Array, lower: Array, upper: Array, rows: Array, row_lower: Array, row_upper: Array
+    cost: Array,
+    lower: Array,
+    upper: Array,
+    rows: Array,
+    row_lower: Array,
+    row_upper: Array,
+    nodes: int = 0,
 ) -> tuple[Array | None, bool]:
-    """A minimiser of a small dense LP, or None; and whether the LP was found infeasible."""
+    """A minimiser of a small dense LP, or None; and whether the LP was found infeasible.
+
+    With `nodes`, it is the best integer point that a search of so many nodes finds.
+    """
     lp = highspy.Highs()
     lp.setOptionValue("output_flag", False)
-    lp.setOptionValue("presolve", "off")
+    lp.setOptionValue("presolve", "on" if nodes else "off")
     count, size = rows.shape
     lp.addVars(size, lower, upper)
     lp.changeColsCost(size, np.arange(size), cost)
-    starts, columns = np.arange(count) * size, np.tile(np.arange(size), count)
-    lp.addRows(count, row_lower, row_upper, rows.size, starts, columns, rows.ravel())
+    matrix = sparse.csr_array(rows)
+    lp.addRows(
+        count, row_lower, row_upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+    )
+    if nodes:
+        lp.changeColsIntegrality(size, np.arange(size), np.ones(size, np.uint8))
+        lp.setOptionValue("mip_max_nodes", nodes)
+        lp.setOptionValue("mip_rel_gap", _ROUGH_GAP)
     lp.run()
-    if lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+    found = nodes and lp.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+    if not found and lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None, lp.getModelStatus() == highspy.HighsModelStatus.kInfeasible
     return np.array(lp.getSolution().col_value), False
 

@@ -1,0 +1,1 @@
+"""Affine cuts for a design that stands inside the state operator."""

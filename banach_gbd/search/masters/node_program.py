@@ -1,0 +1,146 @@
+"""The quadratic program of one node, and the cut that its multipliers prove."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+
+from banach_gbd.core.arrays import Array
+from banach_gbd.core.cuts import AffineCut
+from banach_gbd.core.designs import DesignSet
+from banach_gbd.core.tolerances import LP_ACCURACY
+from banach_gbd.search.linear_model import cut_row, relaxed, solve_lp
+from banach_gbd.search.masters.branching import Box
+
+_INFINITE = 1e30  # DAQP's own
+# DAQP needs a definite Hessian, in y and in the excess over the first cut. No bound uses these.
+# It fails with the least ridge where the gradient has a large part without curvature.
+_RIDGES, _EXCESS_RIDGE = (1e-9, 1e-6), 1e-4
+_EVERY_ROW = 4  # times the number of variables
+_ROWS_PER_ROUND = 20
+
+
+@dataclass(frozen=True)
+class Rows:
+    """least ≤ matrix @ y ≤ most. Each row's largest entry is one."""
+
+    matrix: Array
+    least: Array
+    most: Array
+
+    @classmethod
+    def of(cls, designs: DesignSet) -> "Rows":
+        designs = relaxed(designs)
+        return cls(designs.rows, designs.row_lower, designs.row_upper)
+
+    def with_cuts(self, cuts: Sequence[AffineCut], designs: DesignSet) -> "Rows":
+        found = [cut_row(cut, 1.0, designs) for cut in cuts]
+        matrix = np.reshape([row[:-1] for row, _ in found], (len(found), designs.size))
+        return self.with_rows(matrix, np.array([limit for _, limit in found]))
+
+    def with_rows(self, matrix: Array, most: Array) -> "Rows":
+        if not len(most):
+            return self
+        least = np.concatenate([self.least, np.full(len(most), -np.inf)])
+        return Rows(np.vstack([self.matrix, matrix]), least, np.concatenate([self.most, most]))
+
+    def __getitem__(self, index: Array) -> "Rows":
+        return Rows(self.matrix[index], self.least[index], self.most[index])
+
+    def excess(self, point: Array) -> Array:
+        activity = self.matrix @ point
+        return np.maximum(activity - self.most, self.least - activity)
+
+
+@dataclass(frozen=True)
+class Step:
+    """Wherever the rows hold, `cut` lies below the largest of the cuts, by weak duality.
+
+    `shares` are the weights of the cuts, and `weights` those of the rows.
+    """
+
+    point: Array
+    cut: AffineCut
+    shares: Array
+    weights: Array
+
+
+def minimise(
+    hessian: Array, linear: Array, cuts: Array, rows: Rows, box: Box, active: Array
+) -> Step | None:
+    """½ yᵀ hessian y + linear·y + the largest of cuts @ (y, 1). None if the rows empty the box.
+
+    Of many rows, only the `active` ones and those that turn out to be violated are used.
+    """
+    if len(rows.most) <= _EVERY_ROW * len(linear):
+        return _minimise(hessian, linear, cuts, rows, box)
+    while True:
+        chosen = active
+        if (step := _minimise(hessian, linear, cuts, rows[chosen], box)) is None:
+            return None
+        excess = rows.excess(step.point)
+        excess[chosen] = 0
+        violated = np.flatnonzero(excess > 10 * LP_ACCURACY)
+        if not len(violated):
+            break
+        active = np.r_[chosen, violated[np.argsort(-excess[violated])[:_ROWS_PER_ROUND]]]
+    weights = np.zeros(len(rows.most))
+    weights[chosen] = step.weights
+    return Step(step.point, step.cut, step.shares, weights)
+
+
+def _minimise(hessian: Array, linear: Array, cuts: Array, rows: Rows, box: Box) -> Step | None:
+    is_free = box.lower < box.upper
+    free, point = is_free.nonzero()[0], np.where(is_free, 0.0, box.lower)
+    slopes, size, others = cuts[:, :-1], len(free), len(cuts) - 1
+    used, square = rows.matrix @ point, hessian[free[:, None], free]
+    gradient = (linear + slopes[0] + hessian @ point)[free]
+    steps = slopes[1:] - slopes[0]
+    unit = square.diagonal().max(initial=0.0)
+    if others or not unit:
+        unit = max(unit, np.abs(gradient).max(initial=0.0)) or np.abs(steps).max(initial=0.0) or 1.0
+    # The last variable is the excess of the largest cut over the first.
+    curvature, matrix = np.zeros((size + 1, size + 1)), np.zeros((others + len(used), size + 1))
+    curvature[:-1, :-1] = square / unit
+    curvature[-1, -1] = _EXCESS_RIDGE
+    matrix[:others, :-1], matrix[:others, -1] = steps[:, free] / unit, -1.0
+    matrix[others:, :-1] = rows.matrix[:, free]
+    room = (cuts[0, -1] - cuts[1:, -1] - steps @ point) / unit
+    most = np.concatenate([box.upper[free], [np.inf], room, rows.most - used])
+    least = np.concatenate([box.lower[free], [0.0], room - np.inf, rows.least - used])
+    ends = np.minimum(most, _INFINITE), np.maximum(least, -_INFINITE), np.zeros(len(most), np.intc)
+    cost, own = np.append(gradient / unit, 1.0 * bool(others)), curvature.diagonal()[:-1].copy()
+    middle, steepest = (least[:size] + most[:size]) / 2, np.abs(cost[:-1]).max(initial=1.0)
+    for ridge in (np.where(own > 0, _RIDGES[0], _RIDGES[1] * steepest), _RIDGES[1] * steepest):
+        curvature.flat[: -1 : size + 2] = own + ridge
+        cost[:-1] = gradient / unit - ridge * middle
+        solution, _, flag, info = daqp.solve(
+            curvature, cost, matrix, *ends, primal_tol=LP_ACCURACY / 10
+        )
+        duals = np.asarray(info["lam"])[size:]
+        if flag > 0 and np.isfinite(solution).all() and np.isfinite(duals).all():
+            point[free] = solution[:-1]
+            break
+        if (inside := _inside(rows, box)) is None:
+            return None
+        point, duals = inside.copy(), np.zeros(len(duals))
+    shares = np.maximum(duals[: others + 1], 0.0)
+    shares[0] = max(-duals[0], 0.0) if shares[1:].any() else 1.0
+    total = shares.sum()
+    weights = unit / total * duals[others + 1 :]
+    limits = np.where(weights > 0, rows.most, rows.least)
+    weights, limits = np.where(np.isfinite(limits), [weights, limits], 0.0)
+    mean = shares @ cuts / total
+    cut = AffineCut(float(mean[-1] - weights @ limits), mean[:-1] + weights @ rows.matrix)
+    return Step(point, cut, shares / total, weights)
+
+
+def _inside(rows: Rows, box: Box) -> Array | None:
+    """Some point of the box, which keeps the rows if an LP finds one. None if there is none."""
+    middle, reach = rows.matrix @ (box.lower + box.upper) / 2, (box.upper - box.lower) / 2
+    reach = np.abs(rows.matrix) @ reach + 10 * LP_ACCURACY * (1 + np.abs(middle))
+    if np.any((middle - reach > rows.most) | (middle + reach < rows.least)):
+        return None
+    point, empty = solve_lp(0 * box.lower, box.lower, box.upper, rows.matrix, rows.least, rows.most)
+    return None if empty else box.lower if point is None else point

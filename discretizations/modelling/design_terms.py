@@ -1,0 +1,108 @@
+"""Gives the numbers that depend on the design alone their exact linear forms."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+
+from banach_gbd.frontend import DesignSet, ModelError
+from discretizations.meshes.regions import Domain
+from discretizations.modelling.atoms import Atom, Function, Product, Variable
+from discretizations.modelling.binaries import ONE, Binaries, Form, NoLinearForm, total
+from discretizations.modelling.scalars import Scalar
+
+
+def is_tabular(atom: Atom) -> bool:
+    """Whether it is a function of the discrete variables, and of nothing on the mesh."""
+    if isinstance(atom, Variable):
+        return atom.discrete
+    return isinstance(atom, Product | Function) and all(
+        is_tabular(inner) for part in _parts(atom) for inner in part.terms
+    )
+
+
+class DesignTerms:
+    def __init__(self, domain: Domain, own: DesignSet) -> None:
+        self.binaries, self._domain = Binaries(own), domain
+        self._variables: dict[int, Variable] = {}
+        self._forms: dict[Atom, Form] = {}
+
+    def scalar(self, form: Form) -> Scalar:
+        for place in form.keys() - self._variables.keys() - {ONE}:
+            self._variables[place] = Variable(f"(design variable {place})", place, True)
+        terms: dict[Atom, float] = {self._variables[k]: c for k, c in form.items() if k != ONE}
+        return Scalar(self._domain, terms, form.get(ONE, 0.0))
+
+    def form(self, scalar: Scalar) -> Form:
+        parts = [(factor, self.of_atom(atom)) for atom, factor in scalar.terms.items()]
+        return total([(scalar.constant, {ONE: 1.0}), *parts])
+
+    def of_atom(self, atom: Atom) -> Form:
+        if isinstance(atom, Variable):
+            self._variables.setdefault(atom.index, atom)
+            return {atom.index: 1.0}
+        if atom not in self._forms:
+            self._forms[atom] = self._curved(atom)
+        return self._forms[atom]
+
+    def function(
+        self, scalars: Sequence[Scalar], value: Callable[..., float], continuous: bool
+    ) -> Form:
+        """Of tabular scalars. One that is `continuous` does not mind their rounding."""
+
+        def checked(*arguments: float) -> float:
+            try:
+                found = float(value(*arguments))
+            except (ArithmeticError, LookupError, ValueError, TypeError, ModelError):
+                raise NoLinearForm from None  # perhaps at no design; else its own program says so
+            if not math.isfinite(found):
+                raise NoLinearForm
+            return found
+
+        def at(state: Mapping[int, float]) -> float:
+            return checked(*(_value(scalar, state) for scalar in scalars))
+
+        with suppress(NoLinearForm):
+            return self.binaries.tabulated(_places(scalars), at)
+        moving = [scalar for scalar in scalars if scalar.terms]
+        if len(moving) != 1:
+            raise NoLinearForm
+        if value is abs:
+            return self.binaries.size_of(self.form(moving[0]))
+
+        def of_one(number: float) -> float:
+            return checked(*(number if scalar.terms else scalar.constant for scalar in scalars))
+
+        return self.binaries.by_value(self.form(moving[0]), of_one, exactly=not continuous)
+
+    def _curved(self, atom: Atom) -> Form:
+        if isinstance(atom, Function):
+            return self.function([atom.argument], atom.evaluate, atom.symbolic is not None)
+        assert isinstance(atom, Product)
+        return self.binaries.product(self.form(atom.first), self.form(atom.second))
+
+
+def _parts(atom: Atom) -> list[Scalar]:
+    if isinstance(atom, Product):
+        return [atom.first, atom.second]
+    return [atom.argument] if isinstance(atom, Function) else []
+
+
+def _places(scalars: Iterable[Scalar]) -> set[int]:
+    atoms = [atom for scalar in scalars for atom in scalar.terms]
+    own = {atom.index for atom in atoms if isinstance(atom, Variable)}
+    return own.union(*(_places(_parts(atom)) for atom in atoms))
+
+
+def _value(scalar: Scalar, state: Mapping[int, float]) -> float:
+    def of_atom(atom: Atom) -> float:
+        if isinstance(atom, Variable):
+            return float(state[atom.index])
+        if isinstance(atom, Product):
+            return _value(atom.first, state) * _value(atom.second, state)
+        assert isinstance(atom, Function)
+        try:
+            return float(atom.evaluate(_value(atom.argument, state)))
+        except (ArithmeticError, LookupError, ValueError, TypeError, ModelError):
+            raise NoLinearForm from None
+
+    return sum([scalar.constant, *(c * of_atom(atom) for atom, c in scalar.terms.items())])
