@@ -1,10 +1,12 @@
 """An independent check of the cuts and the answer, by solving every design."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from banach_gbd.core.cuts import AffineCut, QuadraticCut
 from banach_gbd.core.designs import key
 from banach_gbd.core.outcome import Goal, Outcome
 from banach_gbd.core.ranks import ALONE
@@ -17,6 +19,8 @@ from banach_gbd.options import checked_options
 from banach_gbd.refinement.loop import Run
 from banach_gbd.search.monitor import Monitor
 from banach_gbd.search.state import SearchState
+
+_ORACLE_POINTS = 8
 
 
 @dataclass(frozen=True)
@@ -102,20 +106,32 @@ def check_cuts(problem: Any, *, max_designs: int = 2000, **options: Any) -> CutC
     return CutCheck(checks)
 
 
+def _oracle_cuts(state: SearchState, truth: list[Outcome]) -> Iterator[AffineCut]:
+    """The search does not keep those, so some are made anew, between the designs."""
+    oracle, designs = state.level.subproblem.oracle, np.array([known.design for known in truth])
+    if oracle is None or not truth:
+        return
+    for shares in np.random.default_rng(0).dirichlet([2 / len(truth)] * len(truth), _ORACLE_POINTS):
+        for support in filter(None, oracle.supports(shares @ designs, designs.mean(axis=0))):
+            state.pool.add(support.multiplier(oracle.level))
+            if oracle.level == state.index:
+                yield support.cut
+
+
 def _compare(
     state: SearchState, status: Status, truth: list[Outcome], sense: int, gap: float
 ) -> LevelCheck:
     pool, incumbents = state.pool, state.incumbents
     lifts = state.lifts + sum(pool.add(pooled.multiplier) is not None for pooled in pool.forecasts)
-    quadratics = []
+    others: list[AffineCut | QuadraticCut] = list(_oracle_cuts(state, truth))
     if curvature := state.level.subproblem.curvature:
         lifted = (state.level.lift(p.multiplier) for p in pool.cuts if not p.multiplier.ray)
-        quadratics = list(filter(None, map(curvature.cut, [None, *lifted])))
+        others += filter(None, map(curvature.cut, [None, *lifted]))
     excess = 0.0
     for known in truth:
         if np.isfinite(known.value):
             own = incumbents.solved.get(key(known.design), Outcome(known.design)).bound
-            curved = max((cut.bound(known.design) for cut in quadratics), default=-np.inf)
+            curved = max((cut.bound(known.design) for cut in others), default=-np.inf)
             highest = max(pool.bound(known.design), state.bound, own, curved)
             size = known.tolerance(CHECK) / CHECK
             excess = max(excess, (highest - known.value) / size)

@@ -45,6 +45,10 @@ class DirectStateSolver:
         operator = self._operator()
         size, symmetric = abs(operator), is_symmetric(operator, self._sharing.ranks)
         load = size @ np.random.default_rng(0).uniform(0.5, 1.5, size.shape[0])
+        if not self._sharing.ranks.all(
+            self._sharing.total(load) > 0
+        ):  # MUMPS takes no empty matrix
+            raise self._refusal()
         try:
             factorisation = self._unpivoted(operator, symmetric, load) or Factorisation(
                 operator, symmetric, self._sharing, pivot_threshold=0.01

@@ -36,3 +36,11 @@ def test_a_row_stays_valid_when_its_coefficients_are_too_small_for_an_lp():
     assert row[:2].tolist() == [0, 0]
     for y in designs.listed(1000, ""):
         assert row @ np.r_[y, cut.at(y) / unit] <= limit + 1e-20
+
+
+def test_batches_hold_each_design_once():
+    rows, lower = np.array([[1.0] * 12 + [-2.0]]), np.r_[np.zeros(12), -1]
+    designs = DesignSet.of(lower, np.r_[np.ones(12), 3], -rows, np.array([4.0]), np.array([False]))
+    batches = list(designs.batches())
+    assert len(batches) > 2
+    assert np.array_equal(np.vstack(batches), designs.listed(10**5, ""))

@@ -75,14 +75,6 @@ def test_a_forgotten_boundary_condition():
     assert caught.value.place.startswith("test_refusals.py:")
 
 
-def test_a_large_design_set_inside_the_operator():
-    plate = Plate()
-    kappa = plate.model.piecewise(1 + plate.model.binary("y", 16), blocks(4))
-    plate.laplace = kappa * inner(grad(plate.u), grad(plate.v)) * dx
-    with pytest.raises(banach_gbd.ModelError, match=r"enters an equation.*piecewise.*50,000"):
-        plate.solve()
-
-
 @pytest.mark.parametrize(
     "options", [dict(levels=0), dict(gap=-1), dict(gap=np.nan), dict(method="x"), dict(level=2)]
 )

@@ -3,7 +3,9 @@
 import time
 import traceback
 import warnings
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
+from unittest.mock import patch
 
 import banach_gbd
 from soak.draws import Draws, Variant
@@ -15,6 +17,12 @@ from soak.verdicts import Claim, against_oracle, against_twin, exceeds
 
 FAMILIES = {PdeCase: 50, CvxpyCase: 35, DesignListCase: 5, CbfCase: 10}
 _PATIENCE = 30  # seconds, for models that take a fraction of one
+# At zero, these send a small model down the paths of a large one.
+_SIZES = (
+    "banach_gbd.search.masters.choice._PATIENCE",
+    "banach_gbd.operators.algebra._BAND_STATES",
+    "banach_gbd.operators.subproblem._GUIDE_STATES",
+)
 _TWINS = {
     "other units": Variant(units=2),
     "a redundant constraint": Variant(redundant=True),
@@ -62,14 +70,27 @@ class Trial:
             self.options |= {"solver": "structured", "levels": 1 + self.case.refinable}
         twins = [name for name in _TWINS if self.case.respellable or name != "another spelling"]
         self.second_run = (
-            draws.one_of([*twins, "a limit", "duality"]) if draws.chance(1 / 3) else None
+            draws.one_of([*twins, "a limit", "duality", "every cut"])
+            if draws.chance(1 / 3)
+            else None
         )
         self._solves = draws.one_of([1, 2, 3])
+        self._as_if_large = draws.chance(0.4)
 
     def run(self, variant=None, **options):
         written = self.case.written(variant or Variant())
-        result = banach_gbd.solve(written.problem, time_limit=_PATIENCE, **self.options | options)
+        with self._paths():
+            result = banach_gbd.solve(
+                written.problem, time_limit=_PATIENCE, **self.options | options
+            )
         return written, result, Claim.of(result, written.unit, self.case.key)
+
+    @contextmanager
+    def _paths(self):
+        with ExitStack() as stack:
+            for name in _SIZES if self._as_if_large else ():
+                stack.enter_context(patch(name, 0))
+            yield
 
     def judged(self):
         written, result, claim = self.run()
@@ -101,6 +122,11 @@ class Trial:
         elif self.second_run == "a limit":
             written, result, stopped = self.run(levels=1, iteration_limit=self._solves)
             fault = self.checked(stopped, written, result)[1]
+        elif self.second_run == "every cut" and claim.proven:
+            with self._paths(), suppress(banach_gbd.ModelError):  # free integers cannot be listed
+                check = banach_gbd.check_cuts(written.problem, **self.options)
+                excess = max(level.excess for level in check.levels)
+                fault = excess > 1e-5 and f"one exceeds a value by {excess:.1e} of it"
         elif self.second_run == "duality" and claim.design and len(result.levels) == 1:
             value = banach_gbd.Duality(written.problem, result.design).value / written.unit
             if exceeds(claim.bound, value) or exceeds(value, claim.objective):

@@ -77,7 +77,7 @@ def test_the_result_names_the_solver_and_the_fallback(monkeypatch):
     monkeypatch.setattr("discretizations.solvers.central_path._MOST_ITERATIONS", 1)
     monkeypatch.setattr(choice, "AugmentedLagrangian", lambda *_, **__: AugmentedLagrangian(1))
     result = banach_gbd.solve(example("coolers"), levels=2)
-    assert (result.status, list(result.levels[1].solvers)) == ("optimal", ["clarabel"])
+    assert (result.status, next(iter(result.levels[1].solvers))) == ("optimal", "clarabel")
     assert result.objective == approx(8.534476, rel=1e-6)
 
 

@@ -6,6 +6,7 @@ from dataclasses import fields
 
 import earlier_errors
 import every_cone
+import once_enumerated
 import pytest
 from conftest import ROOT, example
 from pytest import approx
@@ -43,6 +44,16 @@ def test_a_wrong_answer_in_format_1_opens_and_is_corrected(name, tmp_path):
     assert stored.status == "optimal" and stored.objective != approx(right, rel=1e-2)
     result = banach_gbd.solve(problem, out=tmp_path / "run", resume=True)
     assert (result.status, result.objective) == ("optimal", approx(right, rel=2e-4))
+
+
+@pytest.mark.parametrize("kind", once_enumerated.KINDS)
+def test_a_run_from_design_by_design_resumes_with_affine_cuts(kind, tmp_path):
+    run = shutil.copytree(FIXTURES / "format-1-inside" / kind, tmp_path / "run")
+    stored, fresh = banach_gbd.load(run), banach_gbd.solve(once_enumerated.problem(kind), levels=3)
+    for _ in range(2):
+        result = banach_gbd.solve(once_enumerated.problem(kind), levels=3, out=run, resume=True)
+        assert (result.status, result.objective) == ("optimal", approx(fresh.objective, rel=1e-4))
+        assert result.levels[1].objective == approx(stored.objective, rel=1e-4)
 
 
 @pytest.mark.parametrize("name", ["format-1-cones", "format-2-cones"])

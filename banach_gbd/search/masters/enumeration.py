@@ -1,6 +1,7 @@
 """The master for cuts that have no formula in y: list the designs, and visit them best first."""
 
 import heapq
+import logging
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from banach_gbd.search import steps
 from banach_gbd.search.heuristics import Heuristics, some_design
 from banach_gbd.search.state import SearchState
 
+_log = logging.getLogger(__name__)
+
 
 def best_first(state: SearchState) -> None:
     """A set that is too large for one list is searched by swaps first, and has no bound till its
@@ -16,6 +19,11 @@ def best_first(state: SearchState) -> None:
     if (designs := state.designs.table()) is not None:
         state.raise_dual_bound(_search(state, designs, is_all=True))
         return
+    if state.index == 0:
+        message = (
+            "%s, so a very large set of designs is tried one by one: no bound is known before "
+        )
+        _log.warning(message + "the last, so give a time limit", state.level.subproblem.designwise)
     heuristics = Heuristics(state)
     if not state.incumbents.best and (first := some_design(state.designs)) is not None:
         steps.fathom(state, first)

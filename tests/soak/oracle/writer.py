@@ -179,6 +179,11 @@ class OracleWriter:
     def smaller(self, first, second):
         return -self.larger(-first, -second)
 
+    most, least = staticmethod(max), staticmethod(min)
+
+    def inverse(self, data):
+        return Term(lambda points: 1 / data.at(points))
+
     def integral(self, term, place):
         term = Term.of(term)
         points = self._quadrature(place, term.degree, positive=True)

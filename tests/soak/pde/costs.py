@@ -29,6 +29,10 @@ def _linear(s):
     return integrated(s, s.draws.one_of(s.scalars), False, s.w.form)
 
 
+def _compliance(s):
+    return integrated(s, s.draws.one_of(s.works), False, s.w.form) if s.works else _linear(s)
+
+
 def _largest(s):
     quantity = s.draws.one_of(s.scalars)
     value = s.w.norm(quantity.value) if s.draws.chance(0.5) else quantity.value
@@ -58,7 +62,8 @@ def add_cost(s):
             terms.append(value * (price * unit))
         else:
             terms.append(s.w.form(price * unit / s.body.size(place) * value, place))
-    for kind in draws.some_of(_KINDS, {1: 5, 2: 3, 3: 1}):
+    kinds = _KINDS | ({_compliance: 8, _largest: 4} if "passive" in s.roles else {})
+    for kind in draws.some_of(kinds, {1: 5, 2: 3, 3: 1}):
         term = kind(s)
         terms.append(draws.uniform(0.2, 2) * unit / term.unit * term.value)
     s.w.minimize(terms)

@@ -2,6 +2,8 @@
 
 import math
 
+from soak.place import Place
+
 
 def _binary(s):
     s.binaries = list(s.w.binary("y", 3))
@@ -48,6 +50,29 @@ def _sized(s):
 _KINDS = {_binary: 8, _integer: 2, _choice: 2, _candidates: 2, _looked_up: 2, _sized: 2}
 
 
+def _add_terms(s):
+    """Prices and rules that are nonlinear in the design alone."""
+    w, draws = s.w, s.draws
+    first, second, third = (s.strengths[k] for k in draws.rng.permutation(3))
+    term = draws.one_of(
+        [
+            lambda: abs(first - second),
+            lambda: first * second,
+            lambda: first * second * third,
+            lambda: w.most([first, second, third]),
+            lambda: w.least([first, 1 - second]),
+            lambda: abs(first + 0.7 * second - 1.3 * third),
+        ]
+    )()
+    match draws.one_of({"price": 3, "rule": 1, "variation": 1}):
+        case "price":
+            s.costs.append((term, draws.uniform(-0.1, 0.2), None))
+        case "rule":
+            s.state([w.at_most(term, draws.uniform(0.1, 0.9))], None, "rule")
+        case "variation":
+            s.costs.append((w.norm(w.jump(s.by_strip(0.0, 1.0))), 0.05, Place("interior")))
+
+
 def add_design(s):
     draws, w = s.draws, s.w
     kind = draws.one_of(_KINDS)
@@ -55,6 +80,8 @@ def add_design(s):
     s.draw_roles(discrete=kind is not _sized)
     if draws.chance(0.9):
         s.costs += [(strength, draws.uniform(-0.01, 0.1), None) for strength in s.strengths]
+    if kind is not _sized and draws.chance(0.3):
+        _add_terms(s)
     y, unit = s.binaries, draws.unit()
     match draws.one_of({"none": 4, "budget": 3, "exactly": 1, "big_m": 1}) if y else "none":
         case "budget":

@@ -29,7 +29,8 @@ def _control(s, place, continuous=False):
         s.state([bounds], place, "cone", at_once=True)
     elif "switch" in s.roles or draws.chance(0.8):
         top = top * on if "switch" in s.roles else top
-        bounds = [w.at_most(-top if signed else 0.0, q), w.at_most(q, top)]
+        least = top * 0.2 if "product" in s.roles and draws.chance(0.2) else 0.0
+        bounds = [w.at_most(-top if signed else least, q), w.at_most(q, top)]
         if signed and draws.chance(0.5):
             bounds = [w.at_most(w.norm(q), top, affine=False)]
         s.state(bounds, place, "bounds", at_once=True)
@@ -37,6 +38,9 @@ def _control(s, place, continuous=False):
         s.costs.append((w.square(q), price / unit**2, place))
     if draws.chance(0.7):
         s.costs.append((w.square(q), price / unit**2, place))
+    if "product" in s.roles and draws.chance(0.7):  # then it counts only where it is on
+        s.scalars.append(Quantity(q * on, unit, place))
+        return q * on, unit
     s.scalars.append(Quantity(q, unit, place))
     s.rough += [Quantity(q, unit)] * (space[0] == "DG" and place is EVERYWHERE)
     return (q * on if "product" in s.roles else q), unit
@@ -45,16 +49,25 @@ def _control(s, place, continuous=False):
 def _loads(s, test, unit, controlled):
     """Terms for sources of the size `unit`."""
     w, draws, body = s.w, s.draws, s.body
-    terms = [(-s.datum(unit * draws.uniform(1, 5)), test, EVERYWHERE)]
+    load, controlled = s.datum(unit * draws.uniform(1, 5)), controlled and "passive" not in s.roles
+    terms = [(-load, test, EVERYWHERE)]
+    s.works.append((load, unit))
     if "load" in s.roles:
         terms.append((s.by_strip(0.0, unit * draws.uniform(-5, 5)), test, EVERYWHERE))
     if "shape" in s.roles:
         shapes = [s.bump(unit * draws.uniform(-6, 6)) for _ in s.strengths]
         terms.append((w.combination(s.strengths, shapes), test, EVERYWHERE))
-    if draws.chance(0.15):
+    if "passive" not in s.roles and draws.chance(0.5 if "product" in s.roles else 0.15):
         own = draws.unit()
         power = w.real(s.name("power"), -own, draws.one_of([2 * own, math.inf]), in_design=False)
-        terms.append((power * (unit / own), test, draws.one_of(body.strips)))
+        if "product" in s.roles:
+            spelled = draws.spelled(
+                lambda: s.by_strip(0.0, 1.0) * power,
+                lambda: w.piecewise([power * strength for strength in s.strengths], body.strips),
+            )
+            terms.append((spelled * (unit / own), test, EVERYWHERE))
+        else:
+            terms.append((power * (unit / own), test, draws.one_of(body.strips)))
         s.numbers.append(Quantity(power, own, None))
         s.costs.append((w.square(power), 0.02 / own**2, None))
     places = {EVERYWHERE: 6, body.strips[1]: 1, body.right: 2}
@@ -68,8 +81,10 @@ def _loads(s, test, unit, controlled):
 
 
 def _stiffness(s, unit):
+    if "operator" in s.roles and s.draws.chance(0.15):
+        return s.w.inverse(s.by_strip(1 / unit, 3 / unit))
     if "operator" in s.roles:
-        return s.by_strip(unit, unit * s.draws.one_of([-0.7, 1.0, 8.0]))
+        return s.by_strip(unit, unit * s.draws.one_of([-0.7, 1.0, 8.0, -0.999]))
     return s.w.constant(unit) if s.draws.chance(0.7) else unit + s.datum(unit)
 
 
@@ -91,7 +106,9 @@ def _temperature(s, name, driven_by=None):
         )
     if ends != "insulated" and draws.chance(0.3):
         lumped = Place(scheme="vertex") if degree == 1 and draws.chance(0.3) else EVERYWHERE
-        terms.append((_stiffness(s, source / unit) * (u - baseline), v, lumped))
+        pads = "operator" in s.roles and draws.chance(0.5)
+        reaction = s.by_strip(0.0, 20 * source / unit) if pads else _stiffness(s, source / unit)
+        terms.append((reaction * (u - baseline), v, lumped))
     if ends == "robin":
         transfer = (
             conductivity / body.length * (1 + 3 * s.strength() if "operator" in s.roles else 2)
@@ -106,11 +123,18 @@ def _temperature(s, name, driven_by=None):
         _hold(s, u, unit, baseline, ends)
     w.equation([u], terms, singular=ends == "insulated")
     excess = Quantity(u - baseline, unit)
+    _note_work(s, excess)
     s.scalars += [excess] * 3 + [Quantity(u, unit), Quantity(excess.value, unit, body.right)]
     s.vectors.append(Quantity(w.grad(u), unit / body.length))
     s.scalars.append(Quantity(w.inner(w.grad(u), w.normal), unit / body.length, body.left))
     s.numbers.append(Quantity(w.at(u, body.point(draws)) - baseline, unit, None))
     return excess
+
+
+def _note_work(s, moved):
+    """The latest load's work, which is the compliance."""
+    load, unit = s.works.pop()
+    s.works.append(Quantity(load * moved.value, unit * moved.unit))
 
 
 def _hold(s, u, unit, baseline, ends):
@@ -141,6 +165,11 @@ def _coupled(s):
     _temperature(s, "c", driven_by=_temperature(s, "u"))
 
 
+def _load_cases(s):
+    _temperature(s, "u")
+    _temperature(s, "c")
+
+
 def _elasticity(s):
     w, draws, body = s.w, s.draws, s.body
     if body.dimension == 1:
@@ -158,6 +187,7 @@ def _elasticity(s):
         shift = s.strength() if "dirichlet" in s.roles else 1.0
         w.dirichlet(u, 0.2 * unit * shift, body.right, component=0)
     w.equation([u], terms)
+    _note_work(s, Quantity(u[1], unit))
     s.scalars += [Quantity(u[1], unit)] * 2 + [Quantity(w.div(u), unit / body.length)]
     s.vectors.append(Quantity(u, unit))
     s.numbers.append(Quantity(w.at(u[1], body.point(draws)), unit, None))
@@ -169,4 +199,6 @@ def _no_state(s):
 
 
 def add_physics(s):
-    s.draws.one_of({_conduction: 14, _coupled: 2, _elasticity: 3, _no_state: 1})(s)
+    s.draws.one_of({_conduction: 14, _coupled: 2, _load_cases: 1.5, _elasticity: 3, _no_state: 1})(
+        s
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from soak.place import EVERYWHERE, Place
 
 _AFFINE_ROLES = {"switch": 6, "load": 2, "shape": 1, "dirichlet": 1, "relief": 1, "cone": 2}
-_DISCRETE_ROLES = {"operator": 3, "product": 1, "big_m": 1, "nothing": 0.3}
+_DISCRETE_ROLES = {"operator": 3, "product": 2, "big_m": 1, "nothing": 0.3}
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,15 @@ class Sketch:
         self.w, self.draws, self.body = writer, draws, body
         self.scalars, self.vectors, self.numbers, self.rough = [], [], [], []
         self.strengths, self.binaries, self.roles = [], [], set()
-        self.costs, self.statements = [], []
+        self.costs, self.statements, self.works = [], [], []
         self.calibrating, self.has_open_degree = calibrating, False
         self._measured, self._asked, self._names = measured, 0, 0
 
     def draw_roles(self, discrete):
-        self.roles = set(
-            self.draws.some_of(_AFFINE_ROLES | (_DISCRETE_ROLES if discrete else {}), [1, 2, 3])
-        )
+        roles = _AFFINE_ROLES | (_DISCRETE_ROLES if discrete else {})
+        self.roles = set(self.draws.some_of(roles, [1, 2, 3]))
+        if discrete and self.draws.chance(0.2):  # materials, with nothing to control
+            self.roles = {"operator", "passive", self.draws.one_of({"relief": 1, "load": 1, "": 4})}
 
     def name(self, stem):
         self._names += 1

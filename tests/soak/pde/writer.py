@@ -9,6 +9,7 @@ from dolfinx import fem
 
 from banach_gbd import cones as plain_cones
 from discretizations import cones
+from discretizations.modelling.scalars import Scalars
 from soak.place import EVERYWHERE
 
 
@@ -89,6 +90,21 @@ class ModelWriter:
 
     def smaller(self, first, second):
         return ufl.min_value(first, second)
+
+    def most(self, numbers):
+        return self._spelled(
+            lambda: self.model.integral(functools.reduce(ufl.max_value, numbers)),
+            lambda: Scalars.of(numbers, len(numbers)).max(),
+        )
+
+    def least(self, numbers):
+        return self._spelled(
+            lambda: self.model.integral(functools.reduce(ufl.min_value, numbers)),
+            lambda: Scalars.of(numbers, len(numbers)).min(),
+        )
+
+    def inverse(self, data):
+        return self._spelled(lambda: 1 / data, lambda: data**-1)
 
     def form(self, integrand, place):
         return integrand * self._measure(place)
