@@ -15,7 +15,7 @@ from banach_gbd.core.cuts import Multiplier
 from banach_gbd.core.distributed import ranks_of
 from banach_gbd.core.tolerances import FEASIBILITY, VANISHING_ROW
 
-_MOST_CONTROLS, _MOST_ENTRIES = 5_000, 10_000_000
+_MOST_CONTROLS, _MOST_ENTRIES = 5_000, 3_000_000
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,9 @@ class Condensed:
         if ranks_of(program.cost).size > 1 or len(structure.acting) > _MOST_CONTROLS:
             return None
         dense = np.diff(program.rows[:, : program.states].indptr) > 0
-        share = program.states / max(program.states, int(dense.sum()), 1)
-        responses = Responses.of(structure, int(share * _MOST_ENTRIES))
+        if np.count_nonzero(dense) * program.design_size > _MOST_ENTRIES:
+            return None
+        responses = Responses.of(structure)
         if responses is None or responses.errors.any():
             return None
         scales = structure.scales

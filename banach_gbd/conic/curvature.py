@@ -14,14 +14,13 @@ from scipy.sparse.linalg import splu
 from banach_gbd.cones import Zero
 from banach_gbd.conic.lagrangian import cut_of
 from banach_gbd.conic.linearisation import linearise
-from banach_gbd.conic.responses import Responses
+from banach_gbd.conic.responses import LARGEST_TABLE, Responses
 from banach_gbd.conic.structure import Structure
 from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.cuts import Multiplier, QuadraticCut
 from banach_gbd.core.distributed import length, local, norm_bound, ranks_of
 from banach_gbd.core.tolerances import REFINEMENT_STEP, ROUNDING, SEMIDEFINITE
 
-_LARGEST_BASIS = 400_000_000  # entries of the dense map from y to z, on each rank
 _LARGEST_SYSTEM = 30_000  # unknowns, where the optimality system gives only a part of the value
 
 
@@ -43,7 +42,7 @@ class Curvature:
         program = structure.program
         size, count = program.unknowns, program.design_size
         entries = length(program.cost[:size]) * count / ranks_of(program.cost).size
-        if not (count and entries <= _LARGEST_BASIS and program.diagonal.any()):
+        if not (count and entries <= LARGEST_TABLE and program.diagonal.any()):
             return None
         ties = (program.hessian, program.equations, program.rows[program.cones.rows_in(Zero)])
         if not program.vector(np.array([(tie.indices >= size).any() for tie in ties])).any():
@@ -129,7 +128,7 @@ def _least_squares(structure: Structure, square: Sparse) -> tuple[Array, Array] 
     rows, offset = program.rows[equal], local(program.row_offset)[equal]
     touched = square[controls].indices
     coupled = program.vector((touched < controls.start) | (touched >= size)).any()
-    responses = Responses.of(structure, _LARGEST_BASIS)
+    responses = Responses.of(structure)
     basis = np.zeros((len(program.cost), count + 1))
     basis[size:, :count] = np.eye(count)
     tied = coupled or program.vector(structure.acting).any() or not program.states

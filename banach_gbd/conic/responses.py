@@ -12,6 +12,7 @@ from banach_gbd.core.distributed import length, local, ranks_of
 
 _FEW_CONTROLS = 16  # beside two for each design variable
 _BATCH = 8
+LARGEST_TABLE = 400_000_000  # entries on each rank
 
 
 @dataclass(frozen=True)
@@ -26,15 +27,15 @@ class Responses:
     errors: Array
 
     @classmethod
-    def of(cls, structure: Structure, entries: int) -> "Responses | None":
-        """None if many controls act, or if a rank would hold more than so many `entries`."""
+    def of(cls, structure: Structure) -> "Responses | None":
+        """None if many controls act, or if the table would be too large."""
         program = structure.program
         count, acting = len(program.cost) - program.states, np.flatnonzero(structure.acting)
         inputs = np.r_[acting, count - program.design_size : count + 1]
         parts, controls = ranks_of(program.cost).size, length(program.vector(acting))
         if controls > (_FEW_CONTROLS + 2 * program.design_size if parts == 1 else 0):
             return None
-        if length(program.cost[: program.states]) * len(inputs) > parts * entries:
+        if length(program.cost[: program.states]) * len(inputs) > parts * LARGEST_TABLE:
             return None
         states, errors = np.zeros((program.states, len(inputs))), np.zeros(len(inputs))
         if structure.state_solver is not None:

@@ -34,9 +34,9 @@ class Support:
     trials: Sequence[Trial]
     solves: Sequence[tuple[Solve, Solve]]
 
-    def hessian(self) -> Array:
+    def hessian(self, free: Array) -> Array:
         parts = zip(self.trials, self.solves, strict=True)
-        return np.sum([trial.hessian(self.design, solves) for trial, solves in parts], axis=0)
+        return np.sum([trial.hessian(self.design, free, solves) for trial, solves in parts], axis=0)
 
     def multiplier(self, level: int) -> Multiplier:
         """Its cut on any mesh is about as good."""

@@ -56,6 +56,11 @@ class Pencil:
         return load - self.pieces.gathered(factors[self.pieces.owner] * self.offset_forces)
 
     @cached_property
+    def contrast(self) -> float:
+        """About the largest ratio of a factor to its floor."""
+        return float((1 + np.abs(self.pieces.slopes).sum(axis=1) / self.floors).max(initial=1.0))
+
+    @cached_property
     def has_offsets(self) -> bool:
         return bool(self.offsets.any())
 

@@ -12,7 +12,6 @@ from banach_gbd.conic.designwise import DesignwiseCut, DesignwiseSubproblem
 from banach_gbd.conic.lagrangian import cut_of
 from banach_gbd.conic.linearisation import Linearisation, Tangent
 from banach_gbd.conic.program import ConicProgram
-from banach_gbd.conic.scales import Scales
 from banach_gbd.conic.structure import Structure
 from banach_gbd.conic.subproblem import ConicSubproblem
 from banach_gbd.core.arrays import Array, Sparse
@@ -26,9 +25,11 @@ from banach_gbd.operators.lifting import trial_for
 from banach_gbd.operators.oracle import Oracle
 from banach_gbd.operators.pencil import Pencil, pencils_of
 from banach_gbd.operators.pieces import Piece, Pieces
+from banach_gbd.operators.structures import Common
 
 _GUIDE_STATES = 1_200  # a finer mesh's search is steered by a coarser mesh's oracle
 _LARGEST_HESSIAN = 400  # pieces or design variables
+_ALIKE = 200  # the largest contrast at which all designs share their scales
 _RIVALS_DIFFER = 3  # in so many variables, for the cut that is best against them
 _BALANCES = (-12.0, 6.0), 14  # the logarithms of Young's factor that are searched, and the steps
 _ENDLESS = 1e3  # stands in for the logarithm of an infinite loss
@@ -60,8 +61,8 @@ class OperatorSubproblem(DesignwiseSubproblem):
     ) -> None:
         """`designs` are the set, and a point inside it."""
         reason = "the design's part of the operator is not symmetric and definite"
-        super().__init__(lambda design: prepare(self.program_at(design), design), reason)
-        self.program, (self._designs, self._middle) = program, designs
+        super().__init__(self._subproblem_at, reason)
+        self.program, self._prepare, (self._designs, self._middle) = program, prepare, designs
         self.pieces = Pieces(pieces, program.states, program.design_size)
         self.legacy: Legacy | None = None
         self._pencils: list[Pencil] = []
@@ -119,12 +120,18 @@ class OperatorSubproblem(DesignwiseSubproblem):
         equations = sparse.csr_array(self.program.equations + moving)
         return replace(self.program, equations=equations)
 
+    def _subproblem_at(self, design: Array) -> ConicSubproblem:
+        own = self._prepare(self.program_at(design), design)
+        alike = bool(self._pencils) and all(p.contrast <= _ALIKE for p in self._pencils)
+        program, solver = own.structure.program, own.structure.state_solver
+        return replace(own, structure=self._structure.with_equations(program, solver, alike))
+
     @cached_property
-    def _structure(self) -> Structure:
-        """For all that needs no state solve."""
-        return _Unsolved(
-            self.program, self._designs, solvable=lambda: self.latest or self.at(self._inside)
-        )
+    def _structure(self) -> Common:
+        def solvable() -> Structure:
+            return (self.latest or self.at(self._inside)).structure
+
+        return Common(self.program, self._designs, solvable=solvable)
 
     @property
     def _inside(self) -> Array:
@@ -213,17 +220,6 @@ class OperatorSubproblem(DesignwiseSubproblem):
             return pencil.sign[:, None] * found if transposed else found
 
         return solve
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Unsolved(Structure):
-    """It has no state solver, so it takes its scales from one design's program."""
-
-    solvable: Callable[[], ConicSubproblem]
-
-    @cached_property
-    def scales(self) -> Scales:
-        return self.solvable().structure.scales
 
 
 def _least_of(table: Array) -> float:

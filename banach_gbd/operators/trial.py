@@ -103,18 +103,20 @@ class Trial:
         bound[-1] -= ROUNDING * (np.abs(self.load) @ np.abs(w) + np.abs(loss).sum())
         return bound
 
-    def hessian(self, design: Array, solves: tuple[Solve, Solve]) -> Array:
-        """In y, of the best bound for the first column's s and g. It only steers a search."""
+    def hessian(self, design: Array, free: Array, solves: tuple[Solve, Solve]) -> Array:
+        """In the `free` variables, of the best bound for the first column's s and g."""
         pencil, pieces = self.pencil, self.pencil.pieces
-        (stress, force), harmonic = (part[:, 0] for part in self._forces), pencil.at(design)[1]
-        if not len(pieces):
+        moving = np.flatnonzero(pieces.slopes[:, free].any(axis=1))
+        if not len(moving):
             return np.zeros((len(design), len(design)))
-        forces, slopes = pieces.columns(force), pencil.factors[:, :-1]
+        (stress, force), harmonic = (part[:, 0] for part in self._forces), pencil.at(design)[1]
+        forces, slopes = pieces.columns(force)[:, moving], pencil.factors[moving, :-1] * free
         stiff = forces.T @ solves[0](forces, False)
         hessian = slopes.T @ (stiff + stiff.T) @ slopes / 2
-        own, slopes = harmonic * pieces.sums(self.flux[:, 0] * stress), pencil.inverses[:, :-1]
+        own = (harmonic * pieces.sums(self.flux[:, 0] * stress))[moving]
+        slopes = pencil.inverses[moving, :-1] * free
         if own @ (slopes**2).sum(axis=1) > _NEGLIGIBLE * hessian.trace():
-            forces = pieces.columns(stress) * harmonic
+            forces = (pieces.columns(stress) * harmonic)[:, moving]
             hessian += slopes.T @ (np.diag(own) - forces.T @ solves[1](forces, False)) @ slopes
         return hessian / (2 * self.shares[0])
 

@@ -1,6 +1,6 @@
 """Good designs before the proof: rounding a fractional point, and swaps from the best design."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -19,15 +19,18 @@ _SWAPS_FROM = 32  # offered points: a search that ends sooner needs no help
 _PACE = 0.005
 _MOVES = 40  # the variables that are tried in each direction
 
+type Model = Callable[[Array], Array]
+
 
 class Heuristics:
     """A master offers it fractional points. On finer meshes the coarser winner does its job.
 
-    `pace` is the number of solves that it may spend for each point, which goes by their cost.
+    `pace` is the number of solves that it may spend for each point, which goes by their cost. A
+    `model` gives the values of a table of designs, if a master knows those better than the cuts.
     """
 
-    def __init__(self, state: SearchState, pace: float = _PACE) -> None:
-        self._state, self._pace = state, pace
+    def __init__(self, state: SearchState, pace: float = _PACE, model: Model | None = None) -> None:
+        self._state, self._pace, self._model = state, pace, model
         self._offered = self._due = self._spent = 0
         self._centre: bytes | None = None
         self._waiting = np.zeros((0, state.designs.size))
@@ -49,6 +52,8 @@ class Heuristics:
         for _ in range(1 if state.incumbents.best else _ROUNDINGS):
             rays = [cut for cut in state.pool.affine() if cut.feasibility]
             design = nearest_design(state.designs, point, rays, self._relaxed)
+            if design is not None and self._model:
+                design = self._descended(design, self._model)
             if design is None or state.is_fathomed(design):
                 return
             steps.fathom(state, design)
@@ -60,8 +65,8 @@ class Heuristics:
         state, start = self._state, self._state.solves
         while state.solves - start < budget and (best := state.incumbents.best):
             if key(best.design) != self._centre:
-                self._centre, self._waiting = key(best.design), _neighbours(state, best.design)
-            bounds = state.pool.affine_bounds(self._waiting)
+                self._centre, self._waiting = key(best.design), self._neighbours(best.design)
+            bounds = (self._model or state.pool.affine_bounds)(self._waiting)
             hopeful = bounds < state.cutoff
             if not hopeful.any():
                 break
@@ -72,6 +77,32 @@ class Heuristics:
             if not state.is_fathomed(design):
                 steps.fathom(state, design)
         return state.solves - start
+
+    def _descended(self, design: Array, model: Model) -> Array | None:
+        """The end of a path of the model's best swaps, if that is under the cutoff."""
+        value = model(design[None])[0]
+        while len(table := self._neighbours(design)) and (values := model(table)).min() < value:
+            design, value = table[values.argmin()], values.min()
+            steps.poll(self._state)
+        return design if value < self._state.cutoff else None
+
+    def _neighbours(self, design: Array) -> Array:
+        """One step down, one step up, or both; of many, those that do best on their own."""
+        state, moves = self._state, []
+        designs, count = state.designs, state.designs.own.size
+        for sign, end in ((-1, designs.lower), (1, designs.upper)):
+            free = np.random.default_rng(state.solves).permutation(
+                np.flatnonzero((design != end)[:count])
+            )
+            single = sign * (free[:, None] == np.arange(count))
+            if len(single) > _MOVES:
+                moved = designs.completed(design[:count] + single)
+                values = (self._model or state.pool.affine_bounds)(moved)
+                single = single[np.argsort(values, kind="stable")[:_MOVES]]
+            moves.append(np.vstack([np.zeros(count), single]))
+        changes = (moves[0][:, None] + moves[1]).reshape(-1, count)
+        table = designs.completed(design[:count] + changes[changes.any(axis=1)])
+        return table[designs.members(table)]
 
     @cached_property
     def _relaxed(self) -> DesignSet:
@@ -116,19 +147,3 @@ def nearest_design(
         return None
     design = designs.completed(np.round(solution) + 0.0)
     return design if designs.contains(design) else None
-
-
-def _neighbours(state: SearchState, design: Array) -> Array:
-    """One step down, one step up, or both; of many, those that the design's own cut favours."""
-    designs, own = state.designs, state.designs.own
-    cuts = [cut for cut in state.pool.affine() if not cut.feasibility]
-    slope = np.random.default_rng(state.solves).normal(size=designs.size)
-    slope = max(cuts, key=lambda cut: cut.at(design)).slope if cuts else slope
-    moves = []
-    for sign, end in ((-1, designs.lower), (1, designs.upper)):
-        free = np.flatnonzero((design != end)[: own.size])
-        free = free[np.argsort(sign * slope[free], kind="stable")[:_MOVES]]
-        moves.append(np.vstack([np.zeros(own.size), sign * (free[:, None] == np.arange(own.size))]))
-    changes = (moves[0][:, None] + moves[1]).reshape(-1, own.size)
-    table = designs.completed(design[: own.size] + changes[changes.any(axis=1)])
-    return table[designs.members(table)]

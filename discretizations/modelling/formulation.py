@@ -13,6 +13,7 @@ from banach_gbd.frontend import Array, DesignSet, InputError, ModelError
 from discretizations.modelling.atoms import Integral, Product
 from discretizations.modelling.binaries import NoLinearForm
 from discretizations.modelling.degree import degree, quote, symbols_in, terms
+from discretizations.modelling.energy import with_work_for_energy
 from discretizations.modelling.epigraphs import squares
 from discretizations.modelling.expansion import degree_in_cell, derivatives, expand, lowered
 from discretizations.modelling.operator import Term, is_operator_term, operator_terms
@@ -49,7 +50,7 @@ class Formulation:
         if reason is None:
             return cls(written, written, design_set(written))
         with suppress(NoLinearForm):
-            rewriting = Rewriting(written, keep_quadratics=nonconvex is None)
+            rewriting = Rewriting(with_work_for_energy(written), keep_quadratics=nonconvex is None)
             for symbol in _acting(written):  # the report draws them
                 rewriting.expression(symbol)
             statements = rewriting.statements()

@@ -44,6 +44,13 @@ def compliance(p):
     return p.held((1 + 9 * p.on) * p.laplace * dx == p.heat, p.load * p.u * dx)
 
 
+def stored_energy(p):
+    kappa = 1 + 9 * p.on**3
+    return p.held(
+        kappa * p.laplace * dx == p.heat, grad(p.u) ** 2 * kappa / 2 * dx + 0.1 * p.u**2 * dx
+    )
+
+
 def insulators_written_backwards(p):
     return p.held(p.heat - (1 - 0.99 * p.on) * p.laplace * dx == 0, -p.model.at(p.u, (0.7, 0.6)))
 
@@ -118,7 +125,8 @@ def steel_in_si_units(_):
 
 
 MODELS = [
-    compliance, insulators_written_backwards, pads_and_a_wall_temperature, fins_in_kelvin, wind,
+    compliance, stored_energy, insulators_written_backwards, pads_and_a_wall_temperature, wind,
+    fins_in_kelvin,
     least_price_under_limits, curved_cost, worst_of_two_load_cases, inserts_that_heat,
     controls_beside, free_control_beside, layers_and_materials, steel_in_si_units,
 ]  # fmt: skip
@@ -145,6 +153,14 @@ def test_other_operators_stay_design_by_design(term):
     model = p.held(term(p) * dx == p.heat, p.u**2 * dx)
     assert model.discretize().solving.subproblem.designwise
     assert banach_gbd.check_cuts(model, levels=2).passed
+
+
+@pytest.mark.parametrize(("weight", "wall"), [(2.0, 0.0), (1.0, 3.0)])
+def test_another_energy_than_the_equations_own_is_not_taken_for_its_work(weight, wall):
+    p = Plate()
+    energy = (1 + weight * p.on) * inner(grad(p.u), grad(p.u)) * dx
+    model = p.held((1 + p.on) * p.laplace * dx == p.heat, energy, wall)
+    assert model.discretize().solving.subproblem.designwise
 
 
 def test_a_void_that_makes_a_design_singular_is_named():

@@ -3,7 +3,7 @@
 The oracle's cuts prove the bounds. Its Hessians only choose the points at which it is asked.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,7 +15,7 @@ from banach_gbd.search import steps
 from banach_gbd.search.heuristics import Heuristics
 from banach_gbd.search.linear_model import centre, relaxed
 from banach_gbd.search.masters.branching import Box, PseudoCosts, Relaxed, branch_and_bound
-from banach_gbd.search.masters.node_program import Rows, Step, minimise
+from banach_gbd.search.masters.node_program import Active, Rows, Step, minimise
 from banach_gbd.search.state import SearchState
 
 _ROOT_STEPS, _STEPS, _GUIDED_STEPS = 20, 2, 4
@@ -34,7 +34,7 @@ class _Bundle:
     cuts: Array
     rays: Array
     price: float = 0.0
-    active: Array | None = None
+    active: Active = field(default_factory=Active)
 
 
 def search_newton(state: SearchState, oracle: Oracle) -> None:
@@ -74,7 +74,7 @@ class _Newton:
         ):
             asked = bundle.point
             value, ray = self._ask(asked)
-            bundle, hessian = self._extended(bundle, value, ray)
+            bundle, hessian = self._extended(bundle, value, ray, box.lower < box.upper)
             if (step := self._step(hessian, bundle, box)) is None:
                 if not self._guided:
                     return None
@@ -116,32 +116,28 @@ class _Newton:
             return None, None
 
     def _extended(
-        self, bundle: _Bundle, value: Support | None, ray: Support | None
+        self, bundle: _Bundle, value: Support | None, ray: Support | None, free: Array
     ) -> tuple[_Bundle, Array]:
         hessian = np.zeros((len(bundle.point),) * 2)
         if value:
-            hessian += value.hessian()
+            hessian += value.hessian(free)
             bundle = replace(bundle, cuts=np.vstack([_table(value.cut), bundle.cuts]))
         if ray:
             size = np.abs(ray.cut.slope).max() or abs(ray.cut.constant) or 1.0
-            hessian += bundle.price / size * ray.hessian() if bundle.price else 0.0
+            hessian += bundle.price / size * ray.hessian(free) if bundle.price else 0.0
             bundle = replace(bundle, rays=np.vstack([_table(ray.cut) / size, bundle.rays]))
         return bundle, hessian + _DAMPING * np.diag(np.abs(hessian.diagonal()))
 
     def _step(self, hessian: Array, bundle: _Bundle, box: Box) -> Step | None:
-        rows, count = (
-            self._rows.with_rows(bundle.rays[:, :-1], -bundle.rays[:, -1]),
-            len(self._rows.most),
-        )
-        known = np.zeros(0, int) if bundle.active is None else bundle.active
-        active = np.r_[known, count : len(rows.most)]
+        rows = self._rows.with_rows(bundle.rays[:, :-1], -bundle.rays[:, -1])
         cuts = bundle.cuts if len(bundle.cuts) else np.zeros((1, len(hessian) + 1))
-        return minimise(hessian, -hessian @ bundle.point, cuts, rows, box, active)
+        return minimise(hessian, -hessian @ bundle.point, cuts, rows, box, bundle.active)
 
     def _after(self, bundle: _Bundle, step: Step) -> _Bundle:
         known, own = np.split(step.weights, [len(step.weights) - len(bundle.rays)])
         cuts = bundle.cuts[step.shares > 0] if len(bundle.cuts) else bundle.cuts
-        return _Bundle(step.point, cuts, bundle.rays[own > 0], own.sum(), np.flatnonzero(known))
+        active = replace(step, weights=known).active
+        return _Bundle(step.point, cuts, bundle.rays[own > 0], own.sum(), active)
 
     def _lift(self, value: Support | None, ray: Support | None) -> None:
         for support in filter(None, (ray, value)):
@@ -157,7 +153,7 @@ class _Newton:
         order = np.argsort(-cuts @ np.append(bundle.point, 1.0))[: 4 * size]
         cuts = cuts[order] if len(cuts) else np.zeros((1, size + 1))
         metric = _POOL_METRIC * np.abs(cuts[0, :-1]).max() * np.eye(size)
-        step = minimise(metric, -metric @ bundle.point, cuts, self._rows, box, np.zeros(0, int))
+        step = minimise(metric, -metric @ bundle.point, cuts, self._rows, box, Active())
         return None if step is None else step.cut if len(self._pooled) else self._nothing
 
     def _catch_up(self) -> None:

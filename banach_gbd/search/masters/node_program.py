@@ -1,7 +1,7 @@
 """The quadratic program of one node, and the cut that its multipliers prove."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import daqp
 import numpy as np
@@ -17,6 +17,7 @@ _INFINITE = 1e30  # DAQP's own
 # DAQP needs a definite Hessian, in y and in the excess over the first cut. No bound uses these.
 # It fails with the least ridge where the gradient has a large part without curvature.
 _RIDGES, _EXCESS_RIDGE = (1e-9, 1e-6), 1e-4
+_SENSES = np.array([0, 1, 3], np.intc)  # DAQP's flags for the sides
 _EVERY_ROW = 4  # times the number of variables
 _ROWS_PER_ROUND = 20
 
@@ -54,43 +55,70 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Active:
+    """What has bound in a like program: some `rows`, and `sides` for those and for the variables.
+
+    A side is 1 for the upper limit, −1 for the lower, and 0 for neither.
+    """
+
+    rows: Array = field(default_factory=lambda: np.zeros(0, np.int32))
+    sides: Array | None = None
+
+
+@dataclass(frozen=True)
 class Step:
     """Wherever the rows hold, `cut` lies below the largest of the cuts, by weak duality.
 
-    `shares` are the weights of the cuts, and `weights` those of the rows.
+    `shares` are the weights of the cuts, `weights` those of the rows, and `pressed` the sides of
+    the variables.
     """
 
     point: Array
     cut: AffineCut
     shares: Array
     weights: Array
+    pressed: Array
+
+    @property
+    def active(self) -> Active:
+        rows = self.weights.nonzero()[0].astype(np.int32)
+        return Active(
+            rows, np.concatenate([self.pressed, np.sign(self.weights[rows]).astype(np.int8)])
+        )
 
 
 def minimise(
-    hessian: Array, linear: Array, cuts: Array, rows: Rows, box: Box, active: Array
+    hessian: Array, linear: Array, cuts: Array, rows: Rows, box: Box, active: Active
 ) -> Step | None:
     """½ yᵀ hessian y + linear·y + the largest of cuts @ (y, 1). None if the rows empty the box.
 
     Of many rows, only the `active` ones and those that turn out to be violated are used.
     """
-    if len(rows.most) <= _EVERY_ROW * len(linear):
-        return _minimise(hessian, linear, cuts, rows, box)
+    size, count = len(linear), len(rows.most)
+    sides = np.zeros(size + count, np.int8)
+    if active.sides is not None:
+        sides[:size], sides[size + active.rows] = active.sides[:size], active.sides[size:]
+    if count <= _EVERY_ROW * size:
+        return _minimise(hessian, linear, cuts, rows, box, sides)
+    chosen = active.rows
     while True:
-        chosen = active
-        if (step := _minimise(hessian, linear, cuts, rows[chosen], box)) is None:
+        own = np.concatenate([sides[:size], sides[size + chosen]])
+        if (step := _minimise(hessian, linear, cuts, rows[chosen], box, own)) is None:
             return None
         excess = rows.excess(step.point)
         excess[chosen] = 0
         violated = np.flatnonzero(excess > 10 * LP_ACCURACY)
         if not len(violated):
             break
-        active = np.r_[chosen, violated[np.argsort(-excess[violated])[:_ROWS_PER_ROUND]]]
-    weights = np.zeros(len(rows.most))
+        chosen = np.r_[chosen, violated[np.argsort(-excess[violated])[:_ROWS_PER_ROUND]]]
+    weights = np.zeros(count)
     weights[chosen] = step.weights
-    return Step(step.point, step.cut, step.shares, weights)
+    return replace(step, weights=weights)
 
 
-def _minimise(hessian: Array, linear: Array, cuts: Array, rows: Rows, box: Box) -> Step | None:
+def _minimise(
+    hessian: Array, linear: Array, cuts: Array, rows: Rows, box: Box, sides: Array
+) -> Step | None:
     is_free = box.lower < box.upper
     free, point = is_free.nonzero()[0], np.where(is_free, 0.0, box.lower)
     slopes, size, others = cuts[:, :-1], len(free), len(cuts) - 1
@@ -109,22 +137,27 @@ def _minimise(hessian: Array, linear: Array, cuts: Array, rows: Rows, box: Box) 
     room = (cuts[0, -1] - cuts[1:, -1] - steps @ point) / unit
     most = np.concatenate([box.upper[free], [np.inf], room, rows.most - used])
     least = np.concatenate([box.lower[free], [0.0], room - np.inf, rows.least - used])
-    ends = np.minimum(most, _INFINITE), np.maximum(least, -_INFINITE), np.zeros(len(most), np.intc)
+    ends = np.minimum(most, _INFINITE), np.maximum(least, -_INFINITE)
+    known = np.concatenate([sides[free], np.zeros(others + 1, np.int8), sides[len(point) :]])
+    known[size + others + 1 :] *= matrix[others:].any(axis=1)
+    sense = _SENSES[known]
     cost, own = np.append(gradient / unit, 1.0 * bool(others)), curvature.diagonal()[:-1].copy()
     middle, steepest = (least[:size] + most[:size]) / 2, np.abs(cost[:-1]).max(initial=1.0)
     for ridge in (np.where(own > 0, _RIDGES[0], _RIDGES[1] * steepest), _RIDGES[1] * steepest):
         curvature.flat[: -1 : size + 2] = own + ridge
         cost[:-1] = gradient / unit - ridge * middle
         solution, _, flag, info = daqp.solve(
-            curvature, cost, matrix, *ends, primal_tol=LP_ACCURACY / 10
+            curvature, cost, matrix, *ends, sense, primal_tol=LP_ACCURACY / 10
         )
-        duals = np.asarray(info["lam"])[size:]
+        duals, sense = np.asarray(info["lam"]), 0 * sense
         if flag > 0 and np.isfinite(solution).all() and np.isfinite(duals).all():
             point[free] = solution[:-1]
             break
         if (inside := _inside(rows, box)) is None:
             return None
         point, duals = inside.copy(), np.zeros(len(duals))
+    pressed = np.zeros(len(point), np.int8)
+    pressed[free], duals = np.sign(duals[:size]), duals[size:]
     shares = np.maximum(duals[: others + 1], 0.0)
     shares[0] = max(-duals[0], 0.0) if shares[1:].any() else 1.0
     total = shares.sum()
@@ -133,7 +166,7 @@ def _minimise(hessian: Array, linear: Array, cuts: Array, rows: Rows, box: Box) 
     weights, limits = np.where(np.isfinite(limits), [weights, limits], 0.0)
     mean = shares @ cuts / total
     cut = AffineCut(float(mean[-1] - weights @ limits), mean[:-1] + weights @ rows.matrix)
-    return Step(point, cut, shares / total, weights)
+    return Step(point, cut, shares / total, weights, pressed)
 
 
 def _inside(rows: Rows, box: Box) -> Array | None:

@@ -69,7 +69,7 @@ class OuterModel:
     def of(cls, state: SearchState) -> "OuterModel | None":
         """Only for a program that is small, and whose numbers an LP solver can be trusted with."""
         program = steps.condensed(state) if state.gap >= OUTER_GAP else None
-        if program is None or not (program.rows.nnz and state.designs.bounded):
+        if program is None or not state.designs.bounded:
             return None
         unit, entries = eta_unit(state), np.abs(program.rows[~program.dense].data)
         seen = [state.level.lift(p.multiplier) for p in state.pool.cuts if not p.multiplier.ray]

@@ -5,11 +5,11 @@ import numpy as np
 from banach_gbd.cones import Nonnegative
 from banach_gbd.core.arrays import Array
 from banach_gbd.core.cuts import AffineCut, QuadraticCut
-from banach_gbd.core.tolerances import LP_COEFFICIENT, SMALLEST_GAP
+from banach_gbd.core.tolerances import LP_ACCURACY, LP_COEFFICIENT, SMALLEST_GAP
 from banach_gbd.search import steps
 from banach_gbd.search.heuristics import Heuristics
 from banach_gbd.search.masters.branching import Box, PseudoCosts, Relaxed, branch_and_bound
-from banach_gbd.search.masters.node_program import Rows, minimise
+from banach_gbd.search.masters.node_program import Active, Rows, minimise
 from banach_gbd.search.state import SearchState
 
 _ROOT_CUTS = 20
@@ -30,7 +30,8 @@ def search_quadratic(state: SearchState, relaxation: "QuadraticRelaxation") -> N
         close = outcome.bound - root.estimate <= _CLOSE_ENOUGH * abs(root.estimate)
         if close or outcome.multiplier is None:
             break
-    branch_and_bound(state, relaxation, PseudoCosts(state.designs.size), Heuristics(state, _PACE))
+    heuristics = Heuristics(state, _PACE, relaxation.values)
+    branch_and_bound(state, relaxation, PseudoCosts(state.designs.size), heuristics)
 
 
 class QuadraticRelaxation:
@@ -42,22 +43,31 @@ class QuadraticRelaxation:
     def __init__(self, state: SearchState, first: QuadraticCut, exact: bool) -> None:
         self.state, self.hessian, self.exact = state, first.hessian, exact
         self._cuts, self._seen = np.r_[first.slope, first.constant][None, :], 0
-        self._rows = Rows.of(state.designs).with_rows(*_state_rows(state))
+        described = Rows.of(state.designs)
+        self._rows, self._described = described.with_rows(*_state_rows(state)), len(described.most)
 
     def cuts(self) -> list[QuadraticCut]:
         self._catch_up()
         return [QuadraticCut(cut[-1], cut[:-1], self.hessian) for cut in self._cuts]
 
-    def solve(self, box: Box, memory: tuple[Array, Array] | None) -> Relaxed | None:
+    def values(self, designs: Array) -> Array:
+        """Infinite where a row that is not the design set's own fails."""
         self._catch_up()
-        chosen, active = memory or (np.array([len(self._cuts) - 1]), np.zeros(0, int))
+        affine = (designs @ self._cuts[:, :-1].T + self._cuts[:, -1]).max(axis=1)
+        rows = self._rows[np.arange(self._described, len(self._rows.most))]
+        kept = np.all(designs @ rows.matrix.T <= rows.most + LP_ACCURACY, axis=1)
+        return np.where(kept, affine + ((designs @ self.hessian) * designs).sum(axis=1) / 2, np.inf)
+
+    def solve(self, box: Box, memory: tuple[Array, Active] | None) -> Relaxed | None:
+        self._catch_up()
+        chosen, active = memory or (np.array([len(self._cuts) - 1]), Active())
         while True:
             step = minimise(
-                self.hessian, np.zeros(len(box.lower)), self._cuts[chosen], self._rows, box, active
+                self.hessian, 0 * box.lower, self._cuts[chosen], self._rows, box, active
             )
             if step is None:
                 return None
-            used, active = chosen[step.shares > 0], np.flatnonzero(step.weights)
+            used, active = chosen[step.shares > 0], step.active
             if len(self._cuts) == 1:
                 break
             values = self._cuts[:, :-1] @ step.point + self._cuts[:, -1]
@@ -70,8 +80,8 @@ class QuadraticRelaxation:
         cut = AffineCut(step.cut.constant - float(pull @ step.point) / 2, step.cut.slope + pull)
         return Relaxed(cut, box.least(cut), step.point, (used, active))
 
-    def bequeath(self, box: Box, parent: Relaxed) -> tuple[Array, Array]:
-        memory: tuple[Array, Array] = parent.memory
+    def bequeath(self, box: Box, parent: Relaxed) -> tuple[Array, Active]:
+        memory: tuple[Array, Active] = parent.memory
         return memory
 
     def _catch_up(self) -> None:
