@@ -39,6 +39,8 @@ nav:
   - Mathematics:
       - method.md
       - mathematics/cuts.md
+      - mathematics/operators.md
+      - mathematics/linear-forms.md
       - mathematics/masters.md
       - mathematics/solvers.md
       - mathematics/verification.md

@@ -57,6 +57,14 @@ def cbf(path, **options):
     }
 
 
+def scip_cbf(path, time_limit):
+    import peers
+
+    run = peers.scip_conic(banach_gbd.read_cbf(path), time_limit)
+    start = time.perf_counter()
+    return {"run": run and run() | {"seconds": time.perf_counter() - start}}
+
+
 def peer(solver, name, parameters, **arguments):
     import peers
 

@@ -1,10 +1,12 @@
 """General solvers on our own discretisation. Each function sets up, and returns the timed part."""
 
 import time
+from itertools import batched
 
 import numpy as np
 from scipy import sparse
 
+from banach_gbd import cones
 from banach_gbd.conic.instance import Instance
 from banach_gbd.conic.reference import Attempt, run_clarabel
 from banach_gbd.conic.standard_form import StandardForm
@@ -92,6 +94,45 @@ def scip(level, time_limit):
     objective += pyscipopt.quicksum(c * x for c, x in zip(program.cost, z, strict=True) if c)
     scale = 100 / level.subproblem.structure.scales.objective
     return minimised(model, scale * (objective + program.constant), scale, time_limit)
+
+
+def scip_conic(problem, time_limit):
+    """A CBF file's program in SCIP's own nonlinear constraints. None with a semidefinite cone."""
+    import pyscipopt
+
+    program, model = problem.written, pyscipopt.Model()
+    if any(isinstance(block.cone, cones.Semidefinite) for block in program.cones.blocks):
+        return None
+    whole = set(program.integers.tolist())
+    z = [model.addVar(vtype="I" if k in whole else "C", lb=None) for k in range(len(program.cost))]
+    sums = [
+        pyscipopt.quicksum(a * z[j] for a, j in zip(row.data, row.indices, strict=True)) + offset
+        for row, offset in zip(program.rows, program.offset, strict=True)
+    ]
+    for block, where in program.cones:
+        for point in batched(sums[where], block.cone.size):
+            _add_cone(model, block.cone, point)
+    objective = pyscipopt.quicksum(c * x for c, x in zip(program.cost, z, strict=True) if c)
+    return minimised(model, objective + program.constant, problem.sense, time_limit)
+
+
+def _add_cone(model, cone, point):
+    import pyscipopt
+
+    if cone.size == 1:
+        model.addCons(point[0] == 0 if isinstance(cone, cones.Zero) else point[0] >= 0)
+        return
+    entries = [model.addVar(lb=0 if height else None) for height in cone.heights()]
+    for entry, total in zip(entries, point, strict=True):
+        model.addCons(entry == total)
+    first, second, *rest = entries
+    if isinstance(cone, cones.Exponential):
+        model.chgVarLb(second, 1e-9)
+        model.addCons(second * pyscipopt.exp(first / second) <= rest[0])
+    elif isinstance(cone, cones.RotatedLorentz):
+        model.addCons(pyscipopt.quicksum(x * x for x in rest) <= 2 * first * second)
+    else:
+        model.addCons(pyscipopt.quicksum(x * x for x in (second, *rest)) <= first * first)
 
 
 def scip_reduced(level, time_limit):

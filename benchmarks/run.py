@@ -4,11 +4,13 @@ python benchmarks/run.py [ROW]... [--seed N] [--plot FILE]
 """
 
 import argparse
+import csv
 import json
 import os
 import subprocess
 import sys
 from functools import cache
+from itertools import product
 from pathlib import Path
 from statistics import median
 
@@ -17,6 +19,7 @@ from kinds import KINDS
 THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 PEER_SECONDS = {"bonmin": 400, "scip": 120}
 DATA = {"seed": 0}
+CASES = Path(__file__).parents[2] / "shared" / "cases"
 
 
 @cache
@@ -193,8 +196,49 @@ def elasticity():
 
 
 def huge_design_set():
-    run = ours("heaters", 1, options={"time_limit": 600}, n=32, m=16, budget=16)
-    row("`heaters`, n=32 m=16 budget=16", run)
+    for m, target in ((16, ""), (32, "gap 1 % in 600 s")):
+        run = ours("heaters", 1, options={"time_limit": 600}, n=32, m=m, budget=m)
+        row(f"`heaters`, n=32 m={m} budget={m}", run, target=target)
+
+
+def inserts():
+    for kind, cost in product(("conduction", "pads"), ("energy", "tracking", "hottest")):
+        run = ours("inserts", 6, kind=kind, cost=cost)
+        case = f"`inserts`, {kind}, {cost}, n = 512; {run['levels'][0][2]} solves at n = 16"
+        in_simulations(case, run, "10; 300 solves", n=512)
+
+
+def many_inserts():
+    hottest = {"cost": "hottest", "n": 24, "m": 6, "budget": 9}
+    for name, levels, seconds, target, parameters in (
+        ("inserts", 4, 60, "closed", {"kind": "pads", "m": 8, "budget": 8}),
+        ("inserts", 1, 300, "gap 2 %", {"m": 8, "budget": 16}),
+        ("inserts", 1, 300, "gap 5 %", hottest | {"kind": "pads"}),
+        ("inserts", 1, 300, "gap 5 %", hottest),
+    ):
+        _within(name, levels, seconds, target, parameters)
+
+
+def cantilever():
+    for soft in (0.01, 0.1):
+        _within("cantilever", 1, 300, "gap 2 %", {"m": 8, "budget": 40, "soft": soft})
+
+
+def _within(name, levels, seconds, target, parameters):
+    run = ours(name, levels, options={"time_limit": seconds}, **parameters)
+    case = " ".join([f"`{name}`,", *(f"{k}={v}" for k, v in parameters.items())])
+    case += f", {levels} levels" * (levels > 1)
+    row(case, run, target=f"{target} in {seconds} s")
+
+
+def search_scripts():
+    """Each exits with 0 if the product gives the value that it knows, within its own time limit."""
+    scripts = sorted((CASES / "faults" / "search").glob("*.py"))
+    variables = os.environ | dict.fromkeys(THREADS, "1")
+    codes = [
+        subprocess.run([sys.executable, script], env=variables).returncode for script in scripts
+    ]
+    summary("the scripts of `faults/search`", f"{codes.count(0)} of {len(codes)} pass", "all")
 
 
 def audit():
@@ -205,12 +249,17 @@ def audit():
 
 
 def hard_cbf():
-    folder = Path(__file__).parents[2] / "shared" / "cases" / "cbf"
-    for name, published in (("tls2", 5.3), ("sssd-strong-15-4", 327997.917)):
-        if (path := folder / f"{name}.cbf.gz").exists():
-            run = measure("cbf", path=str(path), time_limit=60)
-            bounds = f"between {run['bound']:.7g} and {run['objective']:.7g}"
-            row(f"`{name}`", run, f"published: {published:.7g}", bounds, "true bounds")
+    files = [CASES / "cbf" / f"{name}.cbf.gz" for name in ("tls2", "sssd-strong-15-4")]
+    for path in filter(Path.exists, [*files, *sorted((CASES / "cbf-harder").glob("*.gz"))]):
+        with (path.parent / "expected.tsv").open() as table:
+            published = {line["name"]: line for line in csv.DictReader(table, delimiter="\t")}
+        run, case = measure("cbf", path=str(path), time_limit=60), f"`{path.name.split('.')[0]}`"
+        if abs(run["objective"] / float(published[path.name]["objective"]) - 1) > 2e-4:
+            case += ", not at the published value"
+        if other := measure("scip_cbf", path=str(path), time_limit=60).get("run"):
+            against(case, run, "SCIP", other, "closed in 60 s")
+        else:
+            row(case, run, "SCIP has no semidefinite cone", target="closed in 60 s")
 
 
 def plot(path):
@@ -231,6 +280,7 @@ def plot(path):
 
 ROWS = [heaters, kinds, growth, two_ranks, busy, many_heaters, coolers, hotspot, elasticity, audit]
 ROWS += [membrane, sources, responses, general_solvers, huge_design_set, hard_cbf]
+ROWS += [inserts, many_inserts, cantilever, search_scripts]
 
 if __name__ == "__main__":
     by_name = {function.__name__: function for function in ROWS}
