@@ -113,7 +113,7 @@ def _oracle_cuts(state: SearchState, truth: list[Outcome]) -> Iterator[AffineCut
         return
     for shares in np.random.default_rng(0).dirichlet([2 / len(truth)] * len(truth), _ORACLE_POINTS):
         for support in filter(None, oracle.supports(shares @ designs, designs.mean(axis=0))):
-            state.pool.add(support.multiplier(oracle.level))
+            state.pool.add(support.multiplier())
             if oracle.level == state.index:
                 yield support.cut
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from banach_gbd.core.arrays import Array, Sparse
+from banach_gbd.core.arrays import Array, Sparse, as_run
 from banach_gbd.core.tolerances import SEMIDEFINITE
 
 # Shares of the diagonal to try. Mass matrices of linear elements on simplices allow one half.
@@ -66,12 +66,8 @@ def separable_curvature(hessian: Sparse, controls: slice) -> Array:
     coupled = np.flatnonzero(~alone)
     if len(coupled):
         index = coupled + controls.start
-        span = slice(index[0], index[-1] + 1)
-        among = (
-            hessian[span, span]
-            if span.stop - span.start == len(index)
-            else hessian[index][:, index]
-        )
+        run = as_run(index)
+        among = hessian[run, run] if isinstance(run, slice) else hessian[index][:, index]
         if among.nnz == entries[coupled].sum():
             share = next((s for s in _DIAGONAL_SHARES if is_semidefinite(among, s)), 0.0)
             curvature[coupled] = share * diagonal[coupled]

@@ -21,12 +21,16 @@ type Solve = Callable[[Array, bool], Array]  # of columns, and whether transpose
 
 
 class Algebra(Protocol):
-    """A front end's direct methods for large sparse matrices."""
+    """A front end's methods for the large sparse matrices of one mesh."""
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether its solvers factor, and so have no error but rounding."""
 
     def solver(self, matrix: Sparse) -> StateSolver: ...
 
     def is_definite(self, matrix: Sparse) -> bool:
-        """Whether a symmetric matrix is positive definite."""
+        """Whether it can show a symmetric matrix to be positive definite."""
 
 
 def solve_with(solver: StateSolver) -> Solve:
@@ -77,6 +81,20 @@ class Family:
             return np.asarray(found[0][position])
 
         return solve
+
+    def bounded(self, factors: Array) -> Callable[[Array], tuple[Array, Array]]:
+        """Solves with the symmetric operator, and bounds the energy of each column's error."""
+        if self.is_banded or self.algebra.is_direct:
+            solve = self.factored(factors, skewed=False)
+            return lambda rights: (solve(rights, False), np.zeros(rights.shape[1]))
+        matrix = self.matrix(factors, skewed=False)
+        solver, norm = self.algebra.solver(matrix), sizes_of(matrix).sum(axis=1).max()
+
+        def iterated(rights: Array) -> tuple[Array, Array]:
+            solutions, errors = zip(*solver.solve_all(list(rights.T), False), strict=True)
+            return np.array(solutions).T, np.sqrt(norm) * np.array(errors)
+
+        return iterated
 
     def roughly(self, factors: Array, skewed: bool) -> "Rough":
         return Rough(self, factors, skewed and bool(self.skew.nnz))

@@ -19,6 +19,15 @@ from banach_gbd.operators.pencil import Pencil
 _RETREATS = (1.05, 1.5, 3.0, 10.0, 100.0)
 
 
+def input_sizes(structure: Structure) -> Array:
+    """How far each control and each design variable may move."""
+    lower, upper = widest_bounds(structure)[1]
+    sizes, designs = upper - lower, structure.designs
+    if not np.all(usable := np.isfinite(sizes) & (sizes > 0)):
+        sizes = np.where(usable, sizes, structure.scales.unknowns[structure.controls])
+    return np.r_[sizes, np.maximum(designs.upper - designs.lower, 1.0)]
+
+
 def input_weights(pencil: Pencil, sizes: Array) -> Array | None:
     """Weights with ‖inputs @ d‖² ≤ Σ weight·d², in the inverse of the softest operator.
 
@@ -27,8 +36,13 @@ def input_weights(pencil: Pencil, sizes: Array) -> Array | None:
     used, weights = np.unique(pencil.inputs.indices), np.zeros(len(sizes))
     if not len(used):
         return weights
-    inputs, (floors, solve) = pencil.inputs[:, used], pencil.reference
-    softest = pencil.family.matrix(floors, skewed=False)
+    if not pencil.family.algebra.is_direct:
+        return None
+
+    def solve(rights: Array, transposed: bool) -> Array:
+        return pencil.softest(rights)[0]
+
+    inputs, softest = pencil.inputs[:, used], pencil.family.matrix(pencil.floors, skewed=False)
     response = np.abs(solve((abs(inputs) @ sizes[used])[:, None], False))[:, 0]
     shape = abs(inputs).T @ (response + 0.1 * response.mean()) / sizes[used]
     shape *= largest_ratio(lambda u: inputs @ (inputs.T @ u / shape[:, None]), softest, solve)
@@ -41,20 +55,20 @@ def input_weights(pencil: Pencil, sizes: Array) -> Array | None:
 
 
 class InputLoss:
-    """Σ weight·(z − z̄)² over the controls and the design, beyond what the Lagrangian rises."""
+    """Σ weight·(z − anchor)² over the controls and the design, beyond what the Lagrangian rises."""
 
     def __init__(
-        self, structure: Structure, lagrangian: Linearisation, multiplier: Multiplier
+        self, structure: Structure, lagrangian: Linearisation, multiplier: Multiplier, anchor: Array
     ) -> None:
         self._structure, self._design = structure, multiplier.design
         box, separable = structure.box, lagrangian.separable
-        self._here, self._curvature = multiplier.point[structure.controls], separable.curvature
+        self._here, self._curvature = anchor[: len(box.switch)], separable.curvature
         charged = charge_loose_controls(structure, lagrangian, multiplier)
         reduced = lagrangian.reduced if charged is None else charged[0]
         slides, widest = widest_bounds(structure)
         self._cases = []
         for ends in (box.opened(multiplier.design), (box.lower.offset, box.upper.offset)):
-            least = separable.least(reduced, *ends, self._here)
+            least = separable.least(reduced, *ends, multiplier.point[structure.controls])
             q = np.where(np.isfinite(least.q), least.q, 0.0)
             force = np.where(slides, 0.0, self._curvature * q + least.reduced)
             self._cases.append((q, force, *np.where(slides, widest, ends)))

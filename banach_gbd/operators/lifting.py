@@ -32,8 +32,7 @@ def trial_for(
             pencil, load, np.eye(2)[0], np.vstack([u.T, p.T]).T, np.vstack([u.T, -p.T]).T, mean
         )
     elif family.coarser is None:
-        solves = family.factored(mean, skewed=True), family.factored(harmonic, skewed=False)
-        both = Trial.solved(pencil, design, load, goal[:, None], solves)
+        both = Trial.solved(pencil, design, load, goal[:, None], pencil.solves(design))
     elif share := _multiple(pencil, load, goal):
         w = share * family.roughly(mean, skewed=False)(load, state)[:, None]
         return Trial.of(pencil, load, np.array([share]), 2 * w, 0 * w, harmonic)
@@ -43,6 +42,12 @@ def trial_for(
     even = sizes[1] / sizes[0] if sizes.all() else 1.0
     share = best_share(*both.form(rivals), np.ones(1), even)
     return both.combined(np.array([[share, 0.0], [1.0, 1.0]])[:, : 1 + bool(pencil.inputs.nnz)])
+
+
+def adjoint_for(pencil: Pencil, design: Array, goal: Array, exact: Solve | None) -> Array:
+    if exact:
+        return exact(goal[:, None], True)[:, 0]
+    return pencil.family.roughly(pencil.at(design)[0], skewed=True)(goal, None, transposed=True)
 
 
 def _multiple(pencil: Pencil, load: Array, goal: Array) -> float:
@@ -57,7 +62,7 @@ def _multiple(pencil: Pencil, load: Array, goal: Array) -> float:
 def _balanced(
     pencil: Pencil, design: Array, load: Array, goal: Array, state: Array, whole: bool
 ) -> Trial:
-    """Rough solutions, and a flux of the reference operator for what they leave unbalanced."""
+    """Rough solutions, and a flux of the softest operator for what they leave unbalanced."""
     (mean, harmonic), family = pencil.at(design), pencil.family
     improved = family.roughly(mean, skewed=True)
     w = np.array([improved(pencil.loaded(load, mean), state), improved(goal, None, True)]).T
@@ -67,8 +72,7 @@ def _balanced(
     if family.skew.nnz or not whole:
         improved = family.roughly(harmonic, skewed=False)
         z = np.array([improved(*pair) for pair in zip(rights.T, z.T, strict=True)]).T
-    factors, solve = pencil.reference
-    rest = solve(rights - times(improved.matrix, z), False)
+    rest, errors = pencil.softest(rights - times(improved.matrix, z))
     rough = Trial.of(pencil, load, np.eye(2)[0], w, z, harmonic)
-    flux = rough.flux + factors[pencil.pieces.owner, None] * pencil.pieces.copies(rest)
-    return Trial(pencil, load, rough.shares, w, flux, z + rest)
+    flux = rough.flux + pencil.floors[pencil.pieces.owner, None] * pencil.pieces.copies(rest)
+    return Trial(pencil, load, rough.shares, w, flux, z + rest, errors)

@@ -1,6 +1,6 @@
 """One coupled set of state equations, in the form that its cuts are derived from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -49,6 +49,11 @@ class Pencil:
         factors = np.maximum(self.factors @ y, self.floors)
         return factors, np.clip(1 / np.maximum(self.inverses @ y, 1 / factors), self.floors, None)
 
+    def solves(self, design: Array) -> tuple[Solve, Solve]:
+        """With the operator at the mean factors, and its symmetric part at the harmonic ones."""
+        mean, harmonic = self.at(design)
+        return self.family.factored(mean, skewed=True), self.family.factored(harmonic, skewed=False)
+
     def loaded(self, load: Array, factors: Array) -> Array:
         """With the offsets' part."""
         if not self.has_offsets:
@@ -69,9 +74,9 @@ class Pencil:
         return self.pieces.matrix @ self.offsets
 
     @cached_property
-    def reference(self) -> tuple[Array, Solve]:
-        """Factors, and the solve with their symmetric operator. It balances any residual."""
-        return self.floors, self.family.factored(self.floors, skewed=False)
+    def softest(self) -> Callable[[Array], tuple[Array, Array]]:
+        """Solves with the symmetric operator at the floors, whose flux balances any residual."""
+        return self.family.bounded(self.floors)
 
 
 def pencils_of(

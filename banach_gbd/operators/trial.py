@@ -19,11 +19,15 @@ from banach_gbd.operators.pencil import Pencil
 from banach_gbd.operators.pieces import times
 
 _NEGLIGIBLE = 1e-4  # of a Hessian
+_ERRORS_SHARE = 1e-6  # Young's factor between a flux and its error
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Each column has its `shares` s of the load. Their combinations are balanced too."""
+    """Each column has its `shares` s of the load. Their combinations are balanced too.
+
+    `errors` bounds the energy norm of what an iterative solve has left of a flux's balance.
+    """
 
     pencil: Pencil
     load: Array
@@ -31,6 +35,7 @@ class Trial:
     potential: Array
     flux: Array
     rest_flux: Array
+    errors: Array
 
     @classmethod
     def of(
@@ -41,7 +46,7 @@ class Trial:
         strain = pieces.copies(z)
         if pencil.has_offsets:
             strain += np.outer(pencil.offsets, shares)
-        return cls(pencil, load, shares, w, factors[pieces.owner, None] * strain, z)
+        return cls(pencil, load, shares, w, factors[pieces.owner, None] * strain, z, 0 * shares)
 
     @classmethod
     def solved(
@@ -61,7 +66,8 @@ class Trial:
     def combined(self, weights: Array) -> "Trial":
         """With a column for each column of the weights."""
         parts = (self.shares, self.potential, self.flux, self.rest_flux)
-        return Trial(self.pencil, self.load, *((weights.T @ part.T).T for part in parts))
+        shares, w, flux, rest = ((weights.T @ part.T).T for part in parts)
+        return Trial(self.pencil, self.load, shares, w, flux, rest, self.errors @ np.abs(weights))
 
     def form(self, design: Array) -> tuple[Array, Array]:
         """l and M, for which a combination c has the bound l·c − cᵀMc / 4s at the design."""
@@ -87,6 +93,9 @@ class Trial:
         if rest.nnz:
             total = self.potential[:, column] + self.rest_flux[:, column]
             energy[-1] += total @ (rest @ total + ROUNDING * rest.diagonal() * total)
+        if self.errors[column]:
+            energy *= 1 + _ERRORS_SHARE
+            energy[-1] += (1 + 1 / _ERRORS_SHARE) * self.errors[column] ** 2
         return energy
 
     def bound(self, column: int) -> Array:

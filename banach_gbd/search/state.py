@@ -15,6 +15,7 @@ from banach_gbd.search.auditor import Auditor
 from banach_gbd.search.cut_pool import CutPool
 from banach_gbd.search.incumbents import Incumbents
 from banach_gbd.search.monitor import Monitor
+from banach_gbd.search.pseudo_costs import PseudoCosts
 
 _FIRST_TRUST_RADIUS = 2.0
 
@@ -46,6 +47,9 @@ class SearchState:
         self.coarsest: Subproblem = coarser.coarsest if coarser else level.subproblem
         self.pool: CutPool = CutPool(level, coarser.pool.for_next_level() if coarser else ())
         self.incumbents = Incumbents(Auditor(level), gap, keep)
+        self.pseudo_costs: PseudoCosts = (
+            coarser.pseudo_costs if coarser else PseudoCosts(self.designs.size)
+        )
         self.dual_bound = -np.inf
         self.trust_radius = _FIRST_TRUST_RADIUS
         self.solves_by_solver = Counter[str]()

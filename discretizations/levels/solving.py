@@ -27,8 +27,8 @@ from discretizations.assembly.transfer import Transfer
 from discretizations.levels.audit import ModelAudit
 from discretizations.meshes.grid import Grid
 from discretizations.modelling.formulation import Formulation
-from discretizations.solvers.algebra import DirectAlgebra
-from discretizations.solvers.choice import choose_solvers, choose_state_solver, is_factored
+from discretizations.solvers.algebra import MeshAlgebra
+from discretizations.solvers.choice import choose_solvers, choose_state_solver
 
 _NO_DESIGN = np.zeros(0)
 
@@ -75,8 +75,8 @@ class MeshSolving:
         designs = self.designs, central_design(self.designs)
         subproblem = OperatorSubproblem(program, pieces, designs, prepare)
         coarser = (self._inherited, transfer.rung.prolongation) if self._inherited else None
-        if is_factored(self.layout.sharing) and (coarser or not transfer.coarser):
-            subproblem.analyse(DirectAlgebra(self.grid.cell.dimension), coarser)
+        if coarser or not transfer.coarser:
+            subproblem.analyse(MeshAlgebra(self.layout.sharing, transfer.ladder), coarser)
         self._legacy = subproblem.legacy
         return subproblem
 

@@ -1,4 +1,4 @@
-"""Direct methods for the matrices that the cuts of an operator's pieces need."""
+"""Solvers and tests for the matrices that the cuts of an operator's pieces need."""
 
 from dataclasses import dataclass
 
@@ -6,21 +6,33 @@ import numpy as np
 from scipy import sparse
 
 from banach_gbd.frontend import ALONE, Sparse, StateSolver
-from discretizations.meshes.sharing import Sharing
+from discretizations.meshes.sharing import Ladder, Sharing
+from discretizations.solvers.choice import is_factored
 from discretizations.solvers.factorisation import Breakdown, Factorisation
+from discretizations.solvers.multigrid import MultigridStateSolver
 from discretizations.solvers.state import DirectStateSolver
 
 
 @dataclass(frozen=True)
-class DirectAlgebra:
-    dimension: int
+class MeshAlgebra:
+    sharing: Sharing
+    ladder: Ladder
+
+    @property
+    def is_direct(self) -> bool:
+        return is_factored(self.sharing)
 
     def solver(self, matrix: Sparse) -> StateSolver:
-        return DirectStateSolver(lambda: matrix, self._whole(matrix), Breakdown)
+        whole = self._whole(matrix)
+        direct = DirectStateSolver(lambda: matrix, whole, Breakdown)
+        if self.is_direct:
+            return direct
+        ladder = self.ladder if whole.size == self.sharing.size else list
+        return MultigridStateSolver(lambda: matrix, whole, ladder, direct)
 
     def is_definite(self, matrix: Sparse) -> bool:
         diagonal = matrix.diagonal()
-        if not np.all(diagonal > 0):
+        if not (self.is_direct and np.all(diagonal > 0)):
             return False
         unit = sparse.diags_array(diagonal**-0.5)
         try:
@@ -32,4 +44,6 @@ class DirectAlgebra:
         return not factor.negative_pivots
 
     def _whole(self, matrix: Sparse) -> Sharing:
-        return Sharing(ALONE, self.dimension, np.ones(matrix.shape[0], dtype=bool), np.asarray)
+        return Sharing(
+            ALONE, self.sharing.dimension, np.ones(matrix.shape[0], dtype=bool), np.asarray
+        )

@@ -12,7 +12,8 @@ import banach_gbd
 from banach_gbd.core.designs import DesignSet
 from banach_gbd.operators import algebra, subproblem
 from banach_gbd.operators.coefficients import Factors
-from discretizations import Model, blocks, box, unit_square
+from discretizations import Model, blocks, box, unit_cube, unit_square
+from discretizations.solvers import choice, multigrid
 
 
 def left(x):
@@ -136,6 +137,7 @@ MODELS = [
 def test_no_cut_exceeds_a_value_on_any_mesh(build, monkeypatch):
     monkeypatch.setattr(algebra, "_BAND_STATES", 30)  # so the finer meshes solve roughly
     monkeypatch.setattr(subproblem, "_GUIDE_STATES", 30)
+    monkeypatch.setattr(subproblem, "_FEW_DESIGNS", 0)
     assert_as_enumerated(build(Plate()), levels=2)
 
 
@@ -161,6 +163,18 @@ def test_another_energy_than_the_equations_own_is_not_taken_for_its_work(weight,
     energy = (1 + weight * p.on) * inner(grad(p.u), grad(p.u)) * dx
     model = p.held((1 + p.on) * p.laplace * dx == p.heat, energy, wall)
     assert model.discretize().solving.subproblem.designwise
+
+
+@pytest.mark.parametrize("cost", [lambda u: u * dx, lambda u: u**2 * dx], ids=["work", "square"])
+def test_lifts_by_multigrid(cost, monkeypatch):
+    monkeypatch.setattr(algebra, "_BAND_STATES", 30)
+    monkeypatch.setattr(subproblem, "_GUIDE_STATES", 30)
+    monkeypatch.setattr(choice, "_MULTIGRID_FROM", 30)
+    monkeypatch.setattr(multigrid, "_DIRECT_UP_TO", 20)
+    p = Plate(model=Model(unit_cube(2)))
+    model = p.held((1 + 9 * p.on) * p.laplace * dx == p.v * dx, cost(p.u) + 0.003 * p.y[1])
+    assert model.discretize().refining.refine().solving.subproblem.designwise is None
+    assert banach_gbd.check_cuts(model, levels=2).passed
 
 
 def test_a_void_that_makes_a_design_singular_is_named():

@@ -22,6 +22,7 @@ _SIZES = (
     "banach_gbd.search.masters.choice._PATIENCE",
     "banach_gbd.operators.algebra._BAND_STATES",
     "banach_gbd.operators.subproblem._GUIDE_STATES",
+    "banach_gbd.operators.subproblem._FEW_DESIGNS",
 )
 _TWINS = {
     "other units": Variant(units=2),

@@ -15,9 +15,6 @@ from banach_gbd.search.heuristics import Heuristics
 from banach_gbd.search.state import SearchState
 
 _DIVING = 0.1  # the share of the nodes that are taken depth first, for their designs
-_UNTRIED = 3.0  # times the mean gain: what is hoped of a variable that was never branched on
-_LEAST_STEP = 0.01  # of a fraction, by which a gain is divided
-_LEAST_GAIN = 1e-6  # of the mean gain, so that one idle child does not hide the other's gain
 _NEARLY_WHOLE = 1e-4
 
 
@@ -70,27 +67,7 @@ class _Node:
     branch: tuple[int, int, float] | None = None
 
 
-class PseudoCosts:
-    """What branching down and up on each variable has gained, for each unit of distance."""
-
-    def __init__(self, size: int) -> None:
-        self._gains, self._counts = np.zeros((2, 2, size))
-
-    def learn(self, side: int, variable: int, distance: float, gain: float) -> None:
-        if np.isfinite(gain):
-            self._gains[side, variable] += max(gain, 0.0) / max(distance, _LEAST_STEP)
-            self._counts[side, variable] += 1
-
-    def scores(self, fraction: Array) -> Array:
-        mean = self._gains.sum() / max(self._counts.sum(), 1) or 1.0
-        known = self._gains / np.maximum(self._counts, 1) / mean
-        down, up = np.where(self._counts > 0, known, _UNTRIED)
-        return (down * fraction + _LEAST_GAIN) * (up * (1 - fraction) + _LEAST_GAIN)
-
-
-def branch_and_bound(
-    state: SearchState, relaxation: Relaxation, costs: PseudoCosts, heuristics: Heuristics
-) -> None:
+def branch_and_bound(state: SearchState, relaxation: Relaxation, heuristics: Heuristics) -> None:
     """Best first, with a dive now and then."""
     order = itertools.count()
     queue: list[tuple[float, float, int, _Node]] = []
@@ -103,7 +80,7 @@ def branch_and_bound(
             diving = state.index == 0 and (state.cutoff == np.inf or dived < _DIVING * nodes)
         state.raise_dual_bound(min(node.bound, queue[0][0] if queue else np.inf, state.cutoff))
         steps.poll(state)
-        children = _expand(state, relaxation, costs, heuristics, node)
+        children = _expand(state, relaxation, heuristics, node)
         nodes, dived = nodes + 1, dived + diving
         node = children.pop() if diving and children else None
         for child in children:
@@ -114,7 +91,6 @@ def branch_and_bound(
 def _expand(
     state: SearchState,
     relaxation: Relaxation,
-    costs: PseudoCosts,
     heuristics: Heuristics,
     node: _Node,
 ) -> list[_Node]:
@@ -128,7 +104,7 @@ def _expand(
     relaxed = relaxation.solve(box, node.memory)
     if node.branch:
         reached = min(relaxed.estimate, state.cutoff) if relaxed else state.cutoff
-        costs.learn(*node.branch, reached - node.estimate)
+        state.pseudo_costs.learn(*node.branch, reached - node.estimate)
     if relaxed is None or (bound := box.least(relaxed.cut)) >= state.cutoff:
         return []
     box = box.under(relaxed.cut, state.cutoff)
@@ -149,7 +125,11 @@ def _expand(
         return [_Node(box, bound, relaxed.estimate, relaxation.bequeath(box, relaxed))]
     own = np.arange(len(point)) < state.designs.own.size
     choice = next(c for c in (fractional & own, fractional, box.lower < box.upper) if c.any())
-    k = int(np.where(choice, costs.scores(np.where(fractional, point % 1, 0.5)), -1).argmax())
+    k = int(
+        np.where(
+            choice, state.pseudo_costs.scores(np.where(fractional, point % 1, 0.5)), -1
+        ).argmax()
+    )
     split = min(np.floor(point[k] + LP_ACCURACY), box.upper[k] - 1)
     below, above = box.upper.copy(), box.lower.copy()
     below[k], above[k] = split, split + 1

@@ -9,6 +9,7 @@ from banach_gbd.core.outcome import Goal
 from banach_gbd.search import steps
 from banach_gbd.search.free_integers import one_period, under_cutoff
 from banach_gbd.search.heuristics import Heuristics
+from banach_gbd.search.linear_model import centre, relaxed
 from banach_gbd.search.masters.enumeration import best_first
 from banach_gbd.search.masters.newton import search_newton
 from banach_gbd.search.masters.outer_model import OuterModel
@@ -88,6 +89,12 @@ def _quadratic(state: SearchState) -> QuadraticRelaxation | None:
     if has_rivals and np.linalg.matrix_rank(hessian, hermitian=True) < len(hessian) / 2:
         return None
     first = steps.quadratic_cut(state, None)
+    if (
+        first is None
+        and not state.pool.cuts
+        and (point := centre(relaxed(state.designs))) is not None
+    ):
+        steps.solve_subproblem(state, point)  # a control without bounds needs its multiplier
     for place, pooled in enumerate(state.pool.cuts):
         first = first or (None if pooled.multiplier.ray else steps.quadratic_cut(state, place))
     return QuadraticRelaxation(state, first, exact) if first else None

@@ -4,7 +4,6 @@ The oracle's cuts prove the bounds. Its Hessians only choose the points at which
 """
 
 from dataclasses import dataclass, field, replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,16 +13,16 @@ from banach_gbd.operators.oracle import Oracle, Support
 from banach_gbd.search import steps
 from banach_gbd.search.heuristics import Heuristics
 from banach_gbd.search.linear_model import centre, relaxed
-from banach_gbd.search.masters.branching import Box, PseudoCosts, Relaxed, branch_and_bound
+from banach_gbd.search.masters.branching import Box, Relaxed, branch_and_bound
 from banach_gbd.search.masters.node_program import Active, Rows, Step, minimise
 from banach_gbd.search.state import SearchState
 
 _ROOT_STEPS, _STEPS, _GUIDED_STEPS = 20, 2, 4
 _CONVERGED = 0.1  # of the way to the cutoff: the most that further steps could add to the bound
+_ROOT_SOLVES, _ANSWERS_PER_SOLVE = 3, 40
 _PACE = 0.1
 _DAMPING = 1e-6  # of the Hessian's diagonal, which rounding may leave indefinite
 _POOL_METRIC = 1e-3
-_LEARNT: WeakKeyDictionary[Oracle, PseudoCosts] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -45,8 +44,7 @@ def search_newton(state: SearchState, oracle: Oracle) -> None:
     heuristics = Heuristics(state, _PACE)
     if not state.incumbents.solved:
         heuristics.round(middle)
-    costs = _LEARNT.setdefault(oracle, PseudoCosts(state.designs.size))
-    branch_and_bound(state, _Newton(state, oracle, middle), costs, heuristics)
+    branch_and_bound(state, _Newton(state, oracle, middle), heuristics)
 
 
 class _Newton:
@@ -58,7 +56,7 @@ class _Newton:
         self._rows, self._seen = Rows.of(state.designs), 0
         self._pooled = np.zeros((0, state.designs.size + 1))
         self._nothing = AffineCut(-np.inf, np.zeros(state.designs.size))
-        self._drift = 0.0
+        self._drift, self._asked = 0.0, 0
 
     def solve(self, box: Box, memory: _Bundle | None) -> Relaxed | None:
         self._catch_up()
@@ -69,10 +67,10 @@ class _Newton:
             known = self._by_pool(box, bundle)
             if known is None or box.least(known) >= state.cutoff:
                 return None
-        for _ in range(
-            _ROOT_STEPS if memory is None else _GUIDED_STEPS if self._guided else _STEPS
-        ):
+        limit = _ROOT_STEPS if memory is None else _GUIDED_STEPS if self._guided else _STEPS
+        for count in range(limit):
             asked = bundle.point
+            self._teach(asked, memory is None and count < _ROOT_SOLVES)
             value, ray = self._ask(asked)
             bundle, hessian = self._extended(bundle, value, ray, box.lower < box.upper)
             if (step := self._step(hessian, bundle, box)) is None:
@@ -104,6 +102,16 @@ class _Newton:
         if step is None:
             return replace(bundle, point=np.clip(bundle.point, box.lower, box.upper))
         return self._after(bundle, step)
+
+    def _teach(self, point: Array, at_root: bool) -> None:
+        """An oracle that only reuses multipliers gets a new one now and then."""
+        self._asked += 1
+        due = at_root or not self._asked % _ANSWERS_PER_SOLVE
+        if due and self._oracle.needs_solves and not self._guided:
+            whole = np.round(point) if np.allclose(point, np.round(point)) else point
+            if not self._state.incumbents.is_done(whole):
+                steps.solve_subproblem(self._state, whole)
+                self._catch_up()
 
     def _ask(self, point: Array) -> tuple[Support | None, Support | None]:
         if self._guided:
@@ -141,7 +149,7 @@ class _Newton:
 
     def _lift(self, value: Support | None, ray: Support | None) -> None:
         for support in filter(None, (ray, value)):
-            cut = steps.lift_outside(self._state, support.multiplier(self._oracle.level))
+            cut = steps.lift_outside(self._state, support.multiplier())
             if support is value and isinstance(cut, AffineCut):
                 drift = cut.at(support.design) - support.cut.at(support.design)
                 self._drift = (self._drift + drift) / 2 if self._drift else drift

@@ -8,7 +8,7 @@ from banach_gbd.core.cuts import AffineCut, QuadraticCut
 from banach_gbd.core.tolerances import LP_ACCURACY, LP_COEFFICIENT, SMALLEST_GAP
 from banach_gbd.search import steps
 from banach_gbd.search.heuristics import Heuristics
-from banach_gbd.search.masters.branching import Box, PseudoCosts, Relaxed, branch_and_bound
+from banach_gbd.search.masters.branching import Box, Relaxed, branch_and_bound
 from banach_gbd.search.masters.node_program import Active, Rows, minimise
 from banach_gbd.search.state import SearchState
 
@@ -31,7 +31,7 @@ def search_quadratic(state: SearchState, relaxation: "QuadraticRelaxation") -> N
         if close or outcome.multiplier is None:
             break
     heuristics = Heuristics(state, _PACE, relaxation.values)
-    branch_and_bound(state, relaxation, PseudoCosts(state.designs.size), heuristics)
+    branch_and_bound(state, relaxation, heuristics)
 
 
 class QuadraticRelaxation:
