@@ -88,6 +88,9 @@ class Solving(Protocol):
     def lift(self, multiplier: Multiplier) -> Multiplier:
         """Carry a multiplier of any coarser level to this one."""
 
+    def as_written(self) -> Subproblem:
+        """With no linear form and no piece of an operator, to check those against."""
+
     def audit(self, outcome: Outcome) -> Audit:
         """The user's own expressions at the outcome's point. Collective."""
 

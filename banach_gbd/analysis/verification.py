@@ -99,7 +99,8 @@ def check_cuts(problem: Any, *, max_designs: int = 2000, **options: Any) -> CutC
     for index, (state, own_status) in enumerate(searched):
         if index and reference.refining:
             reference = reference.refining.refine(run.hierarchy.marks[index - 1])
-        truth = [reference.solving.subproblem.solve(y, Goal(CHECK / 10)) for y in designs]
+        written = reference.solving.as_written()
+        truth = [written.solve(y, Goal(CHECK / 10)) for y in designs]
         is_last = index == len(searched) - 1  # a run may be stopped between two levels
         ending = status if is_last else own_status
         checks.append(_compare(state, ending, truth, problem.sense, settings.gap))

@@ -25,6 +25,9 @@ SAME_SUM = 1e-12
 INTEGRAL_ROUNDING = 1e-10
 # Of a matrix's diagonal: a pivot or an eigenvalue that is less negative than this is zero.
 SEMIDEFINITE = 1e-11
+# Times a table's smallest value: terms of this size may cancel in its linear form, which leaves
+# eleven digits.
+TABLE_RANGE = 1e4
 # Of what is taken from an operator: the rest is tested with this much more taken, which is far
 # above the rounding of a factorisation.
 DEFINITE_MARGIN = 1e-4

@@ -44,12 +44,17 @@ class FixedOrder:
 class WithoutMesh:
     """The part of solving and reporting that has nothing to do without a mesh."""
 
+    subproblem: Any
+
     @property
     def continuous(self) -> list[str]:
         return []
 
     def snapshot(self, outcome: Outcome) -> None:
         return None
+
+    def as_written(self) -> Any:
+        return self.subproblem
 
     def lift(self, multiplier: Multiplier) -> Multiplier:
         return multiplier

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from banach_gbd.core.arrays import Array
 from banach_gbd.core.designs import DesignSet
 from banach_gbd.core.tolerances import SAME_SUM
+
+_MOST_STATES = 2_000
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,8 @@ class Factors:
                 always = (holding & groups[1] & (groups[0].sum(axis=1) == used.sum())).any()
                 values = slope[used] if always else np.r_[slope[used], 0.0]
                 least[k], most[k], exclusive[k] = values.min(), values.max(), True
-            elif used.sum() > 1 and designs.derivation:  # the box alone is far too wide for those
-                least[k] = max(least[k], _least(slope, designs))
-                most[k] = min(most[k], -_least(-slope, designs))
+            elif (values := _values(slope, designs)) is not None:
+                least[k], most[k] = values.min(), values.max()
         return cls(slopes, least, most, exclusive)
 
     def above(self, floor: Array) -> tuple[Array, Array]:
@@ -60,24 +60,21 @@ def _at_most_one(designs: DesignSet) -> tuple[Array, Array]:
     return used[chosen], ends[0][chosen] > 0.5
 
 
-def _least(slope: Array, designs: DesignSet) -> float:
-    """Under the rows that speak of no other variables."""
-    used, size = slope != 0, np.abs(slope).max()
-    used |= designs.rows[(designs.rows[:, used] != 0).any(axis=1) & _is_derived(designs)].any(
-        axis=0
-    )
-    own = ~designs.rows[:, ~used].any(axis=1)
-    found = milp(
-        slope[used] / size,
-        integrality=1,
-        bounds=Bounds(designs.lower[used], designs.upper[used]),
-        constraints=LinearConstraint(
-            designs.rows[own][:, used], designs.row_lower[own], designs.row_upper[own]
-        ),
-        options={"mip_rel_gap": 0.0},
-    )
-    return float(slope[used] @ np.round(found.x)) if found.success else -np.inf
-
-
-def _is_derived(designs: DesignSet) -> Array:
-    return np.arange(len(designs.rows)) >= len(designs.own.rows)
+def _values(slope: Array, designs: DesignSet) -> Array | None:
+    """For derived binaries, whose box is far too wide: at all values of the own variables."""
+    if (rule := designs.derivation) is None or not slope[rule.own.size :].any():
+        return None
+    own, used = rule.own, slope != 0
+    for _ in range(rule.depth):
+        used[rule.forms[used[own.size :]].indices] = True
+    used = used[: own.size]
+    groups = own.rows[own.row_lower == own.row_upper] != 0  # such as a choice's
+    used |= groups[groups[:, used].any(axis=1)].any(axis=0)
+    kept = ~own.rows[:, ~used].any(axis=1)
+    rows = own.rows[kept][:, used], own.row_lower[kept], own.row_upper[kept]
+    part = DesignSet(own.lower[used], own.upper[used], *rows).table(_MOST_STATES)
+    if part is None or not len(part):
+        return None
+    table = np.tile(own.lower, (len(part), 1))
+    table[:, used] = part
+    return np.asarray(designs.completed(table) @ slope)

@@ -61,7 +61,7 @@ class Summariser:
         open_failures = [
             audit
             for name, audit in incumbents.auditor.failed.items()
-            if incumbents.solved[name].bound < incumbents.cutoff
+            if name in incumbents.solved and incumbents.solved[name].bound < incumbents.cutoff
         ]
         failure = min(open_failures, key=lambda audit: audit.objective, default=None)
         shown = incumbents.auditor.of(incumbents.best) if incumbents.best else failure

@@ -1,5 +1,6 @@
 """One mesh's subproblem: its assembly, its solvers, and the audit of its points."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -79,6 +80,14 @@ class MeshSolving:
             subproblem.analyse(MeshAlgebra(self.layout.sharing, transfer.ladder), coarser)
         self._legacy = subproblem.legacy
         return subproblem
+
+    def as_written(self) -> ConicSubproblem | DesignwiseSubproblem:
+        formulation = self.formulation
+        if formulation.statements is formulation.written and not formulation.operator:
+            return self.subproblem
+        plain = Formulation.design_by_design(formulation.written, "it is checked")
+        plain = replace(plain, baselines=formulation.baselines)
+        return MeshSolving(plain, self.grid, self.solver).subproblem
 
     def lift(self, multiplier: Multiplier) -> Multiplier:
         return self.transfer.lift(multiplier)

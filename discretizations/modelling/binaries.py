@@ -81,7 +81,14 @@ class Binaries:
         ]
         if len(set(values)) == 1:
             return total([(values[0], {ONE: 1.0})])
-        return _by_state(reduce(self._joint, units).indicators, values)
+        if (
+            len(units) == 2
+            and count == 4
+            and values[0] == values[3] == 0
+            and values[1] == values[2]
+        ):
+            return total([(values[1], self._either(*(unit.indicators[1] for unit in units)))])
+        return self._table_of(reduce(self._joint, units).indicators, values)
 
     def by_value(self, form: Form, value: Callable[[float], float], exactly: bool) -> Form:
         """A function of a sum with few values. `exactly` demands that they have no rounding."""
@@ -90,7 +97,7 @@ class Binaries:
         if exactly and any(math.frexp(size)[0] * 2**20 % 1 for size in sizes):
             raise NoLinearForm
         levels, indicators = self._levels(whole)
-        return _by_state(indicators, [value(sizes[1] + step * level) for level in levels])
+        return self._table_of(indicators, [value(sizes[1] + step * level) for level in levels])
 
     def product(self, first: Form, second: Form) -> Form:
         parts = [(first.get(ONE, 0.0), second), (second.get(ONE, 0.0), first | {ONE: 0.0})]
@@ -158,6 +165,40 @@ class Binaries:
 
     def units(self, places: Iterable[int]) -> list[Unit]:
         return [self._unit(tuple(part)) for part in self.split(dict.fromkeys(places, 1.0))]
+
+    def _table_of(self, indicators: Sequence[Form], values: Sequence[float]) -> Form:
+        """Where a small value would be a difference of large terms, each value gets a binary."""
+        form, smallest = _by_state(indicators, values), min(map(abs, values))
+        signs = {math.copysign(1, factor) for factor in form.values()}
+        if len(signs) < 2 or max(map(abs, form.values())) <= tolerances.TABLE_RANGE * smallest:
+            return form
+        parts, shared = [], []
+        for value in dict.fromkeys(values):
+            states = total(
+                (1, each) for each, own in zip(indicators, values, strict=True) if own == value
+            )
+            if value and (ONE in states or set(states.values()) != {1}):
+                name = "states", frozenset(states.items())
+                if name not in self._units:
+                    self._units[name] = Unit([self._new(states, 0.5, np.inf)], {})
+                    self.require(total([(1, states), (-1, self._units[name].indicators[0])]), True)
+                states = self._units[name].indicators[0]
+            parts.append((value, states))
+            shared += [(-1, states)] * bool(value)
+        self.require(total([(1, {ONE: 1.0}), *shared]), equal=smallest > 0)
+        return total(parts)
+
+    def _either(self, first: Form, second: Form) -> Form:
+        """Whether just one of two holds: the commonest table, with one binary in place of two."""
+        if (
+            name := ("either", *(frozenset(form.items()) for form in (first, second)))
+        ) not in self._units:
+            both = total([(1, first), (1, second)])
+            either = self._new(both, 0.5, 1.5)
+            for signs in ((1, 1, -1, 0), (1, -1, 1, 0), (-1, 1, 1, 0), (-1, -1, -1, 2)):
+                self.require(total(zip(signs, (first, second, either, {ONE: 1.0}), strict=True)))
+            self._units[name] = Unit([either], {})
+        return self._units[name].indicators[0]
 
     def _unit(self, places: tuple[int, ...]) -> Unit:
         group = self._group.get(places[0], ())

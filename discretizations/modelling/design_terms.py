@@ -1,6 +1,7 @@
 """Gives the numbers that depend on the design alone their exact linear forms."""
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 
@@ -78,6 +79,9 @@ class DesignTerms:
         if isinstance(atom, Function):
             return self.function([atom.argument], atom.evaluate, atom.symbolic is not None)
         assert isinstance(atom, Product)
+        if len(self.binaries.split(dict.fromkeys(_places(_parts(atom)), 1.0))) <= 2:
+            with suppress(NoLinearForm):
+                return self.function(_parts(atom), operator.mul, continuous=True)
         return self.binaries.product(self.form(atom.first), self.form(atom.second))
 
 

@@ -12,14 +12,14 @@ from ufl import classes
 
 from banach_gbd.frontend import tolerances
 from discretizations.modelling.atoms import Atom, Integral
-from discretizations.modelling.degree import literal, symbols_in
+from discretizations.modelling.degree import degree, literal, symbols_in
 from discretizations.modelling.expansion import degree_in_cell, directional, lowered, vanishing
 from discretizations.modelling.statements import Statements
 from discretizations.modelling.symbols import Field, Test
 
 type Parts = list[tuple[float, Integral]]
 
-_PROBES = 12
+_PROBES, _DECADES = 40, 30  # so that each term is the largest in some probe, whatever its unit
 
 
 def with_work_for_energy(statements: Statements) -> Statements:
@@ -58,6 +58,8 @@ def _tested_with_itself(statements: Statements, state: Field) -> tuple[Parts, Pa
     ):
         own = vanishing(integral.expression, lambda s: isinstance(s, Test) and s is not test)
         parts = directional(own, state, state), vanishing(own, lambda symbol: symbol is state)
+        if degree(parts[1]):  # the work would be a product of unknowns
+            return None
         for side, part in zip(sides, parts, strict=True):
             if not isinstance(part, classes.Zero):
                 side.append((sign, replace(integral, expression=ufl.replace(part, {test: state}))))
@@ -79,13 +81,12 @@ def _ratio(first: Parts, second: Parts, simplex: bool) -> float | None:
                 side[places.index((i.region, None if exact else i.rule)), k] += factor * probe(
                     i.expression
                 )
-    ratio = values[0].ravel() @ values[1].ravel() / (np.square(values[1]).sum() or np.inf)
-    error = np.abs(values[0] - ratio * values[1]).max(axis=1)
-    return (
-        float(ratio)
-        if np.all(error <= tolerances.SAME_SUM * np.abs(values[0]).max(axis=1))
-        else None
-    )
+    values = values[:, :, np.isfinite(values).all(axis=(0, 1))]
+    if values.shape[2] < _PROBES / 2 or not values.all():
+        return None
+    ratios = values[0] / values[1]
+    ratio = float(np.median(ratios))
+    return ratio if np.all(np.abs(ratios - ratio) <= tolerances.SAME_SUM * abs(ratio)) else None
 
 
 class _Probe:
@@ -109,7 +110,8 @@ class _Probe:
             )
         if isinstance(node, ufl.Coefficient | classes.Grad | classes.GeometricQuantity):
             if node not in self._values:
-                value = self._random.uniform(0.1, 1.0, node.ufl_shape).tolist()
+                size = 10 ** self._random.uniform(-_DECADES, _DECADES)
+                value = (size * self._random.uniform(0.1, 1.0, node.ufl_shape)).tolist()
                 self._values[node] = ufl.as_tensor(value) if node.ufl_shape else ufl.as_ufl(value)
             return self._values[node]
         if isinstance(node, classes.Condition | classes.Abs | classes.MaxValue | classes.MinValue):

@@ -10,14 +10,14 @@ import numpy as np
 import ufl
 
 from banach_gbd.frontend import Array, DesignSet, InputError, ModelError
-from discretizations.modelling.atoms import Integral, Product
+from discretizations.modelling.atoms import Integral
 from discretizations.modelling.binaries import NoLinearForm
 from discretizations.modelling.degree import degree, quote, symbols_in, terms
 from discretizations.modelling.energy import with_work_for_energy
-from discretizations.modelling.epigraphs import squares
 from discretizations.modelling.expansion import degree_in_cell, derivatives, expand, lowered
 from discretizations.modelling.operator import Term, is_operator_term, operator_terms
-from discretizations.modelling.rewriting import Rewriting, is_quadratic
+from discretizations.modelling.quadratics import is_quadratic, is_square
+from discretizations.modelling.rewriting import Rewriting
 from discretizations.modelling.scalars import Scalar, atoms_in
 from discretizations.modelling.statements import Statements, design_set, design_table
 from discretizations.modelling.symbols import Combination, Epigraph, Field, Symbol, Test
@@ -131,17 +131,8 @@ class Formulation:
     @cached_property
     def plainly_convex(self) -> bool:
         """Whether the objective is a sum of squares, which spares a factorisation on each mesh."""
-        for atom, factor in self.objective.terms.items():
-            if atom.degree(not self.designwise) <= 1:
-                continue
-            if isinstance(atom, Integral):
-                parts = (factor * weight * core for weight, core in terms(atom.expression))
-                positive = min(atom.rule.weights, default=0) >= 0
-                if not (positive and all(self._degree(p) <= 1 or squares(p) for p in parts)):
-                    return False
-            elif not (isinstance(atom, Product) and atom.first is atom.second and factor > 0):
-                return False
-        return True
+        joint = not self.designwise
+        return all(is_square(atom, c, joint) for atom, c in self.objective.terms.items())
 
     @cached_property
     def depends_on_rules(self) -> bool:
@@ -187,9 +178,6 @@ class Formulation:
             for state, values in self.baselines.items()
         }
         return ufl.replace(lowered(expression), sums) if sums else expression
-
-    def _degree(self, expression: Any) -> float:
-        return degree(expression, not self.designwise)
 
 
 def _acting(statements: Statements) -> list[Combination]:

@@ -12,6 +12,8 @@ from dataclasses import replace
 from typing import Any
 
 import ufl
+from ufl import classes
+from ufl.algorithms.analysis import has_type
 
 from banach_gbd.cones import Nonnegative
 from discretizations.meshes.regions import Region
@@ -24,6 +26,7 @@ from discretizations.modelling.design_terms import DesignTerms
 from discretizations.modelling.expansion import directional, lowered, vanishing
 from discretizations.modelling.gates import Gate
 from discretizations.modelling.operator import is_design
+from discretizations.modelling.quadratics import is_square
 from discretizations.modelling.scalars import Scalar, atoms_in
 from discretizations.modelling.statements import Constraint, Statements, mapped
 from discretizations.modelling.switches import Switch, bound_on
@@ -59,7 +62,8 @@ class Products:
                     ).applied()
         assert statements.objective is not None
         self._written = statements
-        objective = statements.objective if keep_quadratics else self._scalar(statements.objective)
+        objective = statements.objective
+        objective = objective if keep_quadratics else self._scalar(objective, is_objective=True)
         statements = mapped(statements, self._expression, objective)
         fields = {f"{field.name} {k}": field for k, (_, field) in enumerate(self._fields.values())}
         return replace(
@@ -69,13 +73,14 @@ class Products:
             number_bounds=self._bounds,
         )
 
-    def _scalar(self, scalar: Scalar) -> Scalar:
-        def changed(atom: Atom) -> Atom:
-            if isinstance(atom, OfExpression) and atom.degree(True) > 1:
+    def _scalar(self, scalar: Scalar, is_objective: bool = False) -> Scalar:
+        def changed(atom: Atom, factor: float) -> Atom:
+            stays = is_objective and is_square(atom, factor, joint=True)
+            if isinstance(atom, OfExpression) and atom.degree(True) > 1 and not stays:
                 return replace(atom, expression=self._expression(atom.expression))
             return atom
 
-        return scalar.like({changed(atom): c for atom, c in scalar.terms.items()}, scalar.constant)
+        return scalar.like({changed(a, c): c for a, c in scalar.terms.items()}, scalar.constant)
 
     def _expression(self, expression: Any) -> Any:
         if degree(expression, joint=True) <= 1:
@@ -98,7 +103,9 @@ class Products:
         probes = [Symbol(design.domain, symbol.element, "") for symbol in (design, unknown)]
         slope = directional(expression, design, probes[0])
         mixed = directional(slope, unknown, probes[1])
-        if degree(mixed, joint=True):
+        if degree(mixed, joint=True) or any(s is design for s in symbols_in(slope)):
+            raise NoLinearForm
+        if isinstance(design, Combination) and has_type(mixed, classes.Restricted):  # two cells
             raise NoLinearForm
         rest = vanishing(expression, lambda s: s is design)
         rest += ufl.replace(vanishing(slope, lambda s: s is unknown), {probes[0]: design})

@@ -12,16 +12,16 @@ from banach_gbd.cones import Nonnegative, Zero
 from discretizations.modelling.atoms import (
     Atom,
     EpigraphSum,
-    Integral,
     OfExpression,
     Product,
     Variable,
 )
 from discretizations.modelling.binaries import ONE, Form, total
 from discretizations.modelling.coefficients import is_piecewise, linear_coefficient
-from discretizations.modelling.degree import combined_degree, degree, symbols_in
+from discretizations.modelling.degree import combined_degree, degree
 from discretizations.modelling.design_terms import DesignTerms, is_tabular
 from discretizations.modelling.products import Products
+from discretizations.modelling.quadratics import is_quadratic, is_square
 from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Statements, design_set, mapped
 from discretizations.modelling.symbols import Combination
@@ -29,6 +29,7 @@ from discretizations.modelling.symbols import Combination
 
 class Rewriting:
     """With `keep_quadratics`, the objective's terms of second degree stay, in case it is convex.
+    Squares always stay.
 
     Its methods raise `NoLinearForm`.
     """
@@ -44,7 +45,7 @@ class Rewriting:
     def statements(self) -> Statements:
         written = self._statements
         assert written.objective is not None
-        objective = self._scalar(written.objective, self._keep_quadratics)
+        objective = self._scalar(written.objective, is_objective=True)
         statements = mapped(written, self.expression, objective)
         for constraint in statements.constraints:
             [entry, *_], linear = (
@@ -60,13 +61,14 @@ class Rewriting:
     def _expression(self, expression: Any) -> Any:
         return self._rewritten(expression) if degree(expression, joint=True) > 1 else expression
 
-    def _scalar(self, scalar: Scalar, keep_quadratics: bool = False) -> Scalar:
+    def _scalar(self, scalar: Scalar, is_objective: bool = False) -> Scalar:
         kept: dict[Atom, float] = {}
         forms: list[tuple[float, Form]] = [(scalar.constant, {ONE: 1.0})]
         for written, factor in scalar.terms.items():
             part = scalar.like({written: 1.0})
-            if written.degree(True) > 1 and not (keep_quadratics and is_quadratic(written)):
-                part = self._atom(part, written, keep_quadratics)
+            stays = is_objective and (self._keep_quadratics or is_square(written, factor, True))
+            if written.degree(True) > 1 and not (stays and is_quadratic(written)):
+                part = self._atom(part, written, stays)
             forms.append((factor * part.constant, {ONE: 1.0}))
             for atom, share in part.terms.items():
                 if isinstance(atom, Variable) and atom.discrete:
@@ -151,13 +153,3 @@ class Rewriting:
             if node.ufl_operands
             else is_piecewise(node)
         )
-
-
-def is_quadratic(atom: Atom) -> bool:
-    """Whether the objective's assembly can take it, in the fields and the design together."""
-    if isinstance(atom, Integral):
-        numbers = [symbol.degree(True) for symbol in symbols_in(atom.expression)]
-        return atom.degree(True) <= 2 and max(numbers, default=0) <= 1
-    if isinstance(atom, Product):
-        return bool(max(atom.first.degree(True), atom.second.degree(True)) <= 1)
-    return atom.degree(True) <= 1

@@ -8,7 +8,7 @@ from typing import Any
 
 import ufl
 from ufl import classes
-from ufl.corealg.traversal import unique_pre_traversal
+from ufl.algorithms.analysis import has_type
 
 from banach_gbd.cones import Nonnegative
 from discretizations.modelling.atoms import Atom, EpigraphSum, Integral
@@ -32,7 +32,7 @@ def bound_on(control: Field, constraint: Constraint) -> tuple[float, Any] | None
         return None
     probe = Symbol(control.domain, control.element, "")
     slope = directional(entry, control, probe)
-    if any(isinstance(node, classes.Grad) for node in unique_pre_traversal(slope)):
+    if has_type(slope, classes.Grad):
         return None
     factor = number_of(ufl.replace(slope, {probe: 1.0}))
     return (factor, _without(entry, control)) if factor else None
@@ -115,6 +115,8 @@ class Switch:
             expression = ufl.replace(expression, {s: self._scalar(s) for s in inner})
         if not any(symbol is control for symbol in symbols_in(expression)):
             return expression
+        if has_type(expression, classes.Restricted):  # the gate may be another cell's
+            raise NoLinearForm
         probe = Symbol(control.domain, control.element, "")
         slope, rest = directional(expression, control, probe), _without(expression, control)
         if not self._is_gated(slope):

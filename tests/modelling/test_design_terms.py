@@ -40,6 +40,9 @@ COSTS = {
     "extremes": lambda p: p.y.max() + 2 * p.y[2:].min(),
     "a root of the count": lambda p: p.y.sum() ** 0.5,
     "a table of the count": lambda p: p.y.sum().pick([0, 3, 1, 4, 1, 5]),
+    "a table with a huge entry": lambda p: p.y.sum().pick([1e20, 3, 1, 4, 1, 5]),
+    "a guarded quotient": lambda p: 1 / (1e-16 + p.y[:2].sum()),
+    "a huge penalty": lambda p: 1e18 * abs(p.y[0] - p.y[3]) + 1e18 * (1 - p.y[1]) * (1 - p.y[2]),
     "variation": lambda p: abs(jump(p.on)) * dS,
     "weighted rises": lambda p: ufl.max_value(jump(p.on), 0.1) * ufl.avg(p.target) * dS,
     "a function on cells": lambda p: ufl.sin(2 * p.on + p.y[4]) * p.model.x[0] * dx,
@@ -107,6 +110,22 @@ def test_a_control_that_gains_while_it_is_off_is_no_switch():
     p = Plate()
     q = p.control()
     assert_as_enumerated(p.finished(p.on * q, 1e-3 * (q - 3) ** 2 * dx))
+
+
+@pytest.mark.parametrize("square", [lambda e: e**2, lambda e: e * (e + 1)], ids=["plain", "hidden"])
+def test_a_square_with_the_design_beside_a_product_of_binaries(square):
+    p = Plate()
+    q = p.control()
+    model = p.finished(q, p.y[0] * p.y[1] / 9 + square(q - 5 * p.on) * dx)
+    assert banach_gbd.check_cuts(model).passed
+
+
+def test_a_product_across_a_facet_is_not_one_within_a_cell():
+    p = Plate()
+    q = p.control(lower=1.0)
+    p.model.require(p.model.integral(jump(p.on) * jump(q) * dS) >= 0.5)
+    check = banach_gbd.check_cuts(p.finished(q))
+    assert check.passed and check.levels[0].status == "optimal"
 
 
 def test_a_switched_bound_has_no_multiplier_where_it_is_off():

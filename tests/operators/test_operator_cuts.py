@@ -111,6 +111,13 @@ def layers_and_materials(p):
     return p.held(operator * dx == p.heat, p.u * dx + 0.2 * layers + metal.pick([0.1, 0, 0.6]))
 
 
+def a_product_of_tables(p):
+    first, second = p.model.choice("choices", 2, options=3)
+    p.model.require(p.y == 0, p.model.integral(p.u * dx) >= 3)
+    kappa = first.pick([3, 1, 1e6]) * second.pick([2, 0.5, 1])
+    return p.held(kappa * p.laplace * dx == p.heat, 1 + first + 0.3 * second + p.u * dx)
+
+
 def steel_in_si_units(_):
     model = Model(box((0, 0), (0.2, 0.1), (4, 2)))
     u, metal = model.field("u", ("Lagrange", 1, (2,))), model.choice("metal", 2, options=3)
@@ -127,9 +134,9 @@ def steel_in_si_units(_):
 
 MODELS = [
     compliance, stored_energy, insulators_written_backwards, pads_and_a_wall_temperature, wind,
-    fins_in_kelvin,
-    least_price_under_limits, curved_cost, worst_of_two_load_cases, inserts_that_heat,
-    controls_beside, free_control_beside, layers_and_materials, steel_in_si_units,
+    fins_in_kelvin, least_price_under_limits, curved_cost, worst_of_two_load_cases,
+    inserts_that_heat, controls_beside, free_control_beside, layers_and_materials,
+    a_product_of_tables, steel_in_si_units,
 ]  # fmt: skip
 
 
@@ -163,6 +170,19 @@ def test_another_energy_than_the_equations_own_is_not_taken_for_its_work(weight,
     energy = (1 + weight * p.on) * inner(grad(p.u), grad(p.u)) * dx
     model = p.held((1 + p.on) * p.laplace * dx == p.heat, energy, wall)
     assert model.discretize().solving.subproblem.designwise
+
+
+@pytest.mark.parametrize("beside", ["a reaction", "a control"])
+def test_an_energy_in_tiny_units_is_not_the_work_where_the_equation_has_more(beside):
+    p = Plate()
+    kappa, q = (
+        p.model.piecewise(1e-15 + 9e-15 * p.y, blocks(2)),
+        p.model.unknown("q", lower=0, upper=1),
+    )
+    more = 1e-13 * p.u if beside == "a reaction" else 1e-15 * q
+    energy = 1e15 * kappa * inner(grad(p.u), grad(p.u)) * dx
+    model = p.held((kappa * p.laplace + more * p.v) * dx == 1e-15 * p.heat, q**2 + energy)
+    assert banach_gbd.check_cuts(model).passed
 
 
 @pytest.mark.parametrize("cost", [lambda u: u * dx, lambda u: u**2 * dx], ids=["work", "square"])

@@ -98,7 +98,8 @@ def _expand(
     box, known = node.box, len(state.pool.cuts)
     if node.bound >= state.cutoff:
         return []
-    if np.array_equal(box.lower, box.upper):
+    own = np.arange(len(box.lower)) < state.designs.own.size  # the others follow from these
+    if not (own & (box.lower < box.upper)).any():
         _visit(state, box.lower)
         return []
     relaxed = relaxation.solve(box, node.memory)
@@ -111,20 +112,17 @@ def _expand(
     point = np.clip(relaxed.point, box.lower, box.upper)
     if node.branch is None and node.memory is None:
         state.raise_dual_bound(bound)
-    fractional = np.abs(point - np.round(point)) > _NEARLY_WHOLE
+    fractional = own & (np.abs(point - np.round(point)) > _NEARLY_WHOLE)
     if fractional.any():
         heuristics.near(point)
-    elif relaxed.cut.at(np.round(point)) < state.cutoff:
+    elif relaxed.cut.at(state.designs.completed(np.round(point))) < state.cutoff:
         _visit(state, np.round(point))
     if bound >= state.cutoff:
         return []
     bound = max(bound, node.bound)
-    if np.array_equal(box.lower, box.upper) or (
-        not fractional.any() and len(state.pool.cuts) > known
-    ):
+    choice = fractional if fractional.any() else own & (box.lower < box.upper)
+    if not choice.any() or (not fractional.any() and len(state.pool.cuts) > known):
         return [_Node(box, bound, relaxed.estimate, relaxation.bequeath(box, relaxed))]
-    own = np.arange(len(point)) < state.designs.own.size
-    choice = next(c for c in (fractional & own, fractional, box.lower < box.upper) if c.any())
     k = int(
         np.where(
             choice, state.pseudo_costs.scores(np.where(fractional, point % 1, 0.5)), -1
@@ -141,6 +139,7 @@ def _expand(
     return children if point[k] - split >= 0.5 else children[::-1]
 
 
-def _visit(state: SearchState, design: Array) -> None:
+def _visit(state: SearchState, point: Array) -> None:
+    design = state.designs.completed(point)
     if state.designs.contains(design) and not state.is_fathomed(design):
         steps.fathom(state, design)

@@ -55,8 +55,16 @@ class OuterModel:
         squares, sums = self._split_squares(roots / np.sqrt(unit), heights)
         linear = (cones.rows_in(Nonnegative) | cones.rows_in(Zero)) & ~self._waiting
         signs = cones.heights() & ~self._waiting
-        self.rows = sparse.vstack([self._rows[linear | signs], sums], format="csr")
-        self.equal = np.r_[cones.rows_in(Zero)[linear | signs], np.zeros(sums.shape[0], bool)]
+        # A dense row may lose its tiny entries, which only an inequality can pay for.
+        both, equal = (
+            linear & cones.rows_in(Zero) & program.dense,
+            cones.rows_in(Zero) & ~program.dense,
+        )
+        self.rows = sparse.vstack(
+            [self._rows[linear | signs], -self._rows[both], sums], format="csr"
+        )
+        self.equal = np.zeros(self.rows.shape[0], dtype=bool)
+        self.equal[np.flatnonzero(equal[linear | signs])] = True
         # The entries of all cones: the squares' heights, shares and roots, and the program's rows.
         self._squares = np.arange(squares.shape[0]).reshape(3, -1).T
         self._first_row = squares.shape[0]
