@@ -127,8 +127,8 @@ def _add_cone(model, cone, point):
         model.addCons(entry == total)
     first, second, *rest = entries
     if isinstance(cone, cones.Exponential):
-        model.chgVarLb(second, 1e-9)
-        model.addCons(second * pyscipopt.exp(first / second) <= rest[0])
+        height = second + 1e-6  # the usual way to keep a perspective finite
+        model.addCons(height * pyscipopt.exp(first / height) <= rest[0] + 1e-6)
     elif isinstance(cone, cones.RotatedLorentz):
         model.addCons(pyscipopt.quicksum(x * x for x in rest) <= 2 * first * second)
     else:
@@ -215,8 +215,9 @@ def minimised(model, objective, scale, time_limit):
 
     def run():
         model.optimize()
+        status = model.getStatus()
         return {
-            "status": "time_limit" if model.getStatus() == "timelimit" else "optimal",
+            "status": {"timelimit": "time_limit", "gaplimit": "optimal"}.get(status, status),
             "objective": model.getPrimalbound() / scale,
             "gap": 1 - model.getDualbound() / model.getPrimalbound(),
         }

@@ -27,6 +27,7 @@ def trial_for(
     (mean, harmonic), family = pencil.at(design), pencil.family
     whole = np.allclose(mean, harmonic, rtol=DATA_ROUNDING, atol=0)
     if exact and whole:
+        pencil.offer(mean, exact)
         u, p = exact(pencil.loaded(load, mean)[:, None], False), exact(goal[:, None], True)
         both = Trial.of(
             pencil, load, np.eye(2)[0], np.vstack([u.T, p.T]).T, np.vstack([u.T, -p.T]).T, mean
@@ -62,7 +63,7 @@ def _multiple(pencil: Pencil, load: Array, goal: Array) -> float:
 def _balanced(
     pencil: Pencil, design: Array, load: Array, goal: Array, state: Array, whole: bool
 ) -> Trial:
-    """Rough solutions, and a flux of the softest operator for what they leave unbalanced."""
+    """Rough solutions, and a flux of a factored operator for what they leave unbalanced."""
     (mean, harmonic), family = pencil.at(design), pencil.family
     improved = family.roughly(mean, skewed=True)
     w = np.array([improved(pencil.loaded(load, mean), state), improved(goal, None, True)]).T
@@ -72,7 +73,7 @@ def _balanced(
     if family.skew.nnz or not whole:
         improved = family.roughly(harmonic, skewed=False)
         z = np.array([improved(*pair) for pair in zip(rights.T, z.T, strict=True)]).T
-    rest, errors = pencil.softest(rights - times(improved.matrix, z))
+    factors, rest, errors = pencil.balancing(rights - times(improved.matrix, z))
     rough = Trial.of(pencil, load, np.eye(2)[0], w, z, harmonic)
-    flux = rough.flux + pencil.floors[pencil.pieces.owner, None] * pencil.pieces.copies(rest)
+    flux = rough.flux + factors[pencil.pieces.owner, None] * pencil.pieces.copies(rest)
     return Trial(pencil, load, rough.shares, w, flux, z + rest, errors)

@@ -52,7 +52,8 @@ class MixingOracle:
         design = design + INSIDE * (middle - design)
         solves, state = [], np.zeros(self._size)
         for pencil in self._pencils:
-            solves.append(pencil.solves(design))
+            first, second = pencil.solves(design)
+            solves.append((_remembering(first), _remembering(second)))
             for solve, factors in zip(solves[-1], pencil.at(design), strict=True):
                 load = pencil.loaded(pencil.load, factors)[:, None]
                 state[pencil.states] += solve(load, False)[:, 0] / 2
@@ -158,3 +159,18 @@ class MixingOracle:
         return Multiplier(
             design, point, weights @ [each.weights for each in known], is_ray, self.level
         )
+
+
+def _remembering(solve: Solve) -> Solve:
+    """Most goals of a round were in the round before."""
+    known: dict[tuple[bytes, bool], Array] = {}
+
+    def remembered(rights: Array, transposed: bool) -> Array:
+        names = [(column.tobytes(), transposed) for column in rights.T]
+        if new := [k for k, name in enumerate(names) if name not in known]:
+            known.update(
+                zip((names[k] for k in new), solve(rights[:, new], transposed).T, strict=True)
+            )
+        return np.array([known[name] for name in names]).T
+
+    return remembered

@@ -1,7 +1,7 @@
 """One coupled set of state equations, in the form that its cuts are derived from."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,7 @@ class Pencil:
     offsets: Array
     load: Array
     inputs: Sparse
+    _known: list[tuple[Array, Solve]] = field(default_factory=list)
 
     @property
     def pieces(self) -> Pieces:
@@ -73,9 +74,20 @@ class Pencil:
     def offset_forces(self) -> Array:
         return self.pieces.matrix @ self.offsets
 
+    def offer(self, factors: Array, solve: Solve) -> None:
+        """A design's own factorisation, which spares `balancing` another."""
+        if not (self._known or self.family.skew.nnz):
+            self._known.append((factors, solve))
+
+    def balancing(self, residuals: Array) -> tuple[Array, Array, Array]:
+        """Factors, the fields whose flux under those balances the residuals, and their errors."""
+        for factors, solve in self._known:
+            return factors, solve(residuals, False), np.zeros(residuals.shape[1])
+        return self.floors, *self.softest(residuals)
+
     @cached_property
     def softest(self) -> Callable[[Array], tuple[Array, Array]]:
-        """Solves with the symmetric operator at the floors, whose flux balances any residual."""
+        """Solves with the symmetric operator at the floors."""
         return self.family.bounded(self.floors)
 
 
