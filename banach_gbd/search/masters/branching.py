@@ -95,7 +95,7 @@ def _expand(
     node: _Node,
 ) -> list[_Node]:
     """The children, with the likelier one last."""
-    box, known = node.box, len(state.pool.cuts)
+    box = node.box
     if node.bound >= state.cutoff:
         return []
     own = np.arange(len(box.lower)) < state.designs.own.size  # the others follow from these
@@ -108,7 +108,7 @@ def _expand(
         state.pseudo_costs.learn(*node.branch, reached - node.estimate)
     if relaxed is None or (bound := box.least(relaxed.cut)) >= state.cutoff:
         return []
-    box = box.under(relaxed.cut, state.cutoff)
+    box, known = box.under(relaxed.cut, state.cutoff), len(state.pool.cuts)
     point = np.clip(relaxed.point, box.lower, box.upper)
     if node.branch is None and node.memory is None:
         state.raise_dual_bound(bound)
@@ -123,11 +123,8 @@ def _expand(
     choice = fractional if fractional.any() else own & (box.lower < box.upper)
     if not choice.any() or (not fractional.any() and len(state.pool.cuts) > known):
         return [_Node(box, bound, relaxed.estimate, relaxation.bequeath(box, relaxed))]
-    k = int(
-        np.where(
-            choice, state.pseudo_costs.scores(np.where(fractional, point % 1, 0.5)), -1
-        ).argmax()
-    )
+    scores = state.pseudo_costs.scores(np.where(fractional, point % 1, 0.5))
+    k = int(np.where(choice, scores, -1).argmax())
     split = min(np.floor(point[k] + LP_ACCURACY), box.upper[k] - 1)
     below, above = box.upper.copy(), box.lower.copy()
     below[k], above[k] = split, split + 1

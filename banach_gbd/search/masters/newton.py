@@ -38,9 +38,7 @@ class _Bundle:
 
 def search_newton(state: SearchState, oracle: Oracle) -> None:
     middle = centre(relaxed(state.designs))
-    if middle is None:
-        state.raise_dual_bound(np.inf)
-        return
+    middle = (state.designs.lower + state.designs.upper) / 2 if middle is None else middle
     heuristics = Heuristics(state, _PACE)
     if not state.incumbents.solved:
         heuristics.round(middle)
