@@ -27,7 +27,7 @@ type Master = Callable[[SearchState], None]
 
 _RELAXATION_GAP = 10  # times tighter than the level's, so that its cut alone can close that
 _FIRST_DESIGNS = 3  # a search that has solved more is past its root
-_PATIENCE = 20.0  # solves, or the nodes that cost as much, before the tree takes in the program
+_PATIENCE = 60.0  # solves, or the nodes that cost as much, before the tree takes in the program
 
 
 def search(state: SearchState, method: str) -> None:

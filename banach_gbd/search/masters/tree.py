@@ -225,8 +225,7 @@ class Tree(pyscipopt.Conshdlr):
                 bound = proven(self.model.getDualbound(), self.unit)
                 self.state.raise_dual_bound(min(bound, self.state.cutoff))
                 steps.poll(self.state)
-                self.effort = self.state.solves + self.state.lifts
-                self.effort += self.model.getNNodes() / _NODES_PER_SOLVE
+                self.effort = self.state.solves + self.model.getNNodes() / _NODES_PER_SOLVE
                 if self.effort >= self.patience:
                     raise Outgrown
                 return {"result": step()}
