@@ -4,6 +4,7 @@ from banach_gbd.analysis.duality import Duality
 from banach_gbd.analysis.verification import check_cuts
 from banach_gbd.api import solve
 from banach_gbd.core.measure import Measure
+from banach_gbd.core.series import Series
 from banach_gbd.core.status import Status
 from banach_gbd.errors import InputError, ModelError
 from banach_gbd.finite.cbf import read_cbf
@@ -27,6 +28,7 @@ __all__ = [
     "Options",
     "Progress",
     "Result",
+    "Series",
     "Status",
     "check_cuts",
     "load",

@@ -29,6 +29,7 @@ from banach_gbd.core.keys import Keys, scramble
 from banach_gbd.core.measure import Measure
 from banach_gbd.core.outcome import Goal, Outcome
 from banach_gbd.core.ranks import ALONE, Ranks
+from banach_gbd.core.series import Series, takes_two
 from banach_gbd.core.snapshot import VTK_CELLS, NodalField, Snapshot
 from banach_gbd.core.status import Status
 from banach_gbd.errors import FENICSX_MISSING, InputError, ModelError
@@ -56,7 +57,7 @@ __all__ = [  # noqa: RUF022 - by job
     "Audit", "Statement", "Probe", "PROBES", "audit", "spread",
     "sides_of", "semidefinite_sides",
     # Results
-    "Measure", "Snapshot", "NodalField", "VTK_CELLS", "RunRecord", "Status",
+    "Measure", "Series", "takes_two", "Snapshot", "NodalField", "VTK_CELLS", "RunRecord", "Status",
     # Arrays, ranks and tolerances
     "Array", "Sparse", "distributed", "like", "local", "across", "length", "sum_by",
     "ranks_of", "Ranks", "ALONE", "tolerances",

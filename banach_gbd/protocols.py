@@ -61,11 +61,15 @@ class Subproblem(Protocol):
 
 @dataclass(frozen=True)
 class Size:
+    """Uniform refinement multiplies `dofs` by `growth`. `not_adaptable` says why, if that is so."""
+
     cells: int | None
     dofs: int
     h: float | None
     dimension: int | None = None
-    adaptable: bool = True
+    not_adaptable: str | None = None
+    steps: int | None = None
+    growth: int = 1
 
 
 @dataclass(frozen=True)
@@ -165,7 +169,10 @@ class Level:
 
 @runtime_checkable
 class Problem(Protocol):
-    """What `solve` takes. One that is spread over processes also has `ranks`."""
+    """What `solve` takes. One that is spread over processes also has `ranks`.
+
+    One whose coarsest level may not fit into memory has `coarsest_size()`, which assembles nothing.
+    """
 
     @property
     def sense(self) -> int:

@@ -24,7 +24,8 @@ class Result(RunRecord):
         options: The options of the run, by name.
         parameters: The `parameters` of `solve`, as text.
         fields: The unknowns outside the design, by name: DOLFINx functions and arrays, or in a
-            loaded result `NodalField` records and arrays.
+            loaded result `NodalField` records and arrays. A field that varies is a `Series` of
+            those, and an array that varies has a row for each step or load case.
         multipliers: By constraint: a `Measure` for a named pointwise one, and numbers for others.
     """
 

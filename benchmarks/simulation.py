@@ -6,6 +6,7 @@ import kinds  # first, since the PyPI build of DOLFINx is loaded through it
 import numpy as np
 import ufl
 from dolfinx import fem, la, mesh
+from dolfinx.fem import petsc
 from dolfinx.fem.petsc import LinearProblem
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -81,3 +82,35 @@ def _rigid_motions(space):
     return PETSc.NullSpace().create(
         vectors=[PETSc.Vec().createWithArray(vector.array, bsize=3) for vector in basis]
     )
+
+
+def march(solver, n, steps, kappa=0.1):
+    """Implicit Euler for the heat equation, with one factorisation and a new load on each step."""
+
+    def simulate(n, steps):
+        start = time.perf_counter()
+        stiffness, _, conditions = _diffusion(n, 2, 1, 0.0, 0.0)
+        v, u = stiffness.arguments()
+        space = v.ufl_function_space()
+        before, source = fem.Function(space), fem.Function(fem.functionspace(space.mesh, ("DG", 0)))
+        dt, source.x.array[:] = fem.Constant(space.mesh, 1 / steps), 1.0
+        left = fem.form(u * v * ufl.dx + dt * kappa * stiffness)
+        right = fem.form((before + dt * source) * v * ufl.dx)
+        matrix, load = petsc.assemble_matrix(left, conditions), petsc.assemble_vector(right)
+        matrix.assemble()
+        factor = PETSc.PC().create(space.mesh.comm)
+        factor.setOperators(matrix)
+        factor.setType("cholesky")
+        factor.setFactorSolverType(solver)
+        factor.setFactorOrdering("nd")
+        for _ in range(steps):
+            load.zeroEntries()
+            petsc.assemble_vector(load, right)
+            petsc.apply_lifting(load, [left], [conditions])
+            petsc.set_bc(load, conditions)
+            factor.apply(load, before.x.petsc_vec)
+        assert before.x.array.max() > 0
+        return time.perf_counter() - start
+
+    simulate(4, 2)
+    return {"seconds": simulate(n, steps)}

@@ -22,9 +22,12 @@ from discretizations.meshes.shapes import (
 )
 from discretizations.model import Model
 from discretizations.modelling import cones
+from discretizations.modelling.axes import Cases, Time
 
 __all__ = [
+    "Cases",
     "Model",
+    "Time",
     "blocks",
     "box",
     "cones",

@@ -8,20 +8,22 @@ import numpy as np
 import ufl
 from ufl import classes
 
-from banach_gbd.frontend import Level, ModelError
-from discretizations.levels.refining import coarsest_level
+from banach_gbd.frontend import Level, ModelError, Size, takes_two
+from discretizations.levels.refining import coarsest_level, size_of
 from discretizations.meshes.regions import Domain, Region
+from discretizations.meshes.steps import ALWAYS, When
 from discretizations.modelling import checks, cones
 from discretizations.modelling.ambiguities import Ambiguities
-from discretizations.modelling.atoms import Maximum, OfExpression, PointValue, Variable
+from discretizations.modelling.atoms import Maximum, OfExpression, PointValue
+from discretizations.modelling.axes import Axis, Cases, Time, case_steps, time_steps
 from discretizations.modelling.conic_form import (
-    ONCE,
     Convexifier,
     nodal_sampling,
+    once,
     pointwise_memberships,
     sides_of,
 )
-from discretizations.modelling.degree import quote, symbols_in
+from discretizations.modelling.degree import quote, symbols_in, varies
 from discretizations.modelling.freezing import Frozen
 from discretizations.modelling.geometry import Geometry
 from discretizations.modelling.places import caller
@@ -41,7 +43,8 @@ from discretizations.modelling.statements import (
     Sampling,
     Statements,
 )
-from discretizations.modelling.symbols import Combination, Data, Field, Test, element_of
+from discretizations.modelling.stepwise import design_rows
+from discretizations.modelling.symbols import Combination, Data, Field, Test, element_of, place_of
 from discretizations.modelling.variables import Variables
 
 _P1 = ("Lagrange", 1)
@@ -66,11 +69,51 @@ class Model(Geometry, Variables):
         self._domain = Domain.of(mesh, cell_tags, facet_tags)
         self._statements = Statements(self._domain)
         self._ambiguities = Ambiguities()
+        self._axis: Axis | None = None
         self.mesh, self.ranks = self._domain.source, self._domain.ranks
         self.x = ufl.SpatialCoordinate(self.mesh)
         self.normal = ufl.FacetNormal(self.mesh)
 
-    def field(self, name: str, space: Any, *, dirichlet: Any = None, on: Any = None) -> Any:
+    def time(
+        self,
+        end: float | Sequence[float],
+        steps: int | None = None,
+        *,
+        start: float = 0.0,
+        scheme: str = "implicit_euler",
+        refine: bool = True,
+    ) -> Time:
+        """Give the model a time grid.
+
+        Args:
+            end: The last time; or the list of all times, for steps of different sizes.
+            steps: How many equal steps the coarsest level has.
+            start: The first time.
+            scheme: `"implicit_euler"` or `"crank_nicolson"`.
+            refine: Halve the steps with each finer mesh. Otherwise all levels keep them.
+        """
+        self._axis = time = Time(self._statements, time_steps(end, steps, start, scheme, refine))
+        return time
+
+    def cases(self, count: int) -> Cases:
+        """Give the model load cases, which share the design and the steady fields.
+
+        Args:
+            count: How many.
+        """
+        self._axis = cases = Cases(self._statements, case_steps(count))
+        return cases
+
+    def field(
+        self,
+        name: str,
+        space: Any,
+        *,
+        dirichlet: Any = None,
+        on: Any = None,
+        over: Time | Cases | None = None,
+        initial: Any = None,
+    ) -> Any:
         """An unknown function: a control, until `test` makes it a state.
 
         Args:
@@ -79,10 +122,22 @@ class Model(Geometry, Variables):
                 `"DG"`.
             dirichlet: Its value on the whole boundary, as for `dirichlet`.
             on: The region or boundary that it lives on; by default everywhere.
+            over: The model's time or load cases, for a function on each step or in each case.
+            initial: Its value at the first time: a number, a function of x, or an affine
+                expression in what is steady. It then varies in time, linearly on each step.
         """
         self._claim(name)
+        time = self._axis if isinstance(self._axis, Time) else None
+        if initial is not None and time is None:
+            raise ModelError(f"{name} has an initial value, so call model.time first")
         support = self._domain.everywhere if on is None else self._domain.part(on, inner=False)
-        field = Field(self._domain, element_of(self._domain, space), name, support)
+        element, nodal = element_of(self._domain, space), initial is not None
+        field = Field(self._domain, element, name, support, self._is_over(over) or nodal, nodal)
+        if time and nodal:
+            values = self._given(field, initial, element.block_size, "the initial value")
+            self._statements.initial[field] = tuple(
+                time.at(value, time.nodes[0]) if varies(value) else value for value in values
+            )
         self._statements.fields[name] = field
         if dirichlet is not None:
             self.dirichlet(field, dirichlet)
@@ -103,15 +158,13 @@ class Model(Geometry, Variables):
 
         Args:
             function: Of the points x, of shape (3, n). It keeps the values that its variables have
-                now.
+                now. One that needs a second argument gets the time there, or the case's number.
             space: `(family, degree)` or `(family, degree, shape)`, with the family `"Lagrange"` or
                 `"DG"`.
         """
         if not callable(function):
             raise ModelError(f"data needs a function of x, not {quote(function)}")
-        return Data(
-            self._domain, element_of(self._domain, space), *self._ambiguities.frozen([function])
-        )
+        return self._data(self._ambiguities.frozen([function])[0], space)
 
     def piecewise(self, values: Sequence[Any], regions: Sequence[Any]) -> Any:
         """values[k] on regions[k], and zero elsewhere. Where regions overlap, values add up.
@@ -138,7 +191,12 @@ class Model(Geometry, Variables):
                 `"DG"`.
         """
         basis = self._ambiguities.frozen(list(functions))
-        return self._combination("combination", weights, basis, space)
+        combination = self._combination("combination", weights, basis, space)
+        if not any(takes_two(function.original) for function in basis):
+            return combination
+        pairs = zip(combination.weights, basis, strict=True)
+        first, *others = (weight * self._data(function, space) for weight, function in pairs)
+        return sum(others, first)
 
     def integral(self, form: Any) -> Scalar:
         """A form as a number, for use in constraints.
@@ -174,7 +232,8 @@ class Model(Geometry, Variables):
 
         Args:
             field: A continuous field, or one component of it such as `u[0]`.
-            value: A number, a function of x, or an affine expression in the design and in controls.
+            value: A number, a function as for `data`, or an affine expression in the design and in
+                controls.
             on: As for `facets`; by default the whole boundary.
         """
         components: tuple[int, ...] = ()
@@ -184,15 +243,10 @@ class Model(Geometry, Variables):
         if not isinstance(field, Field) or field.element.discontinuous:
             raise ModelError(f"Dirichlet data need a continuous field, which {quote(field)} is not")
         components = components or tuple(range(field.element.block_size))
-        if callable(value) and not isinstance(value, classes.Expr):
-            shape = field.ufl_shape if len(components) > 1 else None
-            value = self.data(value, ("Lagrange", field.element.basix_element.degree, shape))
-        values = cones.flatten([value] * len(components) if isinstance(value, Real) else value)
-        if len(values) != len(components):
-            raise ModelError(f"the Dirichlet data for {field} need {len(components)} components")
-        entries = tuple(checks.affine_scalar(inline(v), "the Dirichlet condition") for v in values)
+        entries = self._given(field, value, len(components), "the Dirichlet condition")
+        if varies(*entries) and not field.varies:
+            raise ModelError(f"the Dirichlet data vary, but {field} has neither initial= nor over=")
         condition = Dirichlet(field, components, entries, self._domain.held(on), caller())
-        self._note(entries)
         self._statements.dirichlet.append(condition)
 
     def equation(self, equation: Any, *, singular: bool = False) -> None:
@@ -224,12 +278,15 @@ class Model(Geometry, Variables):
         Args:
             *unnamed: Inequalities, `ufl.eq(a, b)`, members of cones, or lists of these.
             on: A region or facets; by default where the fields live.
-            **named: Likewise, and each reports its multiplier under its name.
+            **named: Likewise, and each reports its multiplier under its name. In a model with
+                time or load cases, `when` is no name: it is a time, a pair of times, or the
+                numbers of some cases.
         """
+        when = self._when(named)
         for name, condition in self._conditions(unnamed, named):
             label, memberships = _label(name, condition), pointwise_memberships(condition)
             entries = [entry for membership in memberships for entry in membership.entries]
-            sampling = nodal_sampling(self._domain, entries, self._where(on, entries))
+            sampling = nodal_sampling(self._domain, entries, self._where(on, entries), when)
             self._constrain(name, condition, memberships, sampling)
             if isinstance(condition, cones.Membership):
                 self._record(Condition(label, condition.entries, sampling, condition.cone))
@@ -245,26 +302,28 @@ class Model(Geometry, Variables):
         Args:
             *unnamed: Inequalities, equalities, members of cones, or lists of these.
             **named: Likewise. Each reports its multiplier, unless it is linear in the discrete
-                design alone.
+                design alone. `when` is as for `pointwise`.
         """
+        when = self._when(named)
         for name, condition in self._conditions(unnamed, named):
             label = _label(name, condition)
             if isinstance(condition, cones.Membership):
                 entries = tuple(as_scalar(self._domain, entry) for entry in condition.entries)
-                self._constrain(name, condition, [cones.Membership(condition.cone, entries)], ONCE)
-                self._record(Condition(label, entries, ONCE, condition.cone))
+                where = once(entries, when)
+                self._constrain(name, condition, [cones.Membership(condition.cone, entries)], where)
+                self._record(Condition(label, entries, where, condition.cone))
                 continue
             *sides, equality = sides_of(condition)
             smaller, larger = as_one_statement(*(as_scalar(self._domain, side) for side in sides))
-            slack = larger - smaller
-            if all(isinstance(atom, Variable) and atom.discrete for atom in slack.terms):
-                self._statements.design_rows.append((slack, equality))
+            slack, where = larger - smaller, once([smaller, larger], when)
+            if (rows := design_rows(slack, when)) is not None:
+                self._statements.design_rows += [(row, equality) for row in rows]
             elif equality:
-                self._constrain(name, f"{slack} == 0", cones.zero(slack), ONCE)
+                self._constrain(name, f"{slack} == 0", cones.zero(slack), where)
             else:
-                slack = -self._upper_model(-slack, "the constraint", keep_quadratics=False)
-                self._constrain(name, condition, cones.nonnegative(slack), ONCE)
-            self._record(Condition(label, (smaller, larger), ONCE, equal=equality))
+                slack = -self._upper_model(-slack, "the constraint", False, where.when)
+                self._constrain(name, condition, cones.nonnegative(slack), where)
+            self._record(Condition(label, (smaller, larger), where, equal=equality))
 
     def minimize(self, objective: Any) -> None:
         """Set the objective.
@@ -286,6 +345,9 @@ class Model(Geometry, Variables):
     def sense(self) -> int:
         return self._statements.sense
 
+    def coarsest_size(self) -> Size:
+        return size_of(self._statements)
+
     def discretize(self, solver: str = "auto") -> Level:
         self._ambiguities.solve()
         return coarsest_level(self._statements, solver)
@@ -296,12 +358,19 @@ class Model(Geometry, Variables):
             raise ModelError("the model has an objective already")
         context = "the objective" if sense > 0 else "the negated objective"
         (scalar,) = as_one_statement(as_scalar(self._domain, objective) * sense)
-        statements.objective = self._upper_model(scalar, context, keep_quadratics=True)
+        if varying := [atom for atom in scalar.terms if atom.varies]:
+            ways = "time.integral, final" if isinstance(self._axis, Time) else "cases.sum, at"
+            raise ModelError(
+                f"the objective's term {quote(varying[0])} varies: take its {ways} or maximum"
+            )
+        statements.objective = self._upper_model(scalar, context, True, None)
         statements.cost, statements.sense, statements.objective_place = scalar, sense, caller()
         self._note([scalar])
 
-    def _upper_model(self, scalar: Scalar, context: str, keep_quadratics: bool) -> Scalar:
-        convexifier = Convexifier(self._domain, context, keep_quadratics)
+    def _upper_model(
+        self, scalar: Scalar, context: str, keep_quadratics: bool, when: When | None
+    ) -> Scalar:
+        convexifier = Convexifier(self._domain, context, keep_quadratics, when)
         scalar = convexifier.upper_model(scalar)
         self._statements.constraints += convexifier.constraints
         return scalar
@@ -337,12 +406,38 @@ class Model(Geometry, Variables):
         """By default, where the expression's fields live."""
         if on is not None:
             return self._domain.part(on)
-        supports = {s.support for e in entries for s in symbols_in(e) if isinstance(s, Field)}
-        if len(supports) == 1:
-            return supports.pop()
-        if any(support.on_boundary for support in supports):
-            raise ModelError("the fields here live in different places: say where with on=")
-        return self._domain.everywhere
+        return place_of(self._domain, [symbol for e in entries for symbol in symbols_in(e)])
+
+    def _when(self, named: dict[str, Any]) -> When:
+        """Without time or load cases, `when` is a name like any other."""
+        if self._axis is not None:
+            return self._axis._window(named.pop("when", None))
+        if "when" in named and all(isinstance(entry, Real) for entry in _flat(named["when"])):
+            raise ModelError("when= needs model.time or model.cases")
+        return ALWAYS
+
+    def _data(self, function: Frozen, space: Any) -> Data:
+        if (moving := takes_two(function.original)) and self._axis is None:
+            raise ModelError(
+                f"the function {function.__name__} needs a second argument: for the time or the "
+                "load case, call model.time or model.cases first"
+            )
+        nodal = moving and isinstance(self._axis, Time)
+        element = element_of(self._domain, space)
+        return Data(self._domain, element, function, moving, nodal)
+
+    def _given(self, field: Field, value: Any, count: int, context: str) -> tuple[Any, ...]:
+        """For so many components of the field."""
+        if callable(value) and not isinstance(value, classes.Expr):
+            family = "DG" if field.element.discontinuous else "Lagrange"
+            shape = field.ufl_shape if count > 1 else None
+            value = self.data(value, (family, field.element.basix_element.degree, shape))
+        values = cones.flatten([value] * count if isinstance(value, Real) else value)
+        if len(values) != count:
+            raise ModelError(f"{context} for {field} needs {count} components")
+        entries = tuple(checks.affine_scalar(inline(v), context) for v in values)
+        self._note(entries)
+        return entries
 
     def _combination(self, kind: str, weights: Any, basis: list[Any], space: Any) -> Combination:
         scalars = [as_scalar(self._domain, weight) for weight in _flat(weights)]

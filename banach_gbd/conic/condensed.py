@@ -8,7 +8,7 @@ from scipy import sparse
 from banach_gbd.cones import Nonnegative, Zero
 from banach_gbd.cones.rescaling import Rescaling
 from banach_gbd.conic.program import Cones
-from banach_gbd.conic.responses import Responses
+from banach_gbd.conic.responses import Respond
 from banach_gbd.conic.structure import Structure
 from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.cuts import Multiplier
@@ -38,14 +38,14 @@ class Condensed:
     rescaling: Rescaling
 
     @classmethod
-    def of(cls, structure: Structure) -> "Condensed | None":
+    def of(cls, structure: Structure, respond: Respond) -> "Condensed | None":
         program, box = structure.program, structure.box
         if ranks_of(program.cost).size > 1 or len(structure.acting) > _MOST_CONTROLS:
             return None
         dense = np.diff(program.rows[:, : program.states].indptr) > 0
         if np.count_nonzero(dense) * program.design_size > _MOST_ENTRIES:
             return None
-        responses = Responses.of(structure)
+        responses = respond()
         if responses is None or responses.errors.any():
             return None
         scales = structure.scales

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 from banach_gbd.cones import Zero
 from banach_gbd.conic.lagrangian import cut_of
 from banach_gbd.conic.linearisation import linearise
-from banach_gbd.conic.responses import LARGEST_TABLE, Responses
+from banach_gbd.conic.responses import LARGEST_TABLE, Respond, Responses
 from banach_gbd.conic.structure import Structure
 from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.cuts import Multiplier, QuadraticCut
@@ -38,7 +38,7 @@ class Curvature:
     hessian: Array
 
     @classmethod
-    def of(cls, structure: Structure) -> "Curvature | None":
+    def of(cls, structure: Structure, respond: Respond) -> "Curvature | None":
         program = structure.program
         size, count = program.unknowns, program.design_size
         entries = length(program.cost[:size]) * count / ranks_of(program.cost).size
@@ -48,7 +48,7 @@ class Curvature:
         if not program.vector(np.array([(tie.indices >= size).any() for tie in ties])).any():
             return None
         square = _square(structure)
-        if (found := _least_squares(structure, square)) is None:
+        if (found := _least_squares(structure, square, respond())) is None:
             return None
         basis, errors = found
         hessian = (program.vector(basis.T) @ (square @ basis))[:-1, :-1]
@@ -122,13 +122,14 @@ def _square(structure: Structure) -> Sparse:
     )
 
 
-def _least_squares(structure: Structure, square: Sparse) -> tuple[Array, Array] | None:
+def _least_squares(
+    structure: Structure, square: Sparse, responses: Responses | None
+) -> tuple[Array, Array] | None:
     program, controls = structure.program, structure.controls
     size, count, equal = program.unknowns, program.design_size, program.cones.rows_in(Zero)
     rows, offset = program.rows[equal], local(program.row_offset)[equal]
     touched = square[controls].indices
     coupled = program.vector((touched < controls.start) | (touched >= size)).any()
-    responses = Responses.of(structure)
     basis = np.zeros((len(program.cost), count + 1))
     basis[size:, :count] = np.eye(count)
     tied = coupled or program.vector(structure.acting).any() or not program.states

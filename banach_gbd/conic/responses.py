@@ -1,5 +1,6 @@
 """The states as an explicit function of the few things that act on them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import batched
 
@@ -70,3 +71,6 @@ class Responses:
 
     def _inputs_of_r(self) -> Sparse:
         return sparse.eye_array(self.inputs[-1] + 1, format="csr")[self.inputs]
+
+
+type Respond = Callable[[], Responses | None]

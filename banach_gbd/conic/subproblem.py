@@ -15,6 +15,7 @@ from banach_gbd.conic.feasibility import Infeasibility
 from banach_gbd.conic.instance import Instance
 from banach_gbd.conic.lagrangian import cut_from, cuts_from, full_weights
 from banach_gbd.conic.reference import Clarabel
+from banach_gbd.conic.responses import Responses
 from banach_gbd.conic.solver import Solver
 from banach_gbd.conic.structure import Structure
 from banach_gbd.conic.verifier import Verifier
@@ -88,11 +89,15 @@ class ConicSubproblem:
 
     @cached_property
     def curvature(self) -> Curvature | None:
-        return Curvature.of(self.structure)
+        return Curvature.of(self.structure, lambda: self._responses)
 
     @cached_property
     def condensed(self) -> Condensed | None:
-        return Condensed.of(self.structure)
+        return Condensed.of(self.structure, lambda: self._responses)
+
+    @cached_property
+    def _responses(self) -> Responses | None:
+        return Responses.of(self.structure)
 
     def designwise_cut(self, multiplier: Multiplier) -> None:
         return None

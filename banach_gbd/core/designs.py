@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,8 @@ class Derivation:
     """Binaries that follow the `own` variables, and that these determine.
 
     Number k is 1 if least[k] ≤ forms[k] @ y ≤ most[k]. A form speaks of earlier entries of y alone,
-    and no chain of them is longer than `depth`.
+    and no chain of them is longer than `depth`. The whole set's rows with the numbers `rules` are
+    constraints like the own ones.
     """
 
     own: "DesignSet"
@@ -27,13 +29,14 @@ class Derivation:
     least: Array
     most: Array
     depth: int
+    rules: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
 class DesignSet:
     """Integer y with lower ≤ y ≤ upper and row_lower ≤ rows @ y ≤ row_upper.
 
-    With a `derivation`, the rows beyond those of the user's own set only describe it to a master.
+    With a `derivation`, rows that are neither its own nor its rules only describe it to a master.
     """
 
     lower: Array
@@ -98,7 +101,14 @@ class DesignSet:
         inside = np.all((self.lower <= designs) & (designs <= self.upper), axis=-1)
         if self.derivation:
             inside &= np.all(designs == self.completed(designs), axis=-1)
+            inside &= self._ruled._satisfy_rows(designs)
         return inside & self.own._satisfy_rows(designs[..., : self.own.size])
+
+    @cached_property
+    def _ruled(self) -> "DesignSet":
+        rules = list(self.derivation.rules if self.derivation else ())
+        rows, least, most = (part[rules] for part in (self.rows, self.row_lower, self.row_upper))
+        return DesignSet(self.lower, self.upper, rows, least, most)
 
     def _satisfy_rows(self, designs: Array) -> Array:
         activity, slack = designs @ self.rows.T, rounding(self.rows, designs)
@@ -120,7 +130,8 @@ class DesignSet:
         while boxes:
             box = boxes.pop()
             if (table := box.table(_BATCH)) is not None:
-                yield self.completed(table)
+                table = self.completed(table)
+                yield table[self._ruled._satisfy_rows(table)]
                 continue
             k = int(np.argmax(box.lower < box.upper))
             below, above = box.upper.copy(), box.lower.copy()
@@ -130,6 +141,8 @@ class DesignSet:
 
     def table(self, limit: int = _MOST_LISTED) -> Array | None:
         """Every design, one in each row; None if there are over `limit`."""
+        if self.derivation and self.derivation.rules:
+            return self._table_under_rules(self.derivation, limit)
         if self.derivation:
             table = self.own.table(limit)
             return None if table is None else self.completed(table)
@@ -161,6 +174,19 @@ class DesignSet:
         for k, (prefix, value) in reversed(list(enumerate(steps))):
             designs[:, k], row = value[row], prefix[row]
         return designs[self._satisfy_rows(designs)]
+
+    def _table_under_rules(self, rule: Derivation, limit: int) -> Array | None:
+        """Each derived binary comes right after those that decide it, so that rules prune early."""
+        place = np.arange(self.size, dtype=float)
+        for k, needed in enumerate(np.split(rule.forms.indices, rule.forms.indptr[1:-1])):
+            place[rule.own.size + k :][:1] = place[needed].max(initial=0)
+        order = np.argsort(place, kind="stable")
+        parts = self.lower[order], self.upper[order], self.rows[:, order]
+        table = DesignSet(*parts, self.row_lower, self.row_upper).table(limit)
+        if table is None:
+            return None
+        table = table[:, np.argsort(order)]
+        return table[self.members(table)]
 
 
 def rounding(rows: Array, designs: Array) -> Array:

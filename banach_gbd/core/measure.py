@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from banach_gbd.core.arrays import Array
+from banach_gbd.core.series import Series, takes_two
 from banach_gbd.core.snapshot import NodalField
+from banach_gbd.core.tolerances import SAME_POINT
 
 _NEGLIGIBLE = 1e-5  # beside the largest weight; interior-point solvers leave dust everywhere
 _FREQUENCIES = 4
@@ -21,11 +23,13 @@ class Measure:
         points: One row of coordinates for each point.
         weights: Numbers for inequalities, matrices for the semidefinite cone, else vectors.
         evaluate: Evaluates a DOLFINx function at points; None in a loaded result.
+        times: The time or the load case of each point; None for a steady constraint.
     """
 
     points: Array
     weights: Array
     evaluate: Callable[[Any, Array], Array] | None = field(default=None, repr=False)
+    times: Array | None = None
 
     @property
     def masses(self) -> Array:
@@ -47,13 +51,31 @@ class Measure:
         """The points whose mass is over 1e-5 of the largest."""
         return self.points[self.carrying]
 
+    def at(self, t: float) -> "Measure":
+        """Its part at one time or in one load case.
+
+        Args:
+            t: One of `times`.
+        """
+        if self.times is None:
+            return self
+        own = np.isclose(self.times, t, rtol=0, atol=SAME_POINT * np.ptp(self.times))
+        return Measure(self.points[own], self.weights[own], self.evaluate)
+
     def pair(self, function: Any) -> float:
         """Σ weights[i]·f(points[i]).
 
         Args:
             function: One of the result's fields, or a function of the points x, of shape (3, n).
+                If the measure has `times`, a function may take those as its second argument.
         """
         weighty = self.masses > 0
+        if self.times is not None and (isinstance(function, Series) or takes_two(function)):
+            instants = np.unique(self.times[weighty]).tolist()
+            at = function.at if isinstance(function, Series) else lambda t: lambda x: function(x, t)
+            return float(sum(self.at(t).pair(at(t)) for t in instants))
+        if isinstance(function, Series):
+            raise TypeError("a steady measure pairs with one field of a series, such as series[-1]")
         weights, points = self.weights[weighty], self.points[weighty]
         points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
         if hasattr(function, "function_space"):
@@ -71,13 +93,17 @@ class Measure:
         """Pairings with slow cosines on a box, damped by their frequency: a weak* fingerprint.
 
         Args:
-            lower: The lowest corner of the box.
+            lower: The lowest corner of the box. The time or the case may be its last coordinate.
             upper: Its highest corner.
         """
         frequencies = np.array(list(np.ndindex(*[_FREQUENCIES] * len(lower))))
         carrying = self.carrying
-        angles = np.pi * (self.points[carrying] - lower) / (upper - lower)
-        waves = np.cos(frequencies[:, None, :] * angles).prod(axis=2)
+        places = self.points[carrying]
+        if self.times is not None and len(lower) > places.shape[1]:
+            places = np.column_stack([places, self.times[carrying]])
+        angles = np.pi * (places - lower) / (upper - lower)
+        cosines = np.cos(np.multiply.outer(np.arange(_FREQUENCIES), angles))
+        waves = cosines[frequencies, :, np.arange(len(lower))].prod(axis=1)
         weights = self.weights.reshape(len(self.weights), int(np.prod(self.weights.shape[1:])))
         return (
             waves @ weights[carrying] / (1 + np.pi * np.linalg.norm(frequencies, axis=1))[:, None]

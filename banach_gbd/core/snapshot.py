@@ -1,11 +1,12 @@
 """A solution as plain arrays, to be stored and drawn without DOLFINx."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from banach_gbd.core.arrays import Array
+from banach_gbd.core.series import Series
 from banach_gbd.core.tolerances import SAME_POINT
 
 # For each kind of cell: meshio's name, and VTK's order of Basix's vertices.
@@ -27,12 +28,27 @@ class NodalField:
         values: Its values there.
         cells: The numbers of its nodes in each cell.
         at_corners: Maps a cell's node values to the values at the cell's vertices.
+        times: Those of a `Series`, whose `values` then have one more axis, the first.
+        linear: As in a `Series`.
     """
 
     points: Array
     values: Array
     cells: Array
     at_corners: Array
+    times: Array | None = None
+    linear: bool = False
+
+    def opened(self) -> "NodalField | Series":
+        """As a result has it."""
+        if self.times is None:
+            return self
+        steady = replace(self, times=None, linear=False)
+        return Series(self.times, self.values, self.linear, lambda v: replace(steady, values=v))
+
+    def at(self, t: float) -> "NodalField":
+        series = self.opened()
+        return series.at(t) if isinstance(series, Series) else self
 
     def at_nodes(self, points: Array) -> Array:
         from scipy.spatial import KDTree
@@ -53,7 +69,8 @@ class Snapshot:
     """`design` holds the functions through which the design acts. Cells are in Basix's order.
 
     `places` numbers each cell by the region of a piecewise design that holds it, or −1.
-    A `partial` snapshot has the cells of one rank only.
+    A `partial` snapshot has the cells of one rank only. A model with an `axis`, which is "time" or
+    "case", has its nodes or case numbers in `times`. `schedules` have a row for each step.
     """
 
     kind: str
@@ -63,6 +80,9 @@ class Snapshot:
     design: dict[str, NodalField]
     partial: bool = False
     places: dict[str, Array] = field(default_factory=dict)
+    axis: str | None = None
+    times: Array | None = None
+    schedules: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def joined(cls, pieces: Sequence["Snapshot"]) -> "Snapshot":
@@ -71,7 +91,23 @@ class Snapshot:
         fields = {name: _joined([p.fields[name] for p in pieces]) for name in first.fields}
         design = {name: _joined([p.design[name] for p in pieces]) for name in first.design}
         places = {name: np.concatenate([p.places[name] for p in pieces]) for name in first.places}
-        return cls(first.kind, *_renumbered(pieces), fields, design, places=places)
+        points, cells = _renumbered(pieces)
+        return replace(
+            first,
+            points=points,
+            cells=cells,
+            fields=fields,
+            design=design,
+            places=places,
+            partial=False,
+        )
+
+    def at(self, t: float) -> "Snapshot":
+        """With steady layers only."""
+        fields, design = (
+            {n: f.at(t) for n, f in own.items()} for own in (self.fields, self.design)
+        )
+        return replace(self, fields=fields, design=design)
 
 
 def _renumbered(parts: Sequence[Snapshot | NodalField]) -> tuple[Array, Array]:
@@ -82,4 +118,5 @@ def _renumbered(parts: Sequence[Snapshot | NodalField]) -> tuple[Array, Array]:
 
 def _joined(parts: Sequence[NodalField]) -> NodalField:
     points, cells = _renumbered(parts)
-    return NodalField(points, np.concatenate([p.values for p in parts]), cells, parts[0].at_corners)
+    values = np.concatenate([part.values for part in parts], axis=int(parts[0].times is not None))
+    return replace(parts[0], points=points, values=values, cells=cells)

@@ -24,11 +24,12 @@ class Hierarchy:
 
     def coarsest(self, problem: Problem) -> Level:
         self._monitor.announce(Progress(0, "assembling"))
-        level = problem.discretize(self._options.solver)
-        if self._options.adaptive and not level.size.adaptable:
-            raise InputError("adaptive refinement needs intervals, triangles or tetrahedra")
-        self._monitor.ranks.on_first(lambda: require_room(level.size, self._options))
-        return level
+        if size_of := getattr(problem, "coarsest_size", None):
+            size = size_of()
+            if self._options.adaptive and size.not_adaptable:
+                raise InputError(f"adaptive refinement needs {size.not_adaptable}")
+            self._monitor.ranks.on_first(lambda: require_room(size, self._options))
+        return problem.discretize(self._options.solver)
 
     def finer(self, finest: LevelSearch, summaries: list[LevelResult]) -> Level | None:
         """None where refinement ends. The last summary gets the level's error indicator."""

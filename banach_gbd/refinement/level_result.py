@@ -14,7 +14,7 @@ class LevelResult:
 
     Attributes:
         cells: The number of cells; None without a mesh.
-        dofs: The degrees of freedom of all fields.
+        dofs: The degrees of freedom of all fields, over all steps.
         h: The largest cell diameter.
         status: How the search of this mesh ended.
         objective: The value at the best feasible point.
@@ -39,6 +39,7 @@ class LevelResult:
         audit: The largest relative `violation`, its constraint's `name`, whether it `passed`, and
             the audited `objective`.
         message: Why the audit has kept the level from a proof.
+        steps: The number of time steps or load cases; None for a model without them.
     """
 
     cells: int | None
@@ -64,3 +65,4 @@ class LevelResult:
     continuous: list[str] = field(default_factory=list)
     audit: dict[str, Any] | None = None
     message: str | None = None
+    steps: int | None = None

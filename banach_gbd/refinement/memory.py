@@ -18,15 +18,18 @@ def most_dofs(options: Options) -> float:
 
 
 def require_room(coarsest: Size, options: Options) -> None:
-    """Refuse a fixed number of uniform levels whose last cannot fit."""
-    if coarsest.dimension is None or options.adaptive or options.open_ended:
-        return
-    dofs = coarsest.dofs * 2.0 ** min(coarsest.dimension * (options.most_levels - 1), 900)
-    if dofs > most_dofs(options):
+    """Refuse a run whose last level cannot fit, as far as that is known beforehand."""
+    levels = 1 if options.adaptive or options.open_ended else options.most_levels
+    dofs = coarsest.dofs * float(coarsest.growth) ** min(levels - 1, 200)
+    if dofs > most_dofs(options) and (
+        coarsest.steps or not (options.adaptive or options.open_ended)
+    ):
+        subject = f"{levels} levels need" if levels > 1 else "the coarsest level needs"
+        fewer = " or ".join(["levels"] * (levels > 1) + ["steps"] * bool(coarsest.steps)) or "cells"
         raise InputError(
-            f"{options.levels} levels need about {dofs * _BYTES_PER_DOF / 1e9:.3g} GB for "
-            f"{dofs:.2g} unknowns, and there are {_allowed_bytes(options) / 1e9:.3g} GB: ask for "
-            "fewer levels, or override this with --memory-limit GB"
+            f"{subject} about {dofs * _BYTES_PER_DOF / 1e9:.3g} GB for {dofs:.2g} unknowns, and "
+            f"there are {_allowed_bytes(options) / 1e9:.3g} GB: ask for fewer {fewer}, or "
+            "override this with --memory-limit GB"
         )
 
 

@@ -33,7 +33,7 @@ class StoppingRule:
                 self._warn("nothing is adapted on one mesh: give levels, tolerance or max_dofs")
             self._cut_short("the last level is reached")
             return True
-        uniform = size.dofs * 2**size.dimension  # adaptive runs assemble this mesh too
+        uniform = size.dofs * size.growth  # adaptive runs assemble this mesh too
         if (options.open_ended or options.adaptive) and self.ranks.any(
             uniform > most_dofs(options)
         ):

@@ -51,6 +51,7 @@ class Summariser:
             state.lifts,
             {name: count for name, count in state.solves_by_solver.items() if name},
             history,
+            steps=size.steps,
             continuous=reporting.continuous,
             **extras,
         )

@@ -10,6 +10,7 @@ from banach_gbd.report.wording import describe_design
 _PLAIN = (
     "h",
     "cells",
+    "steps",
     "dofs",
     "status",
     "objective",

@@ -14,7 +14,7 @@ from banach_gbd.core.status import Status
 from banach_gbd.refinement.level_result import LevelResult
 from banach_gbd.refinement.study import Study
 
-RESULT_VERSION = 1
+RESULT_VERSION = 2  # of a result with time or load cases; the others are the same as in version 1
 CHECKPOINT_VERSION = 2
 
 
@@ -35,7 +35,7 @@ class Format[Kind]:
 
 # The only classes that an archive can name.
 RECORDS: dict[str, Format[Any]] = {
-    "Measure": Format(Measure, {"points": "points", "weights": "weights"}),
+    "Measure": Format(Measure, {"points": "points", "weights": "weights", "times": "times"}),
     "Multiplier": Format(
         Multiplier,
         {
@@ -48,7 +48,14 @@ RECORDS: dict[str, Format[Any]] = {
     ),
     "NodalField": Format(
         NodalField,
-        {"points": "points", "values": "values", "cells": "cells", "at_corners": "at_corners"},
+        {
+            "points": "points",
+            "values": "values",
+            "cells": "cells",
+            "at_corners": "at_corners",
+            "times": "times",
+            "linear": "linear",
+        },
     ),
     "Outcome": Format(
         Outcome,
@@ -72,6 +79,9 @@ RECORDS: dict[str, Format[Any]] = {
             "design": "design",
             "partial": "partial",
             "places": "places",
+            "axis": "axis",
+            "times": "times",
+            "schedules": "schedules",
         },
     ),
 }
@@ -101,6 +111,7 @@ LEVEL = Format(
         "continuous": "continuous",
         "audit": "audit",
         "message": "message",
+        "steps": "steps",
     },
 )
 STUDY = Format(

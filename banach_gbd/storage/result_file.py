@@ -25,7 +25,7 @@ def write_solution(result: RunRecord, snapshot: Snapshot | None, path: Path) -> 
 
 def write_result(result: RunRecord, folder: Path, solution: list[str]) -> None:
     document = {
-        "format_version": RESULT_VERSION,
+        "format_version": RESULT_VERSION if any(level.steps for level in result.levels) else 1,
         "status": result.status,
         "sense": result.sense,
         "objective": result.objective,
@@ -83,7 +83,8 @@ def load(folder: str | Path) -> Result:
         return result
     snapshot = pieces[0]["snapshot"] and Snapshot.joined([piece["snapshot"] for piece in pieces])
     multipliers = pieces[0]["multipliers"]
-    stored = (snapshot.fields if snapshot else {}) | pieces[0]["numbers"]
+    drawn = snapshot.fields if snapshot else {}
+    stored = {name: layer.opened() for name, layer in drawn.items()} | pieces[0]["numbers"]
     return replace(result, fields=stored, multipliers=multipliers, _snapshot=lambda: snapshot)
 
 

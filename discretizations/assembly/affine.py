@@ -36,6 +36,12 @@ class Affine:
     def __getitem__(self, rows: Array) -> "Affine":
         return Affine(self.matrix[rows], self.offset[rows])
 
+    def scaled(self, factors: Array) -> "Affine":
+        """Row by row."""
+        if len(factors) == 1:
+            return self * float(factors[0])
+        return self.mapped(sparse.diags_array(factors))
+
     def mapped(self, matrix: Sparse) -> "Affine":
         matrix, own = sparse.csr_array(matrix), self.matrix
         offset = matrix @ self.offset if self.offset.any() else np.zeros(matrix.shape[0])
@@ -43,6 +49,15 @@ class Affine:
             return Affine(matrix @ own, offset)
         entries = matrix.data.copy(), matrix.indices + own.indices[0], matrix.indptr.copy()
         return Affine(sparse.csr_array(entries, shape=(matrix.shape[0], own.shape[1])), offset)
+
+    @classmethod
+    def picking(cls, columns: slice, width: int) -> "Affine":
+        count, index = columns.stop - columns.start, sparse.get_index_dtype(maxval=width)
+        starts = np.arange(count + 1, dtype=index)
+        matrix = sparse.csr_array(
+            (np.ones(count), starts[:-1] + columns.start, starts), (count, width)
+        )
+        return cls(matrix, np.zeros(count))
 
     @cached_property
     def _is_shift(self) -> bool:
@@ -90,7 +105,13 @@ class Quadratic:
     def half_product(cls, left: Affine, right: Affine) -> "Quadratic":
         """½ left(z)·right(z)."""
         cost = (left.matrix.T @ right.offset + right.matrix.T @ left.offset) / 2
-        hessian = sparse.csr_array(left.matrix.T) @ right.matrix
+        if left._is_shift:
+            first, starts = left.matrix.indices[0], right.matrix.indptr
+            padding = first, left.matrix.shape[1] - first - len(left.offset)
+            parts = right.matrix.data, right.matrix.indices, np.pad(starts, padding, "edge")
+            hessian = sparse.csr_array(parts, shape=(left.matrix.shape[1],) * 2)
+        else:
+            hessian = sparse.csr_array(left.matrix.T) @ right.matrix
         return cls(hessian, cost, float(left.offset @ right.offset) / 2)
 
     def __add__(self, other: "Quadratic") -> "Quadratic":

@@ -35,6 +35,7 @@ class Binding:
         self.grid = grid
         self._functions: dict[Any, Any] = {}
         self._compiled: dict[Any, Any] = {}
+        self._histories: dict[Data, dict[int, Array]] = {}
         self._patterns: dict[tuple[Any, ...], la.MatrixCSR] = {}
 
     def function(self, coefficient: Any) -> Any:
@@ -42,7 +43,7 @@ class Binding:
         if coefficient not in self._functions:
             element = coefficient.ufl_element()
             function = fem.Function(self.grid.space(element))
-            if isinstance(coefficient, Data):
+            if isinstance(coefficient, Data) and not coefficient.varies:
                 function.x.array[:] = self.interpolate([coefficient.function], element)[:, 0]
             elif not isinstance(coefficient, Symbol):
                 function.x.array[:] = _inherited(self.grid, coefficient)
@@ -51,38 +52,56 @@ class Binding:
 
     def interpolate(self, functions: list[Frozen], element: Any) -> Array:
         """The values at the nodes, with one column for each function."""
-        x = np.pad(self.grid.node_locations(element).T, ((0, 3 - self.grid.cell.dimension), (0, 0)))
-        shape = element.reference_value_shape
+        x, shape = self._locations(element), element.reference_value_shape
         return np.column_stack([_values(function, x, shape) for function in functions])
+
+    def data(self, data: Data, runs: Array) -> Array:
+        """With a row for each of these nodes in time, or load cases. Others may be singular."""
+        known, labels = self._histories.setdefault(data, {}), self.grid.steps.labels(data.nodal)
+        if missing := [run for run in runs.tolist() if run not in known]:
+            x, shape = self._locations(data.element), data.element.reference_value_shape
+            known |= {k: _values(data.function, x, shape, labels[k].item()) for k in missing}
+        return np.array([known[run] for run in runs.tolist()])
+
+    def _locations(self, element: Any) -> Array:
+        return np.pad(
+            self.grid.node_locations(element).T, ((0, 3 - self.grid.cell.dimension), (0, 0))
+        )
 
     def assemble(self, integrand: Any, integral: Integral) -> Any:
         """A number, a vector or a matrix, by the number of arguments."""
-        arguments = ufl.algorithms.extract_arguments(integrand)
-        elements = tuple(argument.ufl_element() for argument in arguments)
-        if len({element.block_size for element in elements}) > 1:
-            return self._assemble_padded(integrand, integral, arguments)
         if (integrand, integral) not in self._compiled:
-            region, mesh = integral.region, self.grid.mesh
-            metadata = self._cheapest(integral.rule, integrand).metadata
-            if region is None or region is self.grid.domain.everywhere:
-                measure = (ufl.dx if region else ufl.dS)(domain=mesh, metadata=metadata)
-            else:
-                entities = [(1, self.grid.entities(region).ravel())]
-                measure = (ufl.ds if region.on_boundary else ufl.dx)(
-                    1, domain=mesh, subdomain_data=entities, metadata=metadata
-                )
-            form = _compiled(fem.form, integrand, self._bind(integrand) * measure)
-            self._compiled[integrand, integral] = form
-        form = self._compiled[integrand, integral]
-        if form.rank == 0:
+            arguments = ufl.algorithms.extract_arguments(integrand)
+            elements = tuple(argument.ufl_element() for argument in arguments)
+            if len({element.block_size for element in elements}) > 1:
+                return self._assemble_padded(integrand, integral, arguments)
+            self._compiled[integrand, integral] = self._form(integrand, integral), elements
+        form, elements = self._compiled[integrand, integral]
+        if not elements:
             return finite(float(fem.assemble_scalar(form)), integral.expression)
-        if form.rank == 1:
-            return finite(np.array(fem.assemble_vector(form).array), integral.expression)
+        if len(elements) == 1:
+            vector = np.zeros(
+                node_count(dofmap := self.grid.space(elements[0]).dofmap) * dofmap.index_map_bs
+            )
+            fem.assemble_vector(vector, form)
+            return finite(vector, integral.expression)
         matrix = _as_scipy(self._matrix(form, elements, integral.region))
         # DOLFINx adds columns for what other ranks would send, and we send nothing.
         matrix.resize(*[node_count(s.dofmap) * s.dofmap.index_map_bs for s in form.function_spaces])
         finite(matrix.data, integral.expression)
         return matrix
+
+    def _form(self, integrand: Any, integral: Integral) -> Any:
+        region, mesh = integral.region, self.grid.mesh
+        metadata = self._cheapest(integral.rule, integrand).metadata
+        if region is None or region is self.grid.domain.everywhere:
+            measure = (ufl.dx if region else ufl.dS)(domain=mesh, metadata=metadata)
+        else:
+            entities = [(1, self.grid.entities(region).ravel())]
+            measure = (ufl.ds if region.on_boundary else ufl.dx)(
+                1, domain=mesh, subdomain_data=entities, metadata=metadata
+            )
+        return _compiled(fem.form, integrand, self._bind(integrand) * measure)
 
     def _matrix(self, form: Any, elements: tuple[Any, ...], region: Any) -> la.MatrixCSR:
         """Finding a pattern takes longer than filling it, so those of whole spaces are kept."""
@@ -180,14 +199,14 @@ def _as_scipy(matrix: la.MatrixCSR) -> Sparse:
     return result
 
 
-def _values(function: Frozen, x: Array, shape: tuple[int, ...]) -> Array:
+def _values(function: Frozen, x: Array, shape: tuple[int, ...], *when: float) -> Array:
     """The points go along the function's last axis, as in DOLFINx, or else along its first."""
     name, components, count = function.__name__, math.prod(shape), x.shape[1]
     # More points than any axis of a value has, so that the axis of the points can be told.
     points = x[:, np.arange(max(count, components + 3)) % count]
     try:
         with np.errstate(all="ignore"):
-            values = np.asarray(function(points))
+            values = np.asarray(function(points, *when))
         if np.iscomplexobj(values) and values.imag.any():
             raise TypeError("the values are complex")
         if values.ndim > 1 and len(values) == points.shape[1]:
@@ -203,7 +222,7 @@ def _values(function: Frozen, x: Array, shape: tuple[int, ...]) -> Array:
         ) from error
     faulty = np.flatnonzero(~np.isfinite(values).all(axis=0))
     if len(faulty):
-        at = np.round(x[:, faulty[0]], 9).tolist()
+        at = " and at ".join(map(str, [np.round(x[:, faulty[0]], 9).tolist(), *when]))
         raise ModelError(f"the function {name} is NaN or infinite at x = {at}", function.place)
     return values.T.ravel()
 

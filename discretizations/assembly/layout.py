@@ -1,5 +1,7 @@
 """Which column of the program each unknown has on one mesh."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,56 +12,75 @@ from discretizations.assembly.points import Points
 from discretizations.meshes.grid import Grid, node_count
 from discretizations.meshes.sharing import Sharing
 from discretizations.modelling.formulation import Formulation
-from discretizations.modelling.statements import Dirichlet, Sampling
+from discretizations.modelling.statements import Dirichlet, Number, Sampling
 from discretizations.modelling.symbols import Field
 
 
 class Layout:
     """The order is: states, other fields, epigraph variables, continuous numbers, the design.
 
-    A field has columns for its `free` dofs, which leave out those with Dirichlet data.
+    A field has columns for its `free` dofs, which leave out those with Dirichlet data. What
+    varies has its columns, and its rows, for one instant after the other.
     """
 
     def __init__(self, formulation: Formulation, grid: Grid) -> None:
         self.formulation, self.grid = formulation, grid
         self._points: dict[Any, Points] = {}
+        self.living = {field: self._living_dofs(field) for field in formulation.fields}
         self.free = {field: self._free_dofs(field) for field in formulation.fields}
-        sizes: dict[Any, int] = {field: len(dofs) for field, dofs in self.free.items()}
+        sizes: dict[Any, int] = {f: len(dofs) * self.copies(f) for f, dofs in self.free.items()}
         for epigraph, sampling in formulation.epigraphs.items():
-            sizes[epigraph] = 1 if epigraph.shared else len(self.points(sampling))
+            instants = self.instants(sampling) if epigraph.varies else 1
+            sizes[epigraph] = instants * (1 if epigraph.shared else len(self.points(sampling)))
         ends = np.cumsum([0, *sizes.values()]).tolist()
         self.columns = {name: slice(*ends[k : k + 2]) for k, name in enumerate(sizes)}
-        self.first_number: int = ends[-1]
-        self.unknowns = self.first_number + formulation.statements.numbers
+        numbers = [self.copies(number) for number in formulation.statements.numbers]
+        self.numbers: list[int] = np.cumsum([ends[-1], *numbers]).tolist()  # where each begins
+        self.first_number, self.unknowns = self.numbers[0], self.numbers[-1]
         self.design_size = 0 if formulation.designwise else formulation.designs.size
         self.width = self.unknowns + self.design_size
-        counts = [*sizes.values(), *[1] * formulation.statements.numbers]
+        counts = [*sizes.values(), *numbers]
         self.groups = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+
+    def copies(self, unknown: Field | Number) -> int:
+        """One for each step or load case, if it varies."""
+        return len(self.grid.steps) if unknown.varies else 1
+
+    def instants(self, sampling: Sampling) -> int:
+        return len(self.grid.steps.instants(sampling.when)) if sampling.when else 1
+
+    def count(self, sampling: Sampling) -> int:
+        """Of its points at all its instants."""
+        return len(self.points(sampling)) * self.instants(sampling)
 
     @cached_property
     def common(self) -> Array:
         """The columns of the unknown numbers, which all ranks of a partitioned mesh hold."""
-        bounds = [self.columns[e].start for e in self.formulation.epigraphs if e.shared]
-        columns = np.r_[bounds, self.first_number : self.unknowns].astype(int)
+        bounds = [self.columns[e] for e in self.formulation.epigraphs if e.shared]
+        columns = np.r_[(*bounds, slice(self.first_number, self.unknowns))].astype(int)
         return columns if self.grid.ranks.size > 1 else columns[:0]
 
     @cached_property
     def sharing(self) -> Sharing:
         """How the ranks share the states."""
-        grid, states = self.grid, self.formulation.statements.tests
+        return self.sharing_of([(s, self.copies(s)) for s in self.formulation.statements.tests])
+
+    def sharing_of(self, states: Sequence[tuple[Field, int]]) -> Sharing:
+        """For a vector with so many copies of each of these."""
+        grid, owned = self.grid, []
         parts = [
-            (s.element, self.free[s], self.columns[s], self.dof_count(s.element)) for s in states
+            (s.element, self.free[s], copies, self.dof_count(s.element)) for s, copies in states
         ]
-        owned = [
-            free < grid.space(e).dofmap.index_map.size_local * e.block_size for e, free, *_ in parts
-        ]
+        for element, free, copies, _ in parts:
+            own = grid.space(element).dofmap.index_map.size_local * element.block_size
+            owned.append(np.tile(free < own, copies))
 
         def total(values: Array) -> Array:
-            totals = []
-            for element, free, columns, count in parts:
-                dofs = np.zeros(count)
-                dofs[free] = values[columns]
-                totals.append(grid.total(element, dofs)[free])
+            totals, start = [], 0
+            for element, free, copies, count in parts:
+                dofs, end = np.zeros((copies, count)), start + copies * len(free)
+                dofs[:, free], start = values[start:end].reshape(copies, len(free)), end
+                totals.append(grid.total(element, dofs)[:, free])
             return join(totals)
 
         return Sharing(
@@ -68,7 +89,7 @@ class Layout:
 
     def baseline(self, symbol: Any) -> Array | float:
         """At each of the symbol's dofs."""
-        components = self.formulation.baselines.get(symbol)
+        components = self.formulation.baseline(symbol)
         return 0.0 if components is None else np.resize(components, self.dof_count(symbol.element))
 
     @cached_property
@@ -78,10 +99,13 @@ class Layout:
             return 0.0
         origin = np.zeros(self.unknowns)
         for state, components in self.formulation.baselines.items():
-            origin[self.columns[state]] = components[self.free[state] % len(components)]
+            own = components[self.free[state] % len(components)]
+            origin[self.columns[state]] = np.tile(own, self.copies(state))
         return origin
 
     def points(self, sampling: Sampling) -> Points:
+        """In space."""
+        sampling = replace(sampling, when=None) if sampling.when else sampling
         name = tuple(vars(sampling).values())
         if name not in self._points:
             self._points[name] = Points.of(self.grid, sampling)
@@ -100,7 +124,7 @@ class Layout:
         nodes = self.grid.space(element).dofmap.list[points.cells, points.slots]
         return nodes[:, None] * element.block_size + np.array(condition.components)
 
-    def _free_dofs(self, field: Field) -> Array:
+    def _living_dofs(self, field: Field) -> Array:
         element, entities = field.element, self.grid.entities(field.support)
         nodes, degree = self.grid.space(element).dofmap.list, element.basix_element.degree
         if not field.support.on_boundary:
@@ -109,12 +133,15 @@ class Layout:
             nodes = nodes[entities[:, 0]]
         else:
             nodes = nodes[entities[:, :1], self.grid.cell.facet_nodes(degree)[entities[:, 1]]]
-        free = np.zeros(self.dof_count(element), dtype=bool)
-        free.reshape(-1, element.block_size)[nodes.ravel()] = True
-        fixed = np.zeros_like(free)
+        living = np.zeros(self.dof_count(element), dtype=bool)
+        living.reshape(-1, element.block_size)[nodes.ravel()] = True
+        # A rank can hold a node of a region, yet none of that region's cells or facets.
+        return self.grid.total(element, living) > 0
+
+    def _free_dofs(self, field: Field) -> Array:
+        fixed = np.zeros_like(self.living[field])
         for condition in self.formulation.statements.dirichlet:
             if condition.field is field:
                 fixed[self.fixed_dofs(condition)] = True
-        # A rank can hold a node of a region, yet none of that region's cells or facets.
-        free, fixed = (self.grid.total(element, flags) > 0 for flags in (free, fixed))
-        return np.flatnonzero(free & ~fixed).astype(np.int32)
+        free = self.living[field] & ~(self.grid.total(field.element, fixed) > 0)
+        return np.flatnonzero(free).astype(np.int32)

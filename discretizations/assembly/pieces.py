@@ -21,16 +21,16 @@ def with_pieces(evaluation: Evaluation, program: ConicProgram) -> tuple[ConicPro
     size, parts = program.states, defaultdict(list)
     for term in evaluation.formulation.operator:
         for k, entries in _entries(evaluation, term):
-            parts[term.symbol, k, term.principal].append(entries)
+            for factor, own in _by_factor(evaluation, term, k, entries):
+                parts[term.symbol, k, term.principal, factor.tobytes()].append(own)
     pieces, fixed, offset = (
         [],
         [sparse.coo_array(program.equations)],
         program.equation_offset.copy(),
     )
-    for (symbol, k, principal), found in parts.items():
+    for (*_, principal, table), found in parts.items():
         rows, columns, values = (np.concatenate(part) for part in zip(*found, strict=True))
-        factor = evaluation.scalar(symbol.weights[k] if isinstance(symbol, Combination) else symbol)
-        slope, constant = factor.matrix.toarray()[0, program.unknowns :], factor.offset[0]
+        slope, constant = np.frombuffer(table)[:-1].copy(), np.frombuffer(table)[-1]
         free, used = columns >= 0, np.flatnonzero(slope)
         loaded, place = np.unique(rows[~free], return_inverse=True)
         load = np.bincount(place, values[~free], len(loaded))
@@ -60,28 +60,48 @@ def with_pieces(evaluation: Evaluation, program: ConicProgram) -> tuple[ConicPro
 def _entries(evaluation: Evaluation, term: Term) -> Iterator[tuple[int, tuple[Array, ...]]]:
     """Rows, columns and values for each of the symbol's weights. Column −1 is a load."""
     symbol = term.symbol
-    function, rows = evaluation.binding.function(symbol), _numbers(evaluation, term.test)
+    function = evaluation.binding.function(symbol)
     for values, owner in _classes(evaluation, symbol, term.test):
         for state, part in term.parts:
             evaluation.load_data(part, but=symbol)
             function.x.array[:] = values
-            matrix = sparse.coo_array(term.sign * evaluation.binding.assemble(part, term.integral))
-            given = evaluation.dofs(state).weights.offset
-            columns = _numbers(evaluation, state)[matrix.col]
-            data = np.where(columns >= 0, matrix.data, matrix.data * given[matrix.col])
-            kept = np.flatnonzero((rows[matrix.row] >= 0) & (data != 0))
-            kept = kept[np.argsort(owner[matrix.row[kept]], kind="stable")]
-            present, starts = np.unique(owner[matrix.row[kept]], return_index=True)
+            matrix = term.sign * evaluation.binding.assemble(part, term.integral)
+            dofs, rows, columns, data = _placed(evaluation, term.test, state, matrix)
+            kept = np.flatnonzero(data != 0)
+            kept = kept[np.argsort(owner[dofs[kept]], kind="stable")]
+            present, starts = np.unique(owner[dofs[kept]], return_index=True)
             for k, own in zip(present.tolist(), np.split(kept, starts[1:]), strict=False):
-                yield k, (rows[matrix.row[own]], columns[own], data[own])
+                yield k, (rows[own], columns[own], data[own])
 
 
-def _numbers(evaluation: Evaluation, state: Field) -> Array:
-    """The program's column for each dof, or −1."""
-    layout = evaluation.layout
-    numbers = np.full(layout.dof_count(state.element), -1, dtype=np.int32)
-    numbers[layout.free[state]] = np.arange(layout.columns[state].start, layout.columns[state].stop)
-    return numbers
+def _placed(evaluation: Evaluation, test: Field, state: Field, matrix: Sparse) -> tuple[Array, ...]:
+    """The test function's dof, the program's row and column, and the value of each entry."""
+    own, mix = evaluation.of_equations(test)
+    free, first = evaluation.layout.free[test], evaluation.layout.columns[test].start
+    tested = own.mapped(state, matrix[free], mix)
+    entries, loaded = sparse.coo_array(tested.matrix), np.flatnonzero(tested.offset)
+    rows, columns = np.r_[entries.row, loaded], np.r_[entries.col, np.full(len(loaded), -1)]
+    return free[rows % len(free)], first + rows, columns, np.r_[entries.data, tested.offset[loaded]]
+
+
+def _by_factor(
+    evaluation: Evaluation, term: Term, k: int, entries: tuple[Array, ...]
+) -> Iterator[tuple[Array, tuple[Array, ...]]]:
+    """Weight k over (y, 1), for each set of steps on which it is the same, and their entries."""
+    symbol, layout = term.symbol, evaluation.layout
+    weight: Any = symbol.weights[k] if isinstance(symbol, Combination) else symbol
+    own, mix = evaluation.of_equations(term.test) if weight.varies else (evaluation, None)
+    factor = own.scalar(weight) if mix is None else own.scalar(weight).mapped(mix)
+    table = np.column_stack([factor.matrix[:, layout.unknowns :].toarray(), factor.offset]) + 0.0
+    distinct, kind = np.unique(table, axis=0, return_inverse=True)
+    if len(distinct) == 1:
+        yield distinct[0], entries
+        return
+    kinds = kind[(entries[0] - layout.columns[term.test].start) // len(layout.free[term.test])]
+    order = np.argsort(kinds, kind="stable")
+    ends = np.cumsum(np.bincount(kinds, minlength=len(distinct)))
+    for row, chosen in zip(distinct, np.split(order, ends[:-1]), strict=True):
+        yield row, tuple(part[chosen] for part in entries)
 
 
 def _classes(evaluation: Evaluation, symbol: Any, test: Field) -> Iterator[tuple[Any, Array]]:

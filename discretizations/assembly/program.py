@@ -1,6 +1,7 @@
 """Assembles the conic program of a formulation on one mesh."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import sparse
 
 from banach_gbd.cones import Zero
 from banach_gbd.frontend import (
+    Array,
     Block,
     Cones,
     ConicProgram,
@@ -19,12 +21,14 @@ from banach_gbd.frontend import (
 )
 from discretizations.assembly.affine import Affine, Quadratic
 from discretizations.assembly.evaluation import Evaluation
+from discretizations.assembly.history import sum_of
 from discretizations.assembly.points import holding_cell
 from discretizations.meshes.grid import Grid
-from discretizations.modelling.atoms import Atom, Integral, Product
+from discretizations.meshes.steps import When
+from discretizations.modelling.atoms import Atom, Integral, Over, Product
 from discretizations.modelling.degree import quote, terms
 from discretizations.modelling.partitionable import is_spread, locations_in, scope_of
-from discretizations.modelling.scalars import Scalar
+from discretizations.modelling.scalars import Scalar, summands
 from discretizations.modelling.statements import Constraint
 from discretizations.modelling.symbols import Test
 
@@ -41,12 +45,14 @@ def assemble(evaluation: Evaluation) -> ConicProgram:
     scopes = [Scope.OWN if whole else scope_of(constraint) for constraint in constraints]
     parts = [_rows(evaluation, *pair) for pair in zip(constraints, scopes, strict=True)]
     blocks = [
-        Block(c.label, c.cone, len(layout.points(c.sampling)), c.named, scope)
+        Block(c.label, c.cone, layout.count(c.sampling), c.named, scope)
         for c, scope in zip(constraints, scopes, strict=True)
     ]
     if formulation.singular:
         parts.append(equations)
-        counts = (len(layout.free[state]) for state in formulation.statements.tests)
+        counts = (
+            len(layout.free[state]) * layout.copies(state) for state in formulation.statements.tests
+        )
         blocks += [Block("the equations", Zero(), count) for count in counts]  # each in its unit
         equations = Affine.stack([], width)
     evaluation.finish()
@@ -67,25 +73,32 @@ def assemble(evaluation: Evaluation) -> ConicProgram:
 
 
 def _equations(evaluation: Evaluation) -> Affine:
-    """One row for each free dof of each state, in the order of the columns."""
+    """One row for each column of a state."""
     formulation, layout, width = evaluation.formulation, evaluation.layout, evaluation.width
     rows = {
-        state: Affine.constant(np.zeros(len(layout.free[state])), width)
+        state: Affine.constant(np.zeros(len(layout.free[state]) * layout.copies(state)), width)
         for state in formulation.statements.tests
     }
     for equation in formulation.statements.equations:
         for sign, integral in equation.integrals:
             for (test, *unknown), part in formulation.parts(integral.expression, 1):
                 assert isinstance(test, Test)
-                tested = sign * evaluation.assembled(part, integral)[layout.free[test.field]]
-                if unknown:
-                    rows[test.field] += evaluation.dofs(unknown[0]).mapped(tested)
-                else:
-                    rows[test.field] += Affine.constant(tested, width)
+                own, mix = evaluation.of_equations(test.field)
+                tested = own.assembled(
+                    part, integral, partial(_tested, sign, layout.free[test.field])
+                )
+                rows[test.field] += (
+                    own.mapped(unknown[0], tested, mix) if unknown else own.constant(tested, mix)
+                )
     return Affine.stack(list(rows.values()), width)
 
 
+def _tested(sign: float, free: Array, assembled: Any) -> Any:
+    return sign * assembled[free]
+
+
 def _rows(evaluation: Evaluation, constraint: Constraint, scope: Scope) -> Affine:
+    evaluation = evaluation.during(constraint.sampling.when)
     points = evaluation.layout.points(constraint.sampling)
     entries = [
         evaluation.summed(entry, points)
@@ -104,14 +117,17 @@ def _rows(evaluation: Evaluation, constraint: Constraint, scope: Scope) -> Affin
 def _objective(evaluation: Evaluation) -> Quadratic:
     formulation = evaluation.formulation
     objective, joint = formulation.objective, not formulation.designwise
-    curved = {a: c for a, c in objective.terms.items() if a.degree(joint) > 1}
-    linear = {a: c for a, c in objective.terms.items() if a not in curved}
-    grid, constant = evaluation.layout.grid, objective.constant
-    if grid.ranks.rank > 0:  # what is not spread over the ranks counts on the first
-        linear, constant = {a: c for a, c in linear.items() if is_spread(a)}, 0.0
+    grid, curved, linear = evaluation.layout.grid, [], dict[Atom, float]()
+    for atom, factor, when in summands(objective):
+        if atom.degree(joint) > 1:
+            curved.append((atom, factor, when))
+        elif is_spread(atom) or grid.ranks.rank == 0:  # the others count on the first rank
+            atom = Over(objective.like({atom: 1}), when) if when else atom
+            linear[atom] = linear.get(atom, 0.0) + factor
+    constant = _constant(evaluation, objective) * (grid.ranks.rank == 0)
     total = Quadratic.linear(evaluation.scalar(objective.like(linear, constant)))
-    for atom, factor in curved.items():
-        total += _quadratic(evaluation, atom) * (factor * _counts_here(grid, atom))
+    for atom, factor, when in curved:
+        total += _quadratic(evaluation.during(when), atom) * (factor * _counts_here(grid, atom))
     hessian = _symmetric(total.hessian)
     if not formulation.plainly_convex and not is_semidefinite(hessian):
         n = evaluation.layout.unknowns
@@ -133,34 +149,49 @@ def _counts_here(grid: Grid, atom: Atom) -> bool:
     return bool(len(holding_cell(grid, *places)[0])) if places else grid.ranks.rank == 0
 
 
+def _constant(evaluation: Evaluation, scalar: Scalar) -> float:
+    """What `summands` leaves out."""
+    sums = ((atom, factor) for atom, factor in scalar.terms.items() if isinstance(atom, Over))
+    return scalar.constant + sum(
+        factor * _constant(evaluation, a.scalar) * evaluation.during(a.when).instants.weights.sum()
+        for a, factor in sums
+    )
+
+
 def _quadratic(evaluation: Evaluation, atom: Atom) -> Quadratic:
+    """Summed over the evaluation's instants."""
+    weights = evaluation.instants.weights if evaluation.when else np.ones(1)
     if isinstance(atom, Product):
-        return (
-            Quadratic.half_product(evaluation.scalar(atom.first), evaluation.scalar(atom.second))
-            * 2
-        )
+        first, second = evaluation.scalar(atom.first), evaluation.scalar(atom.second)
+        return Quadratic.half_product(first, second.scaled(2 * weights))
     assert isinstance(atom, Integral)
     parts = evaluation.formulation.parts(atom.expression, 2)
-    total = Quadratic.linear(evaluation.integral(atom, parts))
-    for taken, part in parts:
-        if len(taken) == 2:
-            left, right = map(evaluation.dofs, taken)
-            matrix = evaluation.assembled(part, atom)
-            matrix = matrix if left.basis is None else left.basis.T @ matrix
-            total += Quadratic.half_product(left.weights, right.mapped(matrix))
+    total = Quadratic.linear(evaluation.integral(atom, parts).mapped(weights[None, :]))
+    for taken, part in (pair for pair in parts if len(pair[0]) == 2):
+        for left in evaluation.histories(taken[0]):
+            matrix = evaluation.assembled(part, atom, partial(_restricted, left.dofs.basis))
+            mix = left.time.T @ sparse.diags_array(weights)
+            right = sum_of([each.mapped(matrix, mix) for each in evaluation.histories(taken[1])])
+            total += Quadratic.half_product(left.dofs.weights, right)
     return total
 
 
-def _nonconvex_term(evaluation: Evaluation, curved: dict[Atom, float], size: int) -> Any:
+def _restricted(basis: Sparse | None, matrix: Sparse) -> Sparse:
+    return matrix if basis is None else basis.T @ matrix
+
+
+def _nonconvex_term(
+    evaluation: Evaluation, curved: list[tuple[Atom, float, When | None]], size: int
+) -> Any:
     """The first summand that is not convex by itself, with the sign that the user gave it."""
     sense = evaluation.formulation.statements.sense
-    for atom, factor in curved.items():
-        summands: list[tuple[Any, Atom]] = [(atom, atom)]
+    for atom, factor, when in curved:
+        found: list[tuple[Any, Atom]] = [(atom, atom)]
         if isinstance(atom, Integral):
             parts = [weight * core for weight, core in terms(atom.expression)]
-            summands = [(part, replace(atom, expression=part)) for part in parts]
-        for text, summand in summands:
-            hessian = _symmetric(_quadratic(evaluation, summand).hessian * factor)
+            found = [(part, replace(atom, expression=part)) for part in parts]
+        for text, summand in found:
+            hessian = _symmetric(_quadratic(evaluation.during(when), summand).hessian * factor)
             if not is_semidefinite(hessian[:size, :size]):
                 return text if factor * sense == 1 else f"{factor * sense:g} * {text}"
     return evaluation.formulation.objective

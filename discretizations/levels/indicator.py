@@ -20,8 +20,11 @@ from banach_gbd.frontend import (
     minimiser,
 )
 from discretizations.levels.solving import MeshSolving
+from discretizations.meshes.steps import When
 from discretizations.modelling.atoms import Integral
-from discretizations.modelling.degree import literal, symbols_in
+from discretizations.modelling.degree import literal, symbols_in, varies
+from discretizations.modelling.expansion import vanishing
+from discretizations.modelling.scalars import summands
 from discretizations.modelling.symbols import Data, Test, element_of
 
 _BULK = 0.6
@@ -40,7 +43,8 @@ def cell_indicators(level: MeshSolving, fine: MeshSolving, outcome: Outcome) -> 
     for field, dofs in fine.layout.free.items():
         nodes, size = grid.space(field.element).dofmap.list[: grid.cells], field.element.block_size
         count = fine.layout.dof_count(field.element) // size
-        at_nodes = np.bincount(dofs // size, by_unknown[fine.layout.columns[field]], count)
+        table = by_unknown[fine.layout.columns[field]].reshape(fine.layout.copies(field), len(dofs))
+        at_nodes = np.bincount(dofs // size, table.sum(axis=0), count)
         neighbours = np.repeat(np.bincount(nodes.ravel(), minlength=count), size)
         neighbours = grid.total(field.element, neighbours)[::size]
         by_cell += (at_nodes[nodes] / neighbours[nodes]).sum(axis=1)
@@ -73,23 +77,49 @@ def _lagrangian_by_cell(level: MeshSolving, point: Array, design: Array, adjoint
     """The objective's integrals less the equations, tested with the adjoint."""
     formulation, layout, grid = level.formulation, level.layout, level.grid
     evaluation, z = level.transfer.evaluation(design), level.transfer.z(point, design)
-    parts = [(c, a) for a, c in formulation.objective.terms.items() if isinstance(a, Integral)]
-    if not formulation.singular:
-        parts += [(-s, i) for e in formulation.statements.equations for s, i in e.integrals]
+    parts = [
+        (c, a, when) for a, c, when in summands(formulation.objective) if isinstance(a, Integral)
+    ]
+    for equation in () if formulation.singular else formulation.statements.equations:
+        for sign, integral in equation.integrals:
+            parts += [(-sign, *part) for part in _by_test(level, integral)]
     constants = element_of(grid.domain, ("DG", 0))
     test = ufl.TestFunction(ufl.FunctionSpace(grid.domain.source.ufl_domain(), constants))
     total = np.zeros(layout.dof_count(constants))
-    for factor, integral in parts:
+    for factor, integral, when in parts:
         if integral.region is None or literal(integral.expression) == 0:
             continue
+        own, tables = evaluation.during(when), {}
+        weights = own.instants.weights if when else np.ones(1)
         for symbol in symbols_in(integral.expression):
-            values = evaluation.binding.function(symbol).x.array
-            if isinstance(symbol, Test):
-                values[layout.free[symbol.field]] = adjoint[layout.columns[symbol.field]]
-            elif not isinstance(symbol, Data):
-                values[:] = evaluation.values(symbol, z)
-        total += factor * evaluation.binding.assemble(integral.expression * test, integral)
+            if isinstance(symbol, Test):  # a step's equation is a mean, and no integral
+                tables[symbol] = table = np.zeros((own.count, layout.dof_count(symbol.element)))
+                rows = adjoint[layout.columns[symbol.field]].reshape(
+                    layout.copies(symbol.field), -1
+                )
+                table[:, layout.free[symbol.field]] = rows[own.instants.step] if when else rows
+                weights = own.instants.means().sum(axis=0) if when else weights
+            elif symbol.varies or not isinstance(symbol, Data):
+                tables[symbol] = np.atleast_2d(own.values(symbol, z))
+        for k, weight in enumerate(weights):
+            for symbol, table in tables.items():
+                evaluation.binding.function(symbol).x.array[:] = table[k % len(table)]
+            total += (
+                factor * weight * evaluation.binding.assemble(integral.expression * test, integral)
+            )
     return total[grid.space(constants).dofmap.list[: grid.cells, 0]]
+
+
+def _by_test(level: MeshSolving, integral: Integral) -> list[tuple[Integral, When | None]]:
+    """Its parts for the steady states and for the others."""
+    if not varies(integral.expression):
+        return [(integral, None)]
+    steady = vanishing(integral.expression, lambda s: isinstance(s, Test) and s.varies)
+    moving = vanishing(integral.expression, lambda s: isinstance(s, Test) and not s.varies)
+    return [
+        (replace(integral, expression=steady), None),
+        (replace(integral, expression=moving), level.grid.steps.rule),
+    ]
 
 
 def _unknown_indicators(fine: MeshSolving, lifted: Multiplier, adjoint: Array) -> Array:

@@ -7,7 +7,9 @@ from dolfinx import geometry
 
 from banach_gbd.cones import Semidefinite
 from banach_gbd.frontend import Array, Measure, Ranks
+from discretizations.assembly.layout import Layout
 from discretizations.assembly.transfer import Transfer
+from discretizations.modelling.statements import Sampling
 
 _DUST = 1e-8  # beside the largest mass
 
@@ -17,39 +19,48 @@ def named_weights(
 ) -> dict[str, Any]:
     """Measures for the named pointwise constraints, and arrays for the other named ones."""
     parts: dict[str, list[tuple[Array | None, Array]]] = {}
-    constraints = transfer.layout.formulation.statements.constraints
+    layout, ranks = transfer.layout, transfer.layout.grid.ranks
+    constraints = layout.formulation.statements.constraints
+    varying = {constraint.label for constraint in constraints if constraint.sampling.when}
     for constraint, masses in zip(constraints, transfer.split(weights), strict=True):
         if constraint.named or unnamed:
             cone, sampling = constraint.cone, constraint.sampling
             if constraint.counts is not None:
-                at, z = (
-                    transfer.layout.points(sampling),
-                    transfer.z(np.zeros(transfer.layout.unknowns), design),
-                )
-                masses = (
-                    masses * transfer.evaluation(design).sampled(constraint.counts, at)(z)[:, None]
-                )
+                evaluation = transfer.evaluation(design).during(sampling.when)
+                counts = evaluation.sampled(constraint.counts, layout.points(sampling))
+                masses = masses * counts(transfer.z(np.zeros(layout.unknowns), design))[:, None]
             masses = cone.unpack(masses) if isinstance(cone, Semidefinite) else masses
-            points = transfer.layout.points(sampling).locations if sampling.region else None
             masses = masses[:, 0] if masses.shape[1:] == (1,) else masses
-            if points is not None:
-                points, masses = _collected(transfer.layout.grid.ranks, points, masses)
+            if sampling.region:
+                points = _places(layout, sampling, constraint.label in varying)
+                parts.setdefault(constraint.label, []).append(_collected(ranks, points, masses))
             else:
-                masses = transfer.layout.grid.ranks.sum(np.asarray(masses))
-            parts.setdefault(constraint.label, []).append((points, masses))
-    return {name: _joined(pieces) for name, pieces in parts.items()}
+                parts.setdefault(constraint.label, []).append((None, ranks.sum(np.asarray(masses))))
+    return {name: _joined(pieces, name in varying) for name, pieces in parts.items()}
 
 
-def _joined(pieces: list[tuple[Array | None, Array]]) -> Any:
+def _places(layout: Layout, sampling: Sampling, timed: bool) -> Array:
+    """With `timed`, the last column is the time or the case; the last one, if it is steady."""
+    points = layout.points(sampling).locations
+    if not timed:
+        return points
+    steps = layout.grid.steps
+    times = steps.instants(sampling.when).times if sampling.when else steps.nodes[-1:]
+    labels = np.repeat(times - (steps.scheme is None), len(points))
+    return np.column_stack([np.tile(points, (len(times), 1)), labels])
+
+
+def _joined(pieces: list[tuple[Array | None, Array]], timed: bool) -> Any:
     weights = [masses for _, masses in pieces]
     if len({masses.shape[1:] for masses in weights}) > 1:  # different cones under one name
         width = max(int(np.prod(masses.shape[1:])) for masses in weights)
         flat = [masses.reshape(len(masses), -1) for masses in weights]
         weights = [np.pad(masses, ((0, 0), (0, width - masses.shape[1]))) for masses in flat]
-    located = [points for points, _ in pieces if points is not None]
-    if located:
-        return Measure(np.concatenate(located), np.concatenate(weights), _evaluate)
-    return np.concatenate(weights) if len(pieces) > 1 else weights[0][0]
+    if located := [points for points, _ in pieces if points is not None]:
+        places = np.concatenate(located)
+        points, times = (places[:, :-1], places[:, -1]) if timed else (places, None)
+        return Measure(points, np.concatenate(weights), _evaluate, times)
+    return np.concatenate(weights) if len(pieces) > 1 or timed else weights[0][0]
 
 
 def _collected(ranks: Ranks, points: Array, weights: Array) -> tuple[Array, Array]:

@@ -23,14 +23,32 @@ from discretizations.solvers.heap import trim_heap
 from discretizations.solvers.petsc_objects import sweep
 
 _SPREAD_FROM = 1500  # the refinement of a mesh with this many cells is partitioned
-_RELEASED_FROM = 50_000  # cells
+_RELEASED_FROM = 50_000  # cells times steps
 
 
 def coarsest_level(statements: Statements, solver: str) -> Level:
-    mesh = _first_mesh(Formulation.of(statements), Grid(statements.domain), solver)
+    mesh = _first_mesh(
+        Formulation.of(statements), Grid(statements.domain, steps=statements.steps), solver
+    )
     if baselines := baselines_of(mesh):
         mesh = MeshSolving(replace(mesh.formulation, baselines=baselines), mesh.grid, solver)
     return _level(mesh)
+
+
+def size_of(statements: Statements, grid: Grid | None = None) -> Size:
+    """Of the coarsest level, unless a `grid` is given."""
+    grid = grid or Grid(statements.domain, steps=statements.steps)
+    cell, dofs = grid.cell, 0
+    steps, halves = (len(grid.steps), grid.steps.halves) if statements.steps else (None, False)
+    for field in statements.fields.values():
+        dofmap = grid.space(field.element).dofmap
+        dofs += dofmap.index_map.size_global * dofmap.index_map_bs * ((field.varies and steps) or 1)
+    obstacle = "the same steps on all levels: give model.time refine=False" if halves else None
+    obstacle = obstacle if cell.simplex else "intervals, triangles or tetrahedra"
+    cells = grid.mesh.topology.index_map(cell.dimension).size_global
+    return Size(
+        cells, dofs, grid.h, cell.dimension, obstacle, steps, 2 ** (cell.dimension + halves)
+    )
 
 
 class MeshRefining:
@@ -43,7 +61,8 @@ class MeshRefining:
 
     def refine(self, marks: Marks | None = None) -> Level:
         mesh, grid = self._mesh, self._mesh.grid
-        if grid.ranks.sum(grid.cells) >= _RELEASED_FROM and not grid.coarsest:
+        steps = len(grid.steps) if mesh.formulation.statements.steps else 1
+        if grid.ranks.sum(grid.cells) * steps >= _RELEASED_FROM and not grid.coarsest:
             mesh.release()
         sweep(grid.ranks)
         spread = grid.cells >= _SPREAD_FROM and mesh.solver != "reference"
@@ -53,31 +72,38 @@ class MeshRefining:
         return finer
 
     def moments(self, measure: Measure) -> Array:
-        return measure.moments(*self._mesh.grid.domain.extent)
+        grid = self._mesh.grid
+        if measure.times is None:
+            return measure.moments(*grid.domain.extent)
+        ends = zip(grid.domain.extent, grid.steps.nodes[[0, -1]], strict=True)
+        return measure.moments(*(np.r_[corner, time] for corner, time in ends))
 
     def distances(self, outcome: Outcome, coarser: Outcome) -> dict[str, float]:
-        """In the L² norm."""
+        """In the L² norm; of what varies, the root of its mean square over the steps."""
         transfer, grid, distances = self._mesh.transfer, self._mesh.grid, {}
         assert transfer.coarser and outcome.point is not None and coarser.point is not None
         old = transfer.coarser.field_values(coarser.point, coarser.design)
         new = transfer.field_values(outcome.point, outcome.design)
         for field in self._mesh.formulation.own_fields:
             change = fem.Function(grid.space(field.element))
-            change.x.array[:] = new[field] - grid.prolong(field.element, old[field])
             entities = [(1, grid.entities(field.support).ravel())]
             measure = ufl.ds if field.support.on_boundary else ufl.dx
             square = ufl.inner(change, change) * measure(1, subdomain_data=entities)
-            square = compiled(fem.form, square)
-            distances[field.name] = float(np.sqrt(grid.ranks.sum(fem.assemble_scalar(square))))
+            square, total = compiled(fem.form, square), 0.0
+            before, weights = grid.prolong(field.element, old[field]), np.ones(1)
+            if field.varies:
+                before = grid.steps.interpolation(grid.coarser.steps, field.nodal) @ before
+                weights = grid.steps.sizes / grid.steps.sizes.sum()
+            changes = np.atleast_2d(new[field] - before)[-len(weights) :]
+            for weight, values in zip(weights, changes, strict=True):
+                change.x.array[:] = values
+                total += weight * fem.assemble_scalar(square)
+            distances[field.name] = float(np.sqrt(grid.ranks.sum(total)))
         return distances
 
 
 def _level(mesh: MeshSolving) -> Level:
-    grid, cell = mesh.grid, mesh.grid.cell
-    spaces = [grid.space(field.element).dofmap for field in mesh.formulation.own_fields]
-    dofs = sum(dofmap.index_map.size_global * dofmap.index_map_bs for dofmap in spaces)
-    cells = grid.mesh.topology.index_map(cell.dimension).size_global
-    size = Size(cells, dofs, grid.h, cell.dimension, cell.simplex)
+    size = size_of(mesh.formulation.written, mesh.grid)
     return Level(
         size, mesh, MeshReporting(mesh.transfer), MeshStoring(mesh.layout), MeshRefining(mesh)
     )

@@ -1,15 +1,18 @@
 """A mesh's solution by the model's names, as DOLFINx functions and as plain arrays."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from dolfinx import fem
 
-from banach_gbd.frontend import Array, NodalField, Outcome, Snapshot
+from banach_gbd.frontend import Array, NodalField, Outcome, Series, Snapshot
 from discretizations.assembly.transfer import Transfer
 from discretizations.levels.measures import named_weights
 from discretizations.meshes.regions import Region
+from discretizations.meshes.steps import ALWAYS
 
 
 class MeshReporting:
@@ -29,8 +32,17 @@ class MeshReporting:
         assert outcome.point is not None
         functions, values = {}, self.transfer.field_values(outcome.point, outcome.design)
         for field in self.formulation.own_fields:
-            functions[field.name] = fem.Function(self.grid.space(field.element), name=field.name)
-            functions[field.name].x.array[:] = values[field]
+            frame, own = (
+                partial(_function, self.grid.space(field.element), field.name),
+                values[field],
+            )
+            if field.varies:
+                table = own.reshape(len(own), -1, *field.ufl_shape)
+                functions[field.name] = Series(
+                    self.grid.steps.labels(field.nodal), table, field.nodal, frame
+                )
+            else:
+                functions[field.name] = frame(own)
         return functions | self._outputs(outcome, in_design=False)
 
     def encode(self, design: Mapping[str, Any]) -> Array:
@@ -48,12 +60,14 @@ class MeshReporting:
         )
 
         def sampled(symbol: Any) -> NodalField:
-            element = symbol.element
+            element, values = symbol.element, evaluation.values(symbol, z)
             return NodalField(
                 grid.node_locations(element),
-                evaluation.values(symbol, z).reshape(-1, *symbol.ufl_shape),
+                values.reshape(*values.shape[:-1], -1, *symbol.ufl_shape),
                 np.array(grid.space(element).dofmap.list[: grid.cells]),
                 element.basix_element.tabulate(0, grid.cell.vertices)[0, :, :, 0].round(12),
+                grid.steps.labels(symbol.nodal) if symbol.varies else None,
+                symbol.nodal,
             )
 
         def places(regions: Sequence[Region]) -> Array:
@@ -63,7 +77,7 @@ class MeshReporting:
             return numbers[grid.ancestor]
 
         acting = self.formulation.design_functions.items()
-        return Snapshot(
+        snapshot = Snapshot(
             grid.cell.type.name,
             np.array(grid.mesh.geometry.x[:, : grid.cell.dimension]),
             np.array(grid.mesh.geometry.dofmaps[0][: grid.cells]),
@@ -72,6 +86,18 @@ class MeshReporting:
             partial=grid.ranks.size > 1,
             places={name: places(s.basis) for name, s in acting if isinstance(s.basis[0], Region)},
         )
+        if self.formulation.statements.steps is None:
+            return snapshot
+        stepped, schedules = evaluation.during(ALWAYS), self.formulation.written.schedules.items()
+        return replace(
+            snapshot,
+            axis="time" if grid.steps.scheme else "case",
+            times=grid.steps.labels(nodal=True),
+            schedules={
+                name: np.column_stack([stepped.scalar(unit)(z) for unit in units])
+                for name, units in schedules
+            },
+        )
 
     def _outputs(self, outcome: Outcome, in_design: bool) -> dict[str, Any]:
         assert outcome.point is not None
@@ -79,7 +105,15 @@ class MeshReporting:
         z, named = self.transfer.z(outcome.point, outcome.design), {}
         for name, output in self.formulation.statements.outputs.items():
             if output.in_design == in_design:
-                values = np.concatenate([evaluation.scalar(s)(z) for s in output.scalars])
+                varies = output.scalars[0].varies
+                own = evaluation.during(ALWAYS if varies else None)
+                values = np.column_stack([own.scalar(s)(z) for s in output.scalars])
                 values = np.round(values).astype(int) if output.whole else values
-                named[name] = values.reshape(output.shape)[()]
+                named[name] = values.reshape((-1,) * varies + output.shape)[()]
         return named
+
+
+def _function(space: Any, name: str, values: Array) -> Any:
+    function = fem.Function(space, name=name)
+    function.x.array[:] = values.ravel()
+    return function

@@ -20,11 +20,11 @@ from banach_gbd.frontend import (
     Structure,
     central_design,
 )
-from discretizations.assembly.evaluation import Workspace
 from discretizations.assembly.layout import Layout
 from discretizations.assembly.pieces import with_pieces
 from discretizations.assembly.program import assemble
 from discretizations.assembly.transfer import Transfer
+from discretizations.assembly.workspace import Workspace
 from discretizations.levels.audit import ModelAudit
 from discretizations.meshes.grid import Grid
 from discretizations.modelling.formulation import Formulation
@@ -77,7 +77,9 @@ class MeshSolving:
         subproblem = OperatorSubproblem(program, pieces, designs, prepare)
         coarser = (self._inherited, transfer.rung.prolongation) if self._inherited else None
         if coarser or not transfer.coarser:
-            subproblem.analyse(MeshAlgebra(self.layout.sharing, transfer.ladder), coarser)
+            subproblem.analyse(
+                MeshAlgebra(self.layout.sharing, transfer.ladder, transfer.runs), coarser
+            )
         self._legacy = subproblem.legacy
         return subproblem
 
@@ -95,7 +97,7 @@ class MeshSolving:
     def audit(self, outcome: Outcome) -> Audit:
         assert outcome.point is not None
         fields = self.transfer.field_values(outcome.point, outcome.design)
-        return self._audit.at(fields, outcome.point[self.layout.first_number :], outcome.design)
+        return self._audit.at(fields, outcome.point, outcome.design)
 
     def on(self, finer: Grid) -> "MeshSolving":
         return MeshSolving(self.formulation, finer, self.solver, self.transfer, self._legacy)
@@ -123,6 +125,10 @@ def _with_solvers(
         )
 
     sharing = transfer.layout.sharing
-    state_solver = choose_state_solver(program, sharing, transfer.ladder, refusal)
+    state_solver = choose_state_solver(
+        program.equations, sharing, transfer.ladder, transfer.runs, refusal
+    )
     structure = Structure(program, designs, state_solver)
-    return ConicSubproblem(structure, choose_solvers(program, sharing, transfer.ladder, solver))
+    return ConicSubproblem(
+        structure, choose_solvers(sharing, transfer.ladder, transfer.runs, solver)
+    )

@@ -48,20 +48,25 @@ def _keys(layout: Layout) -> Keys:
         element = field.element
         in_cells, slots = grid.nodes(element)
         nodes = places(in_cells, element.basix_element.points, slots, not element.discontinuous)
-        unknowns.append(_spread(nodes, element.block_size, len(unknowns))[free])
+        own = _spread(nodes, element.block_size, len(unknowns))[free]
+        unknowns.append(_repeated(own, layout.copies(field)))
     for epigraph, sampling in formulation.epigraphs.items():
-        unknowns.append(
-            _spread(sampled(layout.points(sampling), epigraph.shared), 1, len(unknowns))
-        )
-    unknowns.append(_spread(np.zeros(1, np.uint64), formulation.statements.numbers, len(unknowns)))
+        own = _spread(sampled(layout.points(sampling), epigraph.shared), 1, len(unknowns))
+        unknowns.append(_repeated(own, layout.instants(sampling) if epigraph.varies else 1))
+    numbers = layout.unknowns - layout.first_number
+    unknowns.append(_spread(np.zeros(1, np.uint64), numbers, len(unknowns)))
     rows = [
-        _spread(sampled(layout.points(constraint.sampling)), constraint.cone.size, k)
-        for k, constraint in enumerate(formulation.statements.constraints)
+        _repeated(
+            _spread(sampled(layout.points(c.sampling)), c.cone.size, k), layout.instants(c.sampling)
+        )
+        for k, c in enumerate(formulation.statements.constraints)
     ]
     rows += unknowns[: len(formulation.statements.tests)] if formulation.singular else []
     shares = [
-        np.repeat(layout.points(constraint.sampling).shares(), constraint.cone.size)
-        for constraint in formulation.statements.constraints
+        np.tile(
+            np.repeat(layout.points(c.sampling).shares(), c.cone.size), layout.instants(c.sampling)
+        )
+        for c in formulation.statements.constraints
     ]
     shares += [np.ones(len(keys)) for keys in rows[len(shares) :]]
     named = cells, join(unknowns), join(rows).astype(np.uint64)
@@ -71,3 +76,9 @@ def _keys(layout: Layout) -> Keys:
 def _spread(keys: Array, components: int, group: int) -> Array:
     labels = scramble(np.arange(components) + (group << 32))
     return scramble(keys[:, None] + labels).ravel()
+
+
+def _repeated(keys: Array, instants: int) -> Array:
+    return (
+        keys if instants == 1 else scramble(scramble(np.arange(instants))[:, None] + keys).ravel()
+    )

@@ -11,6 +11,7 @@ from scipy import sparse
 from banach_gbd.frontend import Array, ModelError, Ranks, Sparse, distributed, tolerances
 from discretizations.meshes.regions import Domain, Region
 from discretizations.meshes.replica import distribute
+from discretizations.meshes.steps import Steps
 from discretizations.meshes.subdivision import children_of, subdivided
 
 
@@ -22,10 +23,11 @@ class Grid:
         coarser: "Grid | None" = None,
         parent: Array | None = None,
         birth: Array | None = None,
+        steps: Steps | None = None,
     ) -> None:
         """`birth` is each cell's number among its parent's children, where all are split alike."""
         self._birth = birth
-        self.domain = domain
+        self.domain, self._steps = domain, steps
         self.mesh = mesh or domain.mesh
         self.cell = domain.cell
         self.ranks = Ranks(self.mesh.comm)
@@ -42,6 +44,11 @@ class Grid:
     def coarser(self) -> "Grid":
         assert self._coarser is not None
         return self._coarser
+
+    @property
+    def steps(self) -> Steps:
+        assert self._steps is not None
+        return self._steps
 
     @property
     def coarsest(self) -> bool:
@@ -77,7 +84,8 @@ class Grid:
         made = made - made.min(initial=2**62)
         alike = marked is None and dimension > 1 and self.cell.simplex and mesh is self.mesh
         birth = (made % 2**dimension).astype(np.int8) if alike else None
-        grid = Grid(self.domain, fine, self, parents[made].astype(np.int32), birth)
+        steps = self._steps and self._steps.finer()
+        grid = Grid(self.domain, fine, self, parents[made].astype(np.int32), birth, steps)
         grid._follow_shapes()
         return grid
 
@@ -86,9 +94,14 @@ class Grid:
         return distributed(part, self.ranks)
 
     def total(self, element: Any, values: Array) -> Array:
-        """Collective: each dof's sum over the ranks that hold it. No element means the vertices."""
+        """Collective: each dof's sum over the ranks that hold it. No element means the vertices.
+
+        A table has a row for each step.
+        """
         if self.ranks.size == 1:
             return values
+        if values.ndim == 2:
+            return np.array([self.total(element, row) for row in values])
         if element not in self._buffers:
             owners = (
                 self.space(element).dofmap.index_map if element else self.mesh.geometry.index_map()
@@ -193,10 +206,16 @@ class Grid:
         return self._prolongations[element]
 
     def prolong(self, element: Any, values: Array) -> Array:
-        matrix, size = self.prolongation(element), element.block_size
-        values = values if size == 1 else values.reshape(-1, size)
-        constant = element.basix_element.degree == 0
-        return (values[matrix.indices] if constant else matrix @ values).ravel()
+        """A table has a row for each step."""
+        matrix, size, lead = self.prolongation(element), element.block_size, values.shape[:-1]
+        values = values if size == 1 else values.reshape(*lead, matrix.shape[1], size)
+        if element.basix_element.degree == 0:
+            values = values.take(matrix.indices, axis=len(lead))
+        elif lead:
+            values = np.array([matrix @ row for row in values])
+        else:
+            values = matrix @ values
+        return values.reshape(*lead, matrix.shape[0] * size)
 
     def _children(self, cells: Array) -> Array:
         marked = np.zeros(self.coarser.cells, dtype=bool)

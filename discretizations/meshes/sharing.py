@@ -4,7 +4,7 @@ Each rank assembles its own cells. So matrices and right-hand sides are *additiv
 several ranks hold is the sum of their shares. Solutions are *consistent*: each has the full value.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,15 +25,6 @@ class Sharing:
     @cached_property
     def size(self) -> int:
         return int(self.ranks.sum(np.count_nonzero(self.owned)))
-
-    def first_of(self, copies: int) -> "Sharing":
-        """For the first of so many parts that are shared alike."""
-        size, whole = len(self.owned) // copies, len(self.owned)
-
-        def total(values: Array) -> Array:
-            return self.total(np.r_[values, np.zeros(whole - size)])[:size]
-
-        return Sharing(self.ranks, self.dimension, self.owned[:size], total)
 
     def numbering(self, chosen: Array) -> tuple[Array, list[int]]:
         """Numbers for the chosen entries that all ranks agree on, and how many each rank owns."""
@@ -71,10 +62,6 @@ class Rung:
     coarser: Sharing
     prolongation: Sparse
 
-    def first_of(self, copies: int) -> "Rung":
-        fine, coarse = self.sharing.first_of(copies), self.coarser.first_of(copies)
-        return Rung(fine, coarse, self.prolongation[: len(fine.owned), : len(coarse.owned)])
-
     def touching(self, functions: Array) -> Array:
         """The states at which any of the marked coarser functions is not zero."""
         return self._support @ functions > 0
@@ -111,3 +98,16 @@ class Rung:
 
 
 type Ladder = Callable[[], Sequence[Rung]]  # from the second mesh up, built when it is asked for
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The states in runs: one field on one step or in one load case. Run k ends at `ends[k + 1]`.
+
+    Runs of equal `kinds` are laid out alike. `of` gives the sharing and the ladder of some runs.
+    """
+
+    ends: Array
+    kinds: Sequence[Hashable]
+    are_steps: bool
+    of: Callable[[Sequence[int]], tuple[Sharing, Ladder]]

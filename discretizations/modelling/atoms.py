@@ -3,10 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+from ufl.core.expr import Expr
+
+from banach_gbd.frontend import Array
 from discretizations.meshes.regions import Region
-from discretizations.modelling.degree import degree, quote
+from discretizations.meshes.steps import When
+from discretizations.modelling.degree import degree, quote, varies
 from discretizations.modelling.rules import Rule
 from discretizations.modelling.symbols import Epigraph
 
@@ -18,6 +23,7 @@ class Variable:
     name: str
     index: int
     discrete: bool
+    varies: bool = False
 
     def degree(self, joint: bool) -> float:
         return int(joint or not self.discrete)
@@ -29,6 +35,10 @@ class Variable:
 @dataclass(frozen=True, eq=False)
 class OfExpression:
     expression: Any
+
+    @property
+    def varies(self) -> bool:
+        return varies(self.expression)
 
     def degree(self, joint: bool) -> float:
         return degree(self.expression, joint)
@@ -70,11 +80,19 @@ class Product:
     first: Any
     second: Any
 
+    @property
+    def varies(self) -> bool:
+        return varies(self.first, self.second)
+
     def degree(self, joint: bool) -> float:
         return float(self.first.degree(joint) + self.second.degree(joint))
 
     def __str__(self) -> str:
         return f"({self.first})*({self.second})"
+
+
+class StartUp(Product):
+    """Whether a unit is on, and was off before. The design set knows the rules that count these."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +103,10 @@ class Function:
     argument: Any
     evaluate: Callable[[float], float]
     symbolic: Callable[[Any], Any] | None = None
+
+    @property
+    def varies(self) -> bool:
+        return varies(self.argument)
 
     def degree(self, joint: bool) -> float:
         return math.inf if self.argument.degree(joint) else 0
@@ -104,6 +126,10 @@ class EpigraphSum:
     weight: Any
     term: str
 
+    @property
+    def varies(self) -> bool:
+        return self.epigraph.varies
+
     def degree(self, joint: bool) -> float:
         return 1 + degree(self.weight, joint)
 
@@ -111,4 +137,72 @@ class EpigraphSum:
         return self.term
 
 
-type Atom = Variable | Integral | PointValue | Maximum | Product | Function | EpigraphSum
+@dataclass(frozen=True, eq=False)
+class Clock:
+    varies = True
+
+    def degree(self, joint: bool) -> float:
+        return 0
+
+    def __str__(self) -> str:
+        return "t"
+
+
+@dataclass(frozen=True, eq=False)
+class Stepwise:
+    """The steady scalar values[k] between edges[k] and edges[k + 1], which are nodes in time."""
+
+    values: tuple[Any, ...]
+    edges: Array
+    varies = True
+
+    def degree(self, joint: bool) -> float:
+        return self._degrees[joint]
+
+    @cached_property
+    def _degrees(self) -> list[float]:
+        return [max(value.degree(joint) for value in self.values) for joint in (False, True)]
+
+    def __str__(self) -> str:
+        return f"[{self.values[0]}{', …' * (len(self.values) > 1)}]"
+
+
+@dataclass(frozen=True, eq=False)
+class Over:
+    """The weighted sum of a varying scalar over some instants."""
+
+    scalar: Any
+    when: When
+    varies = False
+
+    def degree(self, joint: bool) -> float:
+        return float(self.scalar.degree(joint))
+
+    def __str__(self) -> str:
+        return f"{'at' if self.when.start == self.when.end else 'total'}({self.scalar})"
+
+
+@dataclass(frozen=True, eq=False)
+class Worst:
+    """The largest value of a varying scalar at some instants."""
+
+    scalar: Any
+    when: When
+    varies = False
+
+    def degree(self, joint: bool) -> float:
+        return math.inf
+
+    def __str__(self) -> str:
+        return f"max({self.scalar})"
+
+
+type _Steady = Variable | Integral | PointValue | Maximum | Product | Function | EpigraphSum
+type Atom = _Steady | Clock | Stepwise | Over | Worst
+
+
+def parts_of(atom: Atom) -> list[Any]:
+    """The scalars and the UFL that it is made of."""
+    if isinstance(atom, Stepwise):
+        return list(atom.values)
+    return [part for part in vars(atom).values() if isinstance(part, Expr)]

@@ -1,7 +1,7 @@
 """Functions of the design as linear forms, in its own variables and in further binaries."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
@@ -51,6 +51,7 @@ class Binaries:
     def __init__(self, own: DesignSet) -> None:
         self._own, self._tests = own, list[tuple[Form, float, float]]()
         self._rows: list[tuple[Form, bool]] = []
+        self._rules: list[int] = []
         self._depths: list[int] = [0] * own.size
         self._units: dict[object, Unit] = {}
         self._group: dict[int, tuple[int, ...]] = {}
@@ -136,6 +137,24 @@ class Binaries:
         if len(self._rows) * len(self._depths) > _MOST_ENTRIES:
             raise NoLinearForm
 
+    def restrict(self, form: Form, equal: bool) -> None:
+        """As `require`, but a point that misses it is no design at all."""
+        self._rules.append(len(self._own.rows) + len(self._rows))
+        self.require(form, equal)
+        for rounded in () if equal else self._halved(form):
+            self.require(rounded)
+
+    def _halved(self, form: Form) -> Iterator[Form]:
+        """Chvátal and Gomory's rounding, which makes a limit on switches one on start-ups."""
+        terms = {place: factor for place, factor in form.items() if place != ONE}
+        odd = {place for place, factor in terms.items() if factor % 2}
+        whole = all(factor % 1 == 0 and self.is_binary(k) for k, factor in terms.items())
+        for sign in (1, -1) if whole and 2 * len(odd) < len(terms) else ():
+            constant = form.get(ONE, 0.0) + len(odd) * (sign < 0)
+            if math.floor(constant) % 2:
+                halves = {k: (factor + sign * (k in odd)) / 2 for k, factor in terms.items()}
+                yield halves | {ONE: math.floor(constant / 2 + tolerances.DESIGN_ROW)}
+
     def designs(self) -> DesignSet:
         own, count = self._own, len(self._tests)
         if not (count or self._rows):
@@ -153,7 +172,14 @@ class Binaries:
             np.vstack([np.pad(own.rows, ((0, 0), (0, count))), new.rows]),
             np.r_[own.row_lower, new.row_lower],
             np.r_[own.row_upper, new.row_upper],
-            Derivation(own, forms[:, :-1], ends[0], ends[1], max(self._depths, default=0)),
+            Derivation(
+                own,
+                forms[:, :-1],
+                ends[0],
+                ends[1],
+                max(self._depths, default=0),
+                tuple(self._rules),
+            ),
         )
 
     def split(self, form: Form) -> list[Form]:

@@ -1,6 +1,6 @@
 """Replaces UFL that is piecewise constant, and nonlinear in the design, by linear combinations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -13,25 +13,26 @@ from ufl.corealg.traversal import unique_pre_traversal
 from banach_gbd.frontend import Array, scramble
 from discretizations.meshes.colouring import colours_of
 from discretizations.meshes.regions import Domain, Region
-from discretizations.modelling.binaries import Form, NoLinearForm
+from discretizations.modelling.binaries import NoLinearForm
 from discretizations.modelling.degree import literal, quote
-from discretizations.modelling.design_terms import DesignTerms, is_tabular
+from discretizations.modelling.design_terms import DesignTerms, is_scheduled
 from discretizations.modelling.scalars import Scalar
+from discretizations.modelling.stepwise import by_interval
 from discretizations.modelling.symbols import Combination, element_of
 
 
 def is_piecewise(terminal: Any) -> bool:
-    """Whether it is constant on regions, with values that the design alone decides."""
+    """Whether it is constant on regions and intervals, with values that the design decides."""
     if isinstance(terminal, Combination):
         return isinstance(terminal.basis[0], Region) and all(map(is_piecewise, terminal.weights))
     if isinstance(terminal, Scalar):
-        return all(map(is_tabular, terminal.terms))
+        return all(map(is_scheduled, terminal.terms))
     if isinstance(terminal, ufl.Constant):
         return not terminal.ufl_shape
     return isinstance(terminal, classes.ScalarValue | classes.Zero)
 
 
-def number_of(expression: Any, values: Any = None, side: int = 0) -> float | None:
+def number_of(expression: Any, values: Any = None) -> float | None:
     """Of literals and constants, with `values` for its symbols on each side of a facet."""
 
     def substituted(node: Any, side: int) -> Any:
@@ -44,14 +45,14 @@ def number_of(expression: Any, values: Any = None, side: int = 0) -> float | Non
         operands = [substituted(operand, side) for operand in node.ufl_operands]
         return node._ufl_expr_reconstruct_(*operands) if operands else node
 
-    return literal(substituted(ufl.as_ufl(expression), side))
+    return literal(substituted(ufl.as_ufl(expression), 0))
 
 
 class Patches:
     """The sets of coarsest cells on which all of some symbols are constant."""
 
     def __init__(self, domain: Domain, symbols: Sequence[Any]) -> None:
-        self.domain, self.symbols = domain, symbols
+        self.domain = domain
         regions = [r for s in symbols if isinstance(s, Combination) for r in s.basis]
         marks = np.zeros(len(domain.corners), dtype=np.uint64)
         for region, mark in zip(regions, scramble(np.arange(1, len(regions) + 1)), strict=True):
@@ -102,18 +103,19 @@ def linear_coefficient(terms: DesignTerms, domain: Domain, expression: Any) -> A
             raise NoLinearForm
         return found
 
-    def form(*among: int) -> Form:
-        return terms.function([s for k in among for s in patches.values[k]], value, continuous)
+    def linear(*scalars: Scalar) -> Scalar:
+        return terms.scalar(terms.function(scalars, value, continuous))
+
+    def weights(places: Iterable[tuple[int, ...]]) -> dict[Any, Scalar]:
+        found = {p: by_interval([s for k in p for s in patches.values[k]], linear) for p in places}
+        return {place: weight for place, weight in found.items() if weight.terms or weight.constant}
 
     if sides == 2:
-        forms = {
-            (first, second): form(first, second) for first, second in patches.neighbours().tolist()
-        }
-        return _across_facets(patches, name, {k: terms.scalar(f) for k, f in forms.items() if f})
+        return _across_facets(patches, name, weights(map(tuple, patches.neighbours().tolist())))
     if patches.count == 1:
-        return terms.scalar(form(0))
-    forms_by_patch = {k: form(k) for k in range(patches.count)}
-    return patches.combination(name, {k: terms.scalar(f) for k, f in forms_by_patch.items() if f})
+        return by_interval(patches.values[0], linear)
+    by_patch = weights((k,) for k in range(patches.count))
+    return patches.combination(name, {k: weight for (k,), weight in by_patch.items()})
 
 
 def _across_facets(patches: Patches, name: str, weights: dict[tuple[int, int], Scalar]) -> Any:

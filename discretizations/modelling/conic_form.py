@@ -10,23 +10,31 @@ from ufl.corealg.traversal import unique_pre_traversal
 
 from banach_gbd.frontend import ModelError
 from discretizations.meshes.regions import Domain, Region
+from discretizations.meshes.steps import ALWAYS, When
 from discretizations.modelling import cones
 from discretizations.modelling.atoms import (
     Atom,
     EpigraphSum,
     Integral,
     Maximum,
+    Over,
     Product,
+    Worst,
 )
 from discretizations.modelling.cones import Membership
-from discretizations.modelling.degree import degree, literal, quote, terms
+from discretizations.modelling.degree import degree, literal, quote, terms, varies
 from discretizations.modelling.epigraphs import above, below, is_root
 from discretizations.modelling.expansion import degree_in_cell, field_order, lowered
-from discretizations.modelling.scalars import CHAINED, Equality, Scalar, inline, spelled_out
+from discretizations.modelling.scalars import (
+    CHAINED,
+    Equality,
+    Scalar,
+    inline,
+    spelled_out,
+    symbols_within,
+)
 from discretizations.modelling.statements import Constraint, Sampling
 from discretizations.modelling.symbols import Epigraph
-
-ONCE = Sampling()
 
 
 def sides_of(condition: Any) -> tuple[Any, Any, bool]:
@@ -70,13 +78,29 @@ def pointwise_memberships(condition: Any) -> list[Membership]:
     return found
 
 
-def nodal_sampling(domain: Domain, entries: Sequence[Any], region: Region) -> Sampling:
+def once(entries: Sequence[Any], when: When = ALWAYS) -> Sampling:
+    """For a constraint on numbers."""
+    return Sampling(when=_instants_for(entries, when))
+
+
+def _instants_for(entries: Sequence[Any], when: When) -> When | None:
+    """A closed window's start tells nothing new of what is constant on each step."""
+    if not varies(*entries):
+        return None
+    if when.closed and not any(s.nodal for entry in entries for s in symbols_within(entry)):
+        return replace(when, closed=False)
+    return when
+
+
+def nodal_sampling(
+    domain: Domain, entries: Sequence[Any], region: Region, when: When = ALWAYS
+) -> Sampling:
     """The Lagrange nodes that determine the entries' dependence on the unknown fields."""
     order, continuous = 0, True
     for entry in map(lowered, entries):
         order = max(order, field_order(entry, domain.cell.simplex))
         continuous &= all(map(_is_continuous, unique_pre_traversal(entry)))
-    return Sampling(region, order, continuous and order > 0)
+    return Sampling(region, order, continuous and order > 0, when=_instants_for(entries, when))
 
 
 def _is_continuous(node: Any) -> bool:
@@ -88,11 +112,15 @@ def _is_continuous(node: Any) -> bool:
 
 
 class Convexifier:
-    """Replaces convex atoms by epigraph variables, and collects the cones that define these."""
+    """Replaces convex atoms by epigraph variables, and collects the cones that define these.
 
-    def __init__(self, domain: Domain, context: str, keep_quadratics: bool) -> None:
-        self.domain = domain
-        self.context = context
+    Atoms that vary are bounded at the instants of `when`.
+    """
+
+    def __init__(
+        self, domain: Domain, context: str, keep_quadratics: bool, when: When | None = None
+    ) -> None:
+        self.domain, self.context, self.when = domain, context, when
         self.highest = 2 if keep_quadratics else 1
         self.constraints: list[Constraint] = []
 
@@ -108,12 +136,61 @@ class Convexifier:
             return self._integral(atom, factor)
         if atom.degree(False) <= 1 or self._is_kept_product(atom):
             return {atom: factor}
-        if isinstance(atom, Maximum):
+        if isinstance(atom, Over):
+            inner = self._within(atom.when, self.highest > 1).upper_model(atom.scalar * factor)
+            return {Over(inner, atom.when): 1}
+        if isinstance(atom, Product) and (found := self._weighted(atom, factor)):
+            return found
+        return self._curved(scalar, atom, ufl.as_ufl(factor), factor > 0)
+
+    def _curved(self, scalar: Scalar, atom: Atom, weight: Any, positive: bool) -> dict[Atom, float]:
+        if isinstance(atom, Worst):
+            if not positive or varies(weight):
+                raise self._refusal(atom)
+            return {self._worst(atom, weight): 1}
+        if isinstance(atom, Maximum):  # the largest value may only be pushed down
             sampling = nodal_sampling(self.domain, [atom.expression], atom.region)
-            sign = 1 if factor > 0 else 0  # the largest value may only be pushed down
-            return {self._bounded(ufl.as_ufl(factor), atom.expression, sampling, sign, atom): 1}
+            return {self._bounded(weight, atom.expression, sampling, int(positive), atom): 1}
         core = spelled_out(scalar.like({atom: 1}))
-        return {self._bounded(ufl.as_ufl(factor), core, ONCE, 1 if factor > 0 else -1, atom): 1}
+        return {self._bounded(weight, core, Sampling(), 1 if positive else -1, atom): 1}
+
+    def _weighted(self, product: Product, factor: float) -> dict[Atom, float] | None:
+        """For a convex scalar times a known number that varies, such as a tariff."""
+        known, convex = sorted((product.first, product.second), key=lambda s: s.degree(True))
+        if known.degree(True) or not known.varies:
+            return None
+        affine = {atom: share for atom, share in convex.terms.items() if atom.degree(False) <= 1}
+        found: dict[Atom, float] = {Product(known, convex.like(affine, convex.constant)): factor}
+        for atom, share in ((a, c) for a, c in convex.terms.items() if a not in affine):
+            if isinstance(atom, Integral):
+                weighted = replace(atom, expression=classes.Product(known, atom.expression))
+                found |= self._integral(weighted, factor * share)
+            elif isinstance(atom, Product) and self._is_kept_product(atom):
+                found[Product(known * atom.first, atom.second)] = factor * share
+            else:
+                found |= self._curved(convex, atom, known * (factor * share), factor * share > 0)
+        return found
+
+    def _worst(self, worst: Worst, weight: Any) -> EpigraphSum:
+        """One bound for all instants. A maximum in space needs none of its own."""
+        scalar, name = worst.scalar, f"the bound on {quote(worst.scalar)}"
+        bound = Epigraph(self.domain, name, True, scalar, varies=False)
+        (atom, factor), *others = scalar.terms.items()
+        if isinstance(atom, Maximum) and factor > 0 and not others:
+            where = nodal_sampling(self.domain, [atom.expression], atom.region, worst.when)
+            self._constrain(
+                bound, above((bound - scalar.constant) / factor, atom.expression), where, atom
+            )
+        else:
+            where = once([scalar], worst.when)
+            inner = self._within(where.when, False).upper_model(scalar)
+            self._constrain(bound, above(bound, inner), where, worst)
+        return EpigraphSum(bound, weight, str(worst))
+
+    def _within(self, when: When | None, keep_quadratics: bool) -> "Convexifier":
+        inner = Convexifier(self.domain, self.context, keep_quadratics, when)
+        inner.constraints = self.constraints
+        return inner
 
     def _is_kept_product(self, atom: Atom) -> bool:
         if not isinstance(atom, Product) or self.highest < 2:
@@ -144,12 +221,22 @@ class Convexifier:
         self, weight: Any, core: Any, where: Sampling, sign: int, term: Any
     ) -> EpigraphSum:
         """weight·core, for a convex core (sign 1) or a concave one (sign −1)."""
-        bound = Epigraph(self.domain, f"the bound on {quote(core)}", where.rule is None, core)
+        where = replace(where, when=self.when if varies(weight, core) else None)
+        name = f"the bound on {quote(core)}"
+        bound = Epigraph(self.domain, name, where.rule is None, core, where.when is not None)
         found = above(bound, core) if sign > 0 else below(-bound, core) if sign else None
-        if found is None:
-            raise ModelError(
-                f"{self.context} has the term {quote(term)}, which is not convex in the unknowns, "
-                "or not of a form that we know to be"
-            )
-        self.constraints += [Constraint(bound.name, False, m.cone, m.entries, where) for m in found]
+        self._constrain(bound, found, where, term)
         return EpigraphSum(bound, sign * weight, quote(term)[1:-1])
+
+    def _constrain(
+        self, bound: Epigraph, found: list[Membership] | None, where: Sampling, term: Any
+    ) -> None:
+        if found is None:
+            raise self._refusal(term)
+        self.constraints += [Constraint(bound.name, False, m.cone, m.entries, where) for m in found]
+
+    def _refusal(self, term: Any) -> ModelError:
+        return ModelError(
+            f"{self.context} has the term {quote(term)}, which is not convex in the unknowns, "
+            "or not of a form that we know to be"
+        )

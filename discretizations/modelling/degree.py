@@ -80,6 +80,12 @@ def symbols_in(expression: Any) -> list[Symbol]:
     return sorted(found, key=lambda symbol: symbol.count())
 
 
+def varies(*expressions: Any) -> bool:
+    """Whether any of them changes with the step or the load case."""
+    terminals = (t for e in expressions for t in traverse_unique_terminals(e))
+    return any(isinstance(t, Symbol) and t.varies for t in terminals)
+
+
 def terms(expression: Any, weight: Any = 1) -> Iterator[tuple[Any, Any]]:
     """Split a scalar into weight × core summands, with weights free of continuous unknowns."""
     operands = expression.ufl_operands

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from banach_gbd.frontend import DesignSet, ModelError
-from discretizations.meshes.regions import Domain
-from discretizations.modelling.atoms import Atom, Function, Product, Variable
+from discretizations.modelling.atoms import Atom, Function, Product, Stepwise, Variable, parts_of
 from discretizations.modelling.binaries import ONE, Binaries, Form, NoLinearForm, total
 from discretizations.modelling.scalars import Scalar
+from discretizations.modelling.statements import Statements, design_set, is_linear
 
 
 def is_tabular(atom: Atom) -> bool:
@@ -17,15 +17,34 @@ def is_tabular(atom: Atom) -> bool:
     if isinstance(atom, Variable):
         return atom.discrete
     return isinstance(atom, Product | Function) and all(
-        is_tabular(inner) for part in _parts(atom) for inner in part.terms
+        is_tabular(inner) for part in parts_of(atom) for inner in part.terms
     )
 
 
+def is_scheduled(atom: Atom) -> bool:
+    """Whether it is tabular between some nodes in time."""
+    if not atom.varies:
+        return is_tabular(atom)
+    inner = (each for part in parts_of(atom) for each in part.terms)
+    return isinstance(atom, Product | Function | Stepwise) and all(map(is_scheduled, inner))
+
+
+def designs_of(statements: Statements) -> DesignSet:
+    """With the start-ups that its rules count."""
+    try:
+        return DesignTerms(statements).binaries.designs()
+    except NoLinearForm:
+        raise ModelError("the schedules have too many intervals for their rules") from None
+
+
 class DesignTerms:
-    def __init__(self, domain: Domain, own: DesignSet) -> None:
-        self.binaries, self._domain = Binaries(own), domain
+    def __init__(self, statements: Statements) -> None:
+        self.binaries, self._domain = Binaries(design_set(statements)), statements.domain
         self._variables: dict[int, Variable] = {}
         self._forms: dict[Atom, Form] = {}
+        for row, equal in statements.design_rows:
+            if not is_linear(row):
+                self.binaries.restrict(self.form(row), equal)
 
     def scalar(self, form: Form) -> Scalar:
         for place in form.keys() - self._variables.keys() - {ONE}:
@@ -79,22 +98,16 @@ class DesignTerms:
         if isinstance(atom, Function):
             return self.function([atom.argument], atom.evaluate, atom.symbolic is not None)
         assert isinstance(atom, Product)
-        if len(self.binaries.split(dict.fromkeys(_places(_parts(atom)), 1.0))) <= 2:
+        if len(self.binaries.split(dict.fromkeys(_places(parts_of(atom)), 1.0))) <= 2:
             with suppress(NoLinearForm):
-                return self.function(_parts(atom), operator.mul, continuous=True)
+                return self.function(parts_of(atom), operator.mul, continuous=True)
         return self.binaries.product(self.form(atom.first), self.form(atom.second))
-
-
-def _parts(atom: Atom) -> list[Scalar]:
-    if isinstance(atom, Product):
-        return [atom.first, atom.second]
-    return [atom.argument] if isinstance(atom, Function) else []
 
 
 def _places(scalars: Iterable[Scalar]) -> set[int]:
     atoms = [atom for scalar in scalars for atom in scalar.terms]
     own = {atom.index for atom in atoms if isinstance(atom, Variable)}
-    return own.union(*(_places(_parts(atom)) for atom in atoms))
+    return own.union(*(_places(parts_of(atom)) for atom in atoms))
 
 
 def _value(scalar: Scalar, state: Mapping[int, float]) -> float:

@@ -11,9 +11,10 @@ import ufl
 from ufl import classes
 
 from banach_gbd.frontend import tolerances
-from discretizations.modelling.atoms import Atom, Integral
+from discretizations.modelling.atoms import Atom, Integral, Over
 from discretizations.modelling.degree import degree, literal, symbols_in
 from discretizations.modelling.expansion import degree_in_cell, directional, lowered, vanishing
+from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Statements
 from discretizations.modelling.symbols import Field, Test
 
@@ -23,10 +24,18 @@ _PROBES, _DECADES = 40, 30  # so that each term is the largest in some probe, wh
 
 
 def with_work_for_energy(statements: Statements) -> Statements:
-    objective = statements.objective
-    assert objective is not None
-    terms: dict[Atom, float] = dict(objective.terms)
-    for state in statements.tests:
+    assert statements.objective is not None
+    return replace(statements, objective=_replaced(statements, statements.objective))
+
+
+def _replaced(statements: Statements, cost: Scalar) -> Scalar:
+    """A step in time has a mean of its equation, which says nothing of any one instant."""
+    timed = statements.steps is not None and statements.steps.scheme is not None
+    terms: dict[Atom, float] = {
+        replace(a, scalar=_replaced(statements, a.scalar)) if isinstance(a, Over) else a: factor
+        for a, factor in cost.terms.items()
+    }
+    for state in (state for state in statements.tests if not (timed and state.varies)):
         own = [(c, a) for a, c in terms.items() if isinstance(a, Integral) and _has_only(a, state)]
         curved = [(c, a) for c, a in own if a.degree(True) > 2]
         if not curved or (sides := _tested_with_itself(statements, state)) is None:
@@ -36,7 +45,7 @@ def with_work_for_energy(statements: Statements) -> Statements:
                 terms = {a: c for a, c in terms.items() if not any(a is b for _, b in parts)}
                 terms |= {integral: -ratio * sign for sign, integral in sides[1]}
                 break
-    return replace(statements, objective=objective.like(terms, objective.constant))
+    return cost.like(terms, cost.constant)
 
 
 def _has_only(integral: Integral, state: Field) -> bool:

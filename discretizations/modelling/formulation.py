@@ -13,14 +13,15 @@ from banach_gbd.frontend import Array, DesignSet, InputError, ModelError
 from discretizations.modelling.atoms import Integral
 from discretizations.modelling.binaries import NoLinearForm
 from discretizations.modelling.degree import degree, quote, symbols_in, terms
+from discretizations.modelling.design_terms import designs_of
 from discretizations.modelling.energy import with_work_for_energy
 from discretizations.modelling.expansion import degree_in_cell, derivatives, expand, lowered
 from discretizations.modelling.operator import Term, is_operator_term, operator_terms
 from discretizations.modelling.quadratics import is_quadratic, is_square
 from discretizations.modelling.rewriting import Rewriting
-from discretizations.modelling.scalars import Scalar, atoms_in
-from discretizations.modelling.statements import Statements, design_set, design_table
-from discretizations.modelling.symbols import Combination, Epigraph, Field, Symbol, Test
+from discretizations.modelling.scalars import Scalar, atoms_in, summands
+from discretizations.modelling.statements import Statements, design_table
+from discretizations.modelling.symbols import Combination, Epigraph, Field, Symbol, Test, View
 
 type Parts = list[tuple[tuple[Symbol, ...], Any]]
 
@@ -48,7 +49,7 @@ class Formulation:
         _check_complete(written)
         reason = next(_nonconvex_in_design(written), nonconvex)
         if reason is None:
-            return cls(written, written, design_set(written))
+            return cls(written, written, designs_of(written))
         with suppress(NoLinearForm):
             rewriting = Rewriting(with_work_for_energy(written), keep_quadratics=nonconvex is None)
             for symbol in _acting(written):  # the report draws them
@@ -61,7 +62,7 @@ class Formulation:
 
     @classmethod
     def design_by_design(cls, written: Statements, reason: str) -> "Formulation":
-        return cls(written, written, design_set(written), reason)
+        return cls(written, written, designs_of(written), reason)
 
     @property
     def objective(self) -> Scalar:
@@ -132,7 +133,7 @@ class Formulation:
     def plainly_convex(self) -> bool:
         """Whether the objective is a sum of squares, which spares a factorisation on each mesh."""
         joint = not self.designwise
-        return all(is_square(atom, c, joint) for atom, c in self.objective.terms.items())
+        return all(is_square(atom, c, joint) for atom, c, _ in summands(self.objective))
 
     @cached_property
     def depends_on_rules(self) -> bool:
@@ -154,6 +155,12 @@ class Formulation:
         acting = enumerate(_acting(self.written))
         return {s.source + (f" ({k + 1})" if k else ""): self.stand_in(s) for k, s in acting}
 
+    def baseline(self, symbol: Any) -> Array | None:
+        """By component."""
+        if isinstance(symbol, View) and not symbol.is_mean:
+            return None
+        return self.baselines.get(symbol.origin)
+
     def is_unknown(self, symbol: Symbol) -> bool:
         return symbol.degree(not self.designwise) > 0
 
@@ -172,10 +179,11 @@ class Formulation:
 
     def _with_baselines(self, expression: Any) -> Any:
         sums = {
-            state: state + ufl.as_tensor(values.reshape(state.ufl_shape).tolist())
-            if state.ufl_shape
-            else state + float(values[0])
-            for state, values in self.baselines.items()
+            s: s + ufl.as_tensor(values.reshape(s.ufl_shape).tolist())
+            if s.ufl_shape
+            else s + float(values[0])
+            for s in symbols_in(expression)
+            if (values := self.baseline(s)) is not None
         }
         return ufl.replace(lowered(expression), sums) if sums else expression
 
@@ -197,7 +205,7 @@ def _check_complete(statements: Statements) -> None:
             raise ModelError(f"{state} has a test function, but no equation uses that")
     for condition in statements.dirichlet:
         governed = {*statements.tests, *(other.field for other in statements.dirichlet)}
-        for symbol in (s for value in condition.values for s in symbols_in(value)):
+        for symbol in (s.origin for value in condition.values for s in symbols_in(value)):
             if symbol in statements.tests or (symbol in governed and condition.field not in used):
                 raise ModelError(
                     f"the Dirichlet data of {condition.field} depend on the field {symbol}; "
@@ -205,7 +213,10 @@ def _check_complete(statements: Statements) -> None:
                     condition.place,
                 )
     others = [entry for constraint in statements.constraints for entry in constraint.entries]
-    others += [atom.expression for atom in statements.objective.terms if isinstance(atom, Integral)]
+    others += [
+        a.expression for a, _, _ in summands(statements.objective) if isinstance(a, Integral)
+    ]
+    others += [value for values in statements.initial.values() for value in values]
     for expression in others + weak_forms:
         foreign = [s for s in symbols_in(expression) if s.domain is not statements.domain]
         if foreign:
@@ -225,11 +236,12 @@ def _nonconvex_in_design(statements: Statements) -> Iterator[str]:
                 yield f"the design enters an equation nonlinearly, in {quote(term)}"
     affine = [("a constraint", entry) for c in statements.constraints for entry in c.entries]
     affine += [("Dirichlet data", value) for c in statements.dirichlet for value in c.values]
+    affine += [("an initial value", v) for values in statements.initial.values() for v in values]
     for context, expression in affine:
         for weight, core in terms(expression):
             if degree(weight * core, joint=True) > 1:
                 yield f"the design enters {context} nonlinearly, in {quote(weight * core)}"
     assert statements.objective is not None
-    for atom in statements.objective.terms:
+    for atom, _, _ in summands(statements.objective):
         if not is_quadratic(atom):
             yield f"the design enters the objective nonlinearly, in {quote(atom)}"

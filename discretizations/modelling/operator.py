@@ -36,8 +36,11 @@ def is_operator_term(statements: Statements, integral: Integral, term: Any) -> b
     def beside_states(symbol: Symbol) -> float:
         return 0 if symbol in statements.tests else symbol.degree(True)
 
-    moved = any(degree(value, True) for fixed in statements.dirichlet for value in fixed.values)
+    moved = any(degree(value, True) for value in statements.given)
     singular = any(equation.singular for equation in statements.equations)
+    others = (s for s in symbols_in(term) if not (s.degree(True) or isinstance(s, Test)))
+    if any(symbol.varies for symbol in others):  # a piece has one matrix for all steps
+        return False
     return (
         not (moved or singular or integral.region is None) and degree_in(term, beside_states) <= 1
     )

@@ -6,13 +6,15 @@ from discretizations.modelling.atoms import (
     Atom,
     EpigraphSum,
     Integral,
+    Over,
     PointValue,
     Product,
     Variable,
+    parts_of,
 )
 from discretizations.modelling.degree import degree, symbols_in
 from discretizations.modelling.formulation import Formulation
-from discretizations.modelling.scalars import Scalar, atoms_in
+from discretizations.modelling.scalars import Scalar, atoms_in, summands
 from discretizations.modelling.statements import Constraint
 
 
@@ -20,6 +22,8 @@ def is_spread(atom: Atom) -> bool:
     """Whether each rank has an additive share of it. Of other atoms, each has all."""
     if isinstance(atom, EpigraphSum):
         return not atom.epigraph.shared
+    if isinstance(atom, Over):
+        return any(map(is_spread, atom.scalar.terms))
     return isinstance(atom, Integral | PointValue)
 
 
@@ -43,11 +47,12 @@ def is_partitionable(formulation: Formulation) -> bool:
         statements.tests
         and formulation.plainly_convex
         and not (formulation.designwise or formulation.operator or formulation.singular)
-        and not any(degree(value, True) for c in statements.dirichlet for value in c.values)
-        and all(_is_plain(value) for c in statements.dirichlet for value in c.values)
+        and all(_is_plain(value) and not degree(value, True) for value in statements.given)
         and all(control.element.discontinuous for control in controls)
         and all(map(_is_additive, integrals))
-        and all(_is_additive(a) or _is_local_product(a) for a in formulation.objective.terms)
+        and all(
+            _is_additive(a) or _is_local_product(a) for a, _, _ in summands(formulation.objective)
+        )
         and all(map(_is_usable, statements.constraints))
     )
 
@@ -75,7 +80,9 @@ def _is_additive(atom: Atom) -> bool:
         return not inner_facets and _is_plain(atom.expression)
     if isinstance(atom, EpigraphSum):
         return _is_plain(atom.weight)
-    return all(_is_plain(part) for part in vars(atom).values() if isinstance(part, Scalar))
+    if isinstance(atom, Over):
+        return all(map(_is_additive, atom.scalar.terms))
+    return all(map(_is_plain, parts_of(atom)))
 
 
 def _is_local_product(atom: Atom) -> bool:

@@ -17,18 +17,19 @@ from ufl.algorithms.analysis import has_type
 
 from banach_gbd.cones import Nonnegative
 from discretizations.meshes.regions import Region
-from discretizations.modelling.atoms import Atom, Integral, OfExpression, Variable
+from discretizations.modelling.atoms import Atom, Integral, OfExpression, Over, Variable
 from discretizations.modelling.binaries import ONE, NoLinearForm
 from discretizations.modelling.coefficients import Patches, number_of
-from discretizations.modelling.conic_form import ONCE, nodal_sampling
-from discretizations.modelling.degree import degree, symbols_in
-from discretizations.modelling.design_terms import DesignTerms
+from discretizations.modelling.conic_form import nodal_sampling, once
+from discretizations.modelling.degree import degree, symbols_in, varies
+from discretizations.modelling.design_terms import DesignTerms, is_scheduled
 from discretizations.modelling.expansion import directional, lowered, vanishing
 from discretizations.modelling.gates import Gate
 from discretizations.modelling.operator import is_design
 from discretizations.modelling.quadratics import is_square
 from discretizations.modelling.scalars import Scalar, atoms_in
-from discretizations.modelling.statements import Constraint, Statements, mapped
+from discretizations.modelling.statements import Constraint, Number, Statements, mapped
+from discretizations.modelling.stepwise import by_interval
 from discretizations.modelling.switches import Switch, bound_on
 from discretizations.modelling.symbols import Combination, Field, Symbol, element_of
 
@@ -38,18 +39,21 @@ class Products:
 
     def __init__(self, statements: Statements, terms: DesignTerms) -> None:
         self._written, self._terms = statements, terms
-        self._bounds = list(statements.number_bounds)
-        self._numbers: dict[tuple[int, Variable], Scalar] = {}
+        self._ranges = list(statements.numbers)
+        self._numbers: dict[tuple[Any, Variable], Scalar] = {}
         self._fields: dict[tuple[Symbol, Symbol], tuple[Gate, Field]] = {}
         self._constraints: list[Constraint] = []
 
     def of(self, first: Scalar, second: Scalar) -> Scalar:
         """Of two affine scalars. What is left of it has no design."""
         (a, rest_a), (b, rest_b) = map(self._design_and_rest, (first, second))
-        product = self._terms.scalar(self._terms.binaries.product(*map(self._terms.form, (a, b))))
+        product = by_interval([a, b], self._of_designs)
         rest = rest_a * (rest_a if first is second else rest_b)
         total: Scalar = product + self._times(a, rest_b) + self._times(b, rest_a) + rest
         return total
+
+    def _of_designs(self, *factors: Scalar) -> Scalar:
+        return self._terms.scalar(self._terms.binaries.product(*map(self._terms.form, factors)))
 
     def applied(self, statements: Statements, keep_quadratics: bool) -> Statements:
         """For statements that are linear in the design wherever no unknown stands beside it."""
@@ -70,12 +74,14 @@ class Products:
             statements,
             fields=statements.fields | fields,
             constraints=statements.constraints + self._constraints,
-            number_bounds=self._bounds,
+            numbers=self._ranges,
         )
 
     def _scalar(self, scalar: Scalar, is_objective: bool = False) -> Scalar:
         def changed(atom: Atom, factor: float) -> Atom:
             stays = is_objective and is_square(atom, factor, joint=True)
+            if isinstance(atom, Over) and atom.degree(True) > 1 and not stays:
+                return replace(atom, scalar=self._scalar(atom.scalar, is_objective))
             if isinstance(atom, OfExpression) and atom.degree(True) > 1 and not stays:
                 return replace(atom, expression=self._expression(atom.expression))
             return atom
@@ -147,16 +153,19 @@ class Products:
         for constraint in self._written.constraints:
             if (bound := bound_on(control, constraint)) and not degree(bound[1], joint=True):
                 ends.setdefault(bound[0] > 0, -bound[1] / bound[0])
-        if len(ends) < 2 or control.support.on_boundary:
+        if len(ends) < 2 or control.support.on_boundary or control.nodal:
             raise NoLinearForm
         if not all(
             number_of(end) is not None or control.element.discontinuous for end in ends.values()
         ):
             raise NoLinearForm
         name = f"{gate.symbol} * {control}"
-        product = Field(domain, element_of(domain, ("DG", order)), name, control.support)
+        element, moving = element_of(domain, ("DG", order)), control.varies or gate.symbol.varies
+        product = Field(domain, element, name, control.support, moving)
         entries = _bounds(product, control, gate.on, ends[True], ends[False])
         sampling = nodal_sampling(domain, [product], control.support)
+        if varies(*ends.values()) and not moving:
+            raise NoLinearForm
         self._constraints += [
             Constraint(name, False, Nonnegative(), (e,), sampling) for e in entries
         ]
@@ -165,36 +174,45 @@ class Products:
     def _times(self, design: Scalar, rest: Scalar) -> Scalar:
         if not (design.terms and rest.terms):
             return rest * design.constant if rest.terms else rest
-        form = self._terms.binaries.in_binaries(self._terms.form(design))
-        total: Scalar = rest * form.pop(ONE, 0.0)
+        if not (design.degree(True) and rest.degree(True)):  # one of them is known
+            product: Scalar = design * rest
+            return product
+        if design.varies:
+            gate = Gate.of(design, self._terms)
+            total: Scalar = gate.base * rest
+            switches: list[tuple[Any, Scalar, Any]] = [(design, gate.on, gate.height)]
+        else:
+            form = self._terms.binaries.in_binaries(self._terms.form(design))
+            total = rest * form.pop(ONE, 0.0)
+            switches = [(k, self._terms.scalar({k: 1.0}), weight) for k, weight in form.items()]
         for atom, factor in rest.terms.items():
-            for place, weight in form.items():
-                total += self._gated_number(place, atom) * (factor * weight)
+            for name, on, weight in switches:
+                total += self._gated_number(name, on, atom) * (factor * weight)
         return total
 
-    def _gated_number(self, place: int, number: Atom) -> Scalar:
-        if not isinstance(number, Variable) or not all(
-            map(math.isfinite, self._bounds[number.index])
-        ):
+    def _gated_number(self, switch: Any, on: Scalar, number: Atom) -> Scalar:
+        if not isinstance(number, Variable):
             raise NoLinearForm
-        if (place, number) not in self._numbers:
-            (lower, upper), on = self._bounds[number.index], self._terms.scalar({place: 1.0})
-            name = f"{on} * {number}"
-            product = on.like({Variable(name, len(self._bounds), False): 1})
-            self._bounds.append((min(lower, 0.0), max(upper, 0.0)))
+        lower, upper = self._ranges[number.index].lower, self._ranges[number.index].upper
+        if not math.isfinite(upper - lower):
+            raise NoLinearForm
+        if (switch, number) not in self._numbers:
+            name, moving = f"{on} * {number}", on.varies or number.varies
+            product = on.like({Variable(name, len(self._ranges), False, moving): 1})
+            self._ranges.append(Number(min(lower, 0.0), max(upper, 0.0), moving))
             entries = _bounds(product, on.like({number: 1}), on, lower, upper)
             self._constraints += [
-                Constraint(name, False, Nonnegative(), (e,), ONCE) for e in entries
+                Constraint(name, False, Nonnegative(), (e,), once([product])) for e in entries
             ]
-            self._numbers[place, number] = product
-        return self._numbers[place, number]
+            self._numbers[switch, number] = product
+        return self._numbers[switch, number]
 
     def _design_and_rest(self, scalar: Scalar) -> tuple[Scalar, Scalar]:
         if scalar.degree(True) > 1:
             raise NoLinearForm
-        own = {a: c for a, c in scalar.terms.items() if isinstance(a, Variable) and a.discrete}
+        own = {a: c for a, c in scalar.terms.items() if a.degree(True) and is_scheduled(a)}
         rest = {atom: factor for atom, factor in scalar.terms.items() if atom not in own}
-        return scalar.like(dict(own.items()), scalar.constant), scalar.like(rest)
+        return scalar.like(own, scalar.constant), scalar.like(rest)
 
 
 def _bounds(product: Any, unknown: Any, on: Any, lower: Any, upper: Any) -> list[Any]:

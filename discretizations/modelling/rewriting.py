@@ -9,21 +9,25 @@ import ufl
 from ufl import classes
 
 from banach_gbd.cones import Nonnegative, Zero
+from discretizations.meshes.steps import ALWAYS
 from discretizations.modelling.atoms import (
     Atom,
     EpigraphSum,
     OfExpression,
+    Over,
     Product,
+    Stepwise,
     Variable,
 )
 from discretizations.modelling.binaries import ONE, Form, total
 from discretizations.modelling.coefficients import is_piecewise, linear_coefficient
 from discretizations.modelling.degree import combined_degree, degree
-from discretizations.modelling.design_terms import DesignTerms, is_tabular
+from discretizations.modelling.design_terms import DesignTerms, is_scheduled
 from discretizations.modelling.products import Products
 from discretizations.modelling.quadratics import is_quadratic, is_square
 from discretizations.modelling.scalars import Scalar
-from discretizations.modelling.statements import Statements, design_set, mapped
+from discretizations.modelling.statements import Statements, mapped
+from discretizations.modelling.stepwise import by_interval, design_rows, stepwise
 from discretizations.modelling.symbols import Combination
 
 
@@ -36,7 +40,7 @@ class Rewriting:
 
     def __init__(self, statements: Statements, keep_quadratics: bool) -> None:
         self._statements, self._keep_quadratics = statements, keep_quadratics
-        self.terms = DesignTerms(statements.domain, design_set(statements))
+        self.terms = DesignTerms(statements)
         self.products = Products(statements, self.terms)
         self.expression: Callable[[Any], Any] = cache(self._expression)
         self._rewritten: Callable[[Any], Any] = cache(self._rewrite)
@@ -53,9 +57,9 @@ class Rewriting:
                 isinstance(constraint.cone, Nonnegative | Zero),
             )
             if linear and isinstance(entry, Scalar) and entry.terms and is_piecewise(entry):
-                self.terms.binaries.require(
-                    self.terms.form(entry), isinstance(constraint.cone, Zero)
-                )
+                for row in design_rows(entry, constraint.sampling.when or ALWAYS) or ():
+                    equal = isinstance(constraint.cone, Zero)
+                    self.terms.binaries.require(self.terms.form(row), equal)
         return self.products.applied(statements, self._keep_quadratics)
 
     def _expression(self, expression: Any) -> Any:
@@ -68,7 +72,7 @@ class Rewriting:
             part = scalar.like({written: 1.0})
             stays = is_objective and (self._keep_quadratics or is_square(written, factor, True))
             if written.degree(True) > 1 and not (stays and is_quadratic(written)):
-                part = self._atom(part, written, stays)
+                part = self._atom(part, written, stays, is_objective)
             forms.append((factor * part.constant, {ONE: 1.0}))
             for atom, share in part.terms.items():
                 if isinstance(atom, Variable) and atom.discrete:
@@ -78,9 +82,13 @@ class Rewriting:
         linear = self.terms.scalar(total(forms))
         return scalar.like(linear.terms | kept, linear.constant)
 
-    def _atom(self, alone: Scalar, atom: Atom, keep_quadratics: bool) -> Scalar:
-        if is_tabular(atom):
-            return self.terms.scalar(self.terms.of_atom(atom))
+    def _atom(self, alone: Scalar, atom: Atom, keep_quadratics: bool, costs: bool) -> Scalar:
+        if is_scheduled(atom):
+            return by_interval([alone], lambda steady: self.terms.scalar(self.terms.form(steady)))
+        if isinstance(atom, Stepwise):
+            return stepwise(list(map(self._scalar, atom.values)), atom.edges)
+        if isinstance(atom, Over):
+            return alone.like({Over(self._scalar(atom.scalar, costs), atom.when): 1.0})
         if isinstance(atom, OfExpression):
             expression = self.expression(atom.expression)
             return alone.like(

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
@@ -14,11 +14,13 @@ import numpy as np
 import ufl
 from ufl import classes
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
+from ufl.corealg.traversal import traverse_unique_terminals
 
 from banach_gbd.frontend import ModelError
 from discretizations.meshes.regions import Domain, Region
+from discretizations.meshes.steps import When
 from discretizations.modelling import checks
-from discretizations.modelling.atoms import Atom, Function, Integral, Product
+from discretizations.modelling.atoms import Atom, Function, Integral, Over, Product, parts_of
 from discretizations.modelling.degree import literal, quote, symbols_in
 from discretizations.modelling.freezing import Frozen
 from discretizations.modelling.places import called_by_library
@@ -74,7 +76,7 @@ class Scalar(Symbol):
     ) -> None:
         super().__init__(domain, element or element_of(domain, ("DG", 0)), "")
         self.terms = {atom: float(factor) for atom, factor in terms.items() if factor}
-        self.constant = float(constant)
+        self.constant, self.varies = float(constant), any(atom.varies for atom in self.terms)
         if not math.isfinite(self.constant + sum(map(abs, self.terms.values()))):
             raise ModelError(f"{quote(self)} has a coefficient that is NaN or infinite")
 
@@ -115,7 +117,7 @@ class Scalar(Symbol):
         return self.like({Function(f"{table}[{{}}]", self, look_up): 1})
 
     def map(self, function: Callable[[float], float]) -> "Scalar":
-        """Any Python function of a number that depends on the discrete design alone.
+        """Any Python function of a number that depends on the discrete design or the time alone.
 
         Args:
             function: Of one number.
@@ -218,6 +220,16 @@ class Scalars(np.ndarray):
         return self._compare(operator.eq, other)
 
 
+def sum_of(like: Scalar, parts: Iterable[tuple[float, Scalar]], constant: float = 0.0) -> Scalar:
+    """Σ factor·scalar in one pass, where `sum` would copy its terms again and again."""
+    terms: dict[Atom, float] = {}
+    for factor, scalar in parts:
+        constant += factor * scalar.constant
+        for atom, share in scalar.terms.items():
+            terms[atom] = terms.get(atom, 0.0) + factor * share
+    return like.like(terms, constant)
+
+
 def larger(first: Any, second: Any) -> Any:
     return (first + second + abs(first - second)) / 2
 
@@ -254,11 +266,25 @@ def as_scalar(domain: Domain, value: Any) -> Scalar:
         with suppress(ModelError):  # the whole expression makes the better message
             operands = (as_scalar(domain, operand) for operand in value.ufl_operands)
             return as_scalar(domain, _OF_SCALARS[type(value)](*operands))
+    if number is None and isinstance(value, classes.Expr) and (known := _of_known(value)):
+        return known[0]
     if number is None:
         raise ModelError(
             f"{quote(value)} is not a single number: integrate it, or take its value at a point"
         )
     return Scalar(domain, {}, number)
+
+
+def _of_known(expression: Any) -> list[Scalar]:
+    """For UFL in one known number that varies, such as cos(t)."""
+    terminals = traverse_unique_terminals(expression)
+    found = [t for t in terminals if not isinstance(t, classes.ScalarValue | classes.Zero)]
+    if expression.ufl_shape or len(found) != 1 or not isinstance(known := found[0], Scalar):
+        return []
+    if known.degree(True) or not known.varies:
+        return []
+    name = str(expression).replace("{", "{{").replace("}", "}}")
+    return [known.like({Function(name, known, lambda v: expression((), {known: v})): 1})]
 
 
 def integrals(domain: Domain, form: Any) -> list[Integral]:
@@ -280,6 +306,16 @@ def as_one_statement(*scalars: Scalar) -> list[Scalar]:
     return [s.like({new.get(a, a): c for a, c in s.terms.items()}, s.constant) for s in scalars]
 
 
+def summands(scalar: Scalar) -> Iterator[tuple[Atom, float, When | None]]:
+    """Each atom with its factor, and the instants that it is summed over if it varies."""
+    for atom, factor in scalar.terms.items():
+        if isinstance(atom, Over):
+            for inner, share, when in summands(atom.scalar):
+                yield inner, factor * share, when or atom.when
+        else:
+            yield atom, factor, None
+
+
 def atoms_in(expression: Any) -> Iterator[Atom]:
     """The atoms of all scalars in an expression, and those within them."""
     for symbol in symbols_in(expression):
@@ -287,8 +323,16 @@ def atoms_in(expression: Any) -> Iterator[Atom]:
             yield from atoms_in(weight)
         for atom in symbol.terms if isinstance(symbol, Scalar) else ():
             yield atom
-            for part in vars(atom).values():
-                yield from atoms_in(part) if isinstance(part, classes.Expr) else ()
+            for part in parts_of(atom):
+                yield from atoms_in(part)
+
+
+def symbols_within(expression: Any) -> Iterator[Symbol]:
+    """Its own symbols, and those within its scalars."""
+    yield from symbols_in(expression)
+    for atom in atoms_in(expression):
+        for part in parts_of(atom):
+            yield from symbols_in(part)
 
 
 def _region_of(domain: Domain, integral: Any) -> Region | None:

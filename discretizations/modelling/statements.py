@@ -9,6 +9,7 @@ import numpy as np
 from banach_gbd.cones import Cone
 from banach_gbd.frontend import Array, DesignSet
 from discretizations.meshes.regions import Domain, Region
+from discretizations.meshes.steps import Steps, When
 from discretizations.modelling.atoms import Integral, Variable
 from discretizations.modelling.places import caller
 from discretizations.modelling.rules import Rule
@@ -20,7 +21,8 @@ from discretizations.modelling.symbols import Field, Test
 class Sampling:
     """Where a constraint holds: at nodes of `degree`, at the points of a `rule`, or just once.
 
-    A `lumped` rule has one point in each cell, with the sum of the weights.
+    A `lumped` rule has one point in each cell, with the sum of the weights. One that varies
+    holds at each instant of `when`.
     """
 
     region: Region | None = None
@@ -28,6 +30,7 @@ class Sampling:
     continuous: bool = False
     rule: Rule | None = None
     lumped: bool = False
+    when: When | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +82,15 @@ class Dirichlet:
 
 
 @dataclass(frozen=True)
+class Number:
+    """A continuous unknown, which has a value for each step if it `varies`."""
+
+    lower: float
+    upper: float
+    varies: bool
+
+
+@dataclass(frozen=True)
 class Output:
     """Named numbers of the result: part of the design, or else of the fields."""
 
@@ -98,23 +110,35 @@ class Statements:
     outputs: dict[str, Output] = field(default_factory=dict)
     design_bounds: list[tuple[float, float]] = field(default_factory=list)
     design_rows: list[tuple[Scalar, bool]] = field(default_factory=list)  # ≥ 0, or = 0 if True
-    number_bounds: list[tuple[float, float]] = field(default_factory=list)
+    choices: list[set[int]] = field(default_factory=list)  # binaries of which just one is 1
+    numbers: list[Number] = field(default_factory=list)
     equations: list[Equation] = field(default_factory=list)
     dirichlet: list[Dirichlet] = field(default_factory=list)
+    initial: dict[Field, tuple[Any, ...]] = field(default_factory=dict)  # by component
     constraints: list[Constraint] = field(default_factory=list)
     objective: Scalar | None = None
     conditions: list[Condition] = field(default_factory=list)
     cost: Scalar | None = None
     objective_place: str | None = None
     sense: int = 1
+    steps: Steps | None = None
+    schedules: dict[str, list[Scalar]] = field(default_factory=dict)  # for the report
 
     @property
-    def numbers(self) -> int:
-        return len(self.number_bounds)
+    def given(self) -> list[Any]:
+        """The Dirichlet data and the initial values."""
+        tables = [*(condition.values for condition in self.dirichlet), *self.initial.values()]
+        return [value for values in tables for value in values]
+
+
+def is_linear(row: Scalar) -> bool:
+    """Of a design row; the others count start-ups."""
+    return all(isinstance(atom, Variable) for atom in row.terms)
 
 
 def design_set(statements: Statements) -> DesignSet:
-    conditions = statements.design_rows
+    """That of the user's own variables and of the linear rows."""
+    conditions = [row for row in statements.design_rows if is_linear(row[0])]
     rows = design_table(statements, [slack for slack, _ in conditions])
     lower, upper = np.array(statements.design_bounds, dtype=float).reshape(-1, 2).T
     offsets = np.array([slack.constant for slack, _ in conditions])
@@ -133,7 +157,7 @@ def design_table(statements: Statements, scalars: list[Scalar]) -> Array:
 
 
 def mapped(statements: Statements, change: Callable[[Any], Any], objective: Scalar) -> Statements:
-    """A copy with each expression of the equations, constraints and Dirichlet data changed."""
+    """A copy with each expression of the equations, constraints and given values changed."""
 
     def changed(integral: Integral) -> Integral:
         return replace(integral, expression=change(integral.expression))
@@ -150,5 +174,6 @@ def mapped(statements: Statements, change: Callable[[Any], Any], objective: Scal
             replace(c, entries=tuple(map(change, c.entries))) for c in statements.constraints
         ],
         dirichlet=[replace(d, values=tuple(map(change, d.values))) for d in statements.dirichlet],
+        initial={f: tuple(map(change, values)) for f, values in statements.initial.items()},
         objective=objective,
     )

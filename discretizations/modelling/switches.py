@@ -11,22 +11,25 @@ from ufl import classes
 from ufl.algorithms.analysis import has_type
 
 from banach_gbd.cones import Nonnegative
-from discretizations.modelling.atoms import Atom, EpigraphSum, Integral
+from discretizations.meshes.steps import ALWAYS
+from discretizations.modelling.atoms import Atom, EpigraphSum, Integral, Over, parts_of
 from discretizations.modelling.binaries import NoLinearForm
 from discretizations.modelling.coefficients import number_of
 from discretizations.modelling.degree import degree, degree_in, symbols_in, terms
 from discretizations.modelling.epigraphs import power_of_norm
 from discretizations.modelling.expansion import directional, vanishing
 from discretizations.modelling.gates import Gate
-from discretizations.modelling.scalars import Scalar, atoms_in
+from discretizations.modelling.scalars import Scalar, symbols_within
 from discretizations.modelling.statements import Constraint, Statements, mapped
 from discretizations.modelling.symbols import Epigraph, Field, Symbol
 
 
 def bound_on(control: Field, constraint: Constraint) -> tuple[float, Any] | None:
-    """The a and b of a constraint a·control + b ≥ 0 that holds wherever the control lives."""
+    """The a and b of a constraint a·control + b ≥ 0 that holds all over the control."""
     region, [entry, *_] = constraint.sampling.region, constraint.entries
     if not (isinstance(constraint.cone, Nonnegative) and region and region.covers(control.support)):
+        return None
+    if constraint.sampling.when not in (None, ALWAYS):
         return None
     if control.ufl_shape or not _has_only(entry, control, joint=False):
         return None
@@ -54,6 +57,8 @@ class Switch:
     def applied(self) -> Statements:
         statements, control, gate = self._statements, self._control, self._gate
         fixed = any(condition.field is control for condition in statements.dirichlet)
+        if control.nodal or (gate.symbol.varies and not control.varies):
+            raise NoLinearForm
         if (
             fixed
             or not (gate.closes and control.element.discontinuous)
@@ -94,11 +99,9 @@ class Switch:
                 parts = (weight * core for weight, core in terms(atom.expression))
                 new = sum(self._expression(part, costs) for part in parts)
                 atom = replace(atom, expression=new) if self._mentions(atom.expression) else atom
-            elif any(
-                self._mentions(part)
-                for part in vars(atom).values()
-                if isinstance(part, classes.Expr)
-            ):
+            elif isinstance(atom, Over):
+                atom = replace(atom, scalar=self._scalar(atom.scalar, costs))
+            elif any(map(self._mentions, parts_of(atom))):
                 raise NoLinearForm
             found[atom] = factor
         return scalar.like(found, scalar.constant)
@@ -139,9 +142,7 @@ class Switch:
         return isinstance(_without(expression, self._gate.symbol), classes.Zero)
 
     def _mentions(self, expression: Any) -> bool:
-        inner = (part for atom in atoms_in(expression) for part in vars(atom).values())
-        parts = [expression, *(part for part in inner if isinstance(part, classes.Expr))]
-        return any(symbol is self._control for part in parts for symbol in symbols_in(part))
+        return any(symbol.origin is self._control for symbol in symbols_within(expression))
 
     def _is_own_size(self, epigraph: Epigraph) -> bool:
         """Whether it bounds a power of the control's size in each cell."""

@@ -1,7 +1,8 @@
 """The named terminals of a model's UFL. Each level gives them values of its own."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import basix.ufl
@@ -9,6 +10,7 @@ import ufl
 
 from banach_gbd.frontend import ModelError
 from discretizations.meshes.regions import Domain, Region
+from discretizations.meshes.steps import When
 from discretizations.modelling.freezing import Frozen
 
 _CONTINUOUS = ("Lagrange", "P", "CG", "Q")
@@ -26,10 +28,20 @@ def element_of(domain: Domain, space: Any) -> Any:
         )
     family = "Lagrange" if family in _CONTINUOUS else "DG"
     shape = (shape,) if isinstance(shape, int) else shape
-    return basix.ufl.element(family, domain.cell.type, degree, shape=shape or None)
+    return _element(family, domain.cell.type, degree, tuple(shape) if shape else None)
+
+
+@lru_cache(maxsize=256)
+def _element(family: str, cell: Any, degree: int, shape: Any) -> Any:
+    return basix.ufl.element(family, cell, degree, shape=shape)
 
 
 class Symbol(ufl.Coefficient):
+    """One that `varies` has values for each step or load case. If it is `nodal` they stand at the
+    nodes of the time grid, and it is linear in between."""
+
+    varies = nodal = False
+
     def __new__(cls, *_: Any, **__: Any) -> Any:
         return object.__new__(cls)
 
@@ -42,6 +54,11 @@ class Symbol(ufl.Coefficient):
     def __str__(self) -> str:
         return self.name
 
+    @property
+    def origin(self) -> "Symbol":
+        """The symbol whose values it shows."""
+        return self
+
     def degree(self, joint: bool) -> float:
         """The polynomial degree in the continuous unknowns, and with `joint` the design too."""
         return 0
@@ -50,9 +67,17 @@ class Symbol(ufl.Coefficient):
 class Field(Symbol):
     """An unknown function, which has no dofs away from `support`."""
 
-    def __init__(self, domain: Domain, element: Any, name: str, support: Region) -> None:
+    def __init__(
+        self,
+        domain: Domain,
+        element: Any,
+        name: str,
+        support: Region,
+        varies: bool = False,
+        nodal: bool = False,
+    ) -> None:
         super().__init__(domain, element, name)
-        self.support = support
+        self.support, self.varies, self.nodal = support, varies, nodal
 
     def degree(self, joint: bool) -> float:
         return 1
@@ -63,15 +88,42 @@ class Test(Symbol):
 
     def __init__(self, field: Field) -> None:
         super().__init__(field.domain, field.element, f"test({field.name})")
-        self.field = field
+        self.field, self.varies = field, field.varies
 
 
 class Data(Symbol):
-    """A Python function of x, interpolated on each mesh."""
+    """A Python function of x, and perhaps of the time or the case, interpolated on each mesh."""
 
-    def __init__(self, domain: Domain, element: Any, function: Frozen) -> None:
+    def __init__(
+        self,
+        domain: Domain,
+        element: Any,
+        function: Frozen,
+        varies: bool = False,
+        nodal: bool = False,
+    ) -> None:
         super().__init__(domain, element, getattr(function.original, "__name__", "data"))
-        self.function = function
+        self.function, self.varies, self.nodal = function, varies, nodal
+
+
+class View(Symbol):
+    """The mean of a varying symbol `when` says; or without that, its time derivative."""
+
+    def __init__(self, source: Symbol, when: When | None, name: str) -> None:
+        super().__init__(source.domain, source.element, name)
+        self.source, self.when, self.varies = source, when, when is None
+
+    @property
+    def origin(self) -> Symbol:
+        return self.source.origin
+
+    @property
+    def is_mean(self) -> bool:
+        """Whether a constant in its origin shows in it."""
+        return self.when is not None and (not isinstance(self.source, View) or self.source.is_mean)
+
+    def degree(self, joint: bool) -> float:
+        return self.source.degree(joint)
 
 
 class Combination(Symbol):
@@ -83,12 +135,12 @@ class Combination(Symbol):
         super().__init__(domain, element, name)
         self.weights = weights
         self.basis = basis
+        self.varies = any(weight.varies for weight in weights)
 
     @property
     def source(self) -> str:
         """The name of the first variable among the weights."""
-        first = next((str(atom) for weight in self.weights for atom in weight.terms), self.name)
-        return re.sub(r"^\(|\[[\d, ]*\]| is option.*", "", first)
+        return first_name(self.weights) or self.name
 
     def degree(self, joint: bool) -> float:
         return max(weight.degree(joint) for weight in self.weights)
@@ -97,9 +149,26 @@ class Combination(Symbol):
 class Epigraph(Symbol):
     """An unknown that bounds a convex expression from above: one for each point, or `shared`."""
 
-    def __init__(self, domain: Domain, name: str, shared: bool, core: Any) -> None:
+    def __init__(self, domain: Domain, name: str, shared: bool, core: Any, varies: bool) -> None:
         super().__init__(domain, element_of(domain, ("DG", 0)), name)
-        self.shared, self.core = shared, core
+        self.shared, self.core, self.varies = shared, core, varies
 
     def degree(self, joint: bool) -> float:
         return 1
+
+
+def place_of(domain: Domain, symbols: Sequence[Symbol]) -> Region:
+    """Where the fields among them live."""
+    supports = {s.origin.support for s in symbols if isinstance(s.origin, Field)}
+    if len(supports) == 1:
+        return supports.pop()
+    if any(support.on_boundary for support in supports):
+        raise ModelError("the fields here live in different places: say where with on=")
+    return domain.everywhere
+
+
+def first_name(scalars: Iterable[Any]) -> str:
+    """Of the first variable in them, without its index."""
+    first = next((str(atom) for scalar in scalars for atom in scalar.terms), "")
+    first = re.sub(r"^\[(.*?)(, …)?\]$", r"\1", first)  # a schedule
+    return re.sub(r"^\(|\[[\d, ]*\]| is option.*", "", first)

@@ -10,9 +10,10 @@ import numpy as np
 from banach_gbd.cones import Nonnegative
 from banach_gbd.frontend import ModelError
 from discretizations.modelling.atoms import Atom, Variable
-from discretizations.modelling.conic_form import ONCE
+from discretizations.modelling.axes import Axis
+from discretizations.modelling.conic_form import once
 from discretizations.modelling.scalars import Scalar, Scalars
-from discretizations.modelling.statements import Condition, Constraint, Output, Statements
+from discretizations.modelling.statements import Condition, Constraint, Number, Output, Statements
 
 type Shape = int | tuple[int, ...] | None
 
@@ -90,7 +91,13 @@ class Variables:
         return self._publish(name, shape, [self._real(*entry) for entry in entries], whole=False)
 
     def unknown(
-        self, name: str, shape: Shape = None, *, lower: Any = -math.inf, upper: Any = math.inf
+        self,
+        name: str,
+        shape: Shape = None,
+        *,
+        lower: Any = -math.inf,
+        upper: Any = math.inf,
+        over: Any = None,
     ) -> Any:
         """Real unknowns that are no part of the design, such as the strength of a source.
 
@@ -99,8 +106,10 @@ class Variables:
             shape: That of the array of scalars to return; without it, one scalar.
             lower: A number, or an array of that shape.
             upper: Likewise.
+            over: The model's `Time` or `Cases`, for a value on each step or in each case.
         """
-        scalars = [self._real(*entry) for entry in self._entries(name, shape, lower, upper, False)]
+        entries, varies = self._entries(name, shape, lower, upper, False), self._is_over(over)
+        scalars = [self._real(*entry, varies) for entry in entries]
         return self._publish(name, shape, scalars, whole=False, in_design=False)
 
     def _entries(
@@ -122,21 +131,32 @@ class Variables:
         bounds.append((lower, upper))
         return Scalar(self._statements.domain, {Variable(label, len(bounds) - 1, True): 1})
 
-    def _real(self, label: str, lower: float, upper: float) -> Scalar:
+    def _real(self, label: str, lower: float, upper: float, varies: bool = False) -> Scalar:
         statements = self._statements
-        scalar = Scalar(statements.domain, {Variable(label, statements.numbers, False): 1})
-        statements.number_bounds.append((lower, upper))
+        variable = Variable(label, len(statements.numbers), False, varies)
+        scalar = Scalar(statements.domain, {variable: 1})
+        statements.numbers.append(Number(lower, upper, varies))
         for sign, limit in ((1, lower), (-1, upper)):
             if math.isfinite(limit):
                 name, slack = f"the bounds of {label}", ((scalar - limit) * sign,)
-                statements.constraints.append(Constraint(name, False, Nonnegative(), slack, ONCE))
+                where = once(slack)
+                statements.constraints.append(Constraint(name, False, Nonnegative(), slack, where))
                 sides = (scalar.like({}, limit), scalar)[::sign]
-                statements.conditions.append(Condition(name, sides, ONCE))
+                statements.conditions.append(Condition(name, sides, where))
         return scalar
+
+    def _is_over(self, axis: Any) -> bool:
+        if axis is not None and not (
+            isinstance(axis, Axis) and axis._statements is self._statements
+        ):
+            raise ModelError(f"over= takes this model's time or load cases, not {axis!r}")
+        return axis is not None
 
     def _one_of(self, label: str, count: int) -> list[Scalar]:
         indicators = [self._discrete(f"({label} is option {k})", 0, 1) for k in range(count)]
         self._statements.design_rows.append((_weighted(indicators, [1] * count) - 1, True))
+        declared = len(self._statements.design_bounds)
+        self._statements.choices.append(set(range(declared - count, declared)))
         return indicators
 
     def _publish(

@@ -2,45 +2,49 @@
 
 from collections.abc import Callable
 
-from banach_gbd.frontend import Clarabel, ConicProgram, Solver, Sparse, StateSolver, local
-from discretizations.meshes.sharing import Ladder, Sharing
+from banach_gbd.frontend import Clarabel, Solver, Sparse, StateSolver
+from discretizations.meshes.sharing import Ladder, Runs, Sharing
 from discretizations.solvers.augmented_lagrangian import AugmentedLagrangian
 from discretizations.solvers.correction import SubspaceCorrection
 from discretizations.solvers.interior_point import InteriorPoint
+from discretizations.solvers.marching import MarchingStateSolver, Stage, stages_of
 from discretizations.solvers.multigrid import MultigridStateSolver
 from discretizations.solvers.state import (
     DirectStateSolver,
     RememberingStateSolver,
-    RepeatedStateSolver,
-    copies_in,
 )
 
 # Numbers of states. Below the second, Clarabel's compiled loop is the quicker interior point.
 _POLISHED_FROM, _STRUCTURED_FROM, _CORRECTED_FROM = 600, 1_500, 2_500
 _MULTIGRID_FROM = 100_000  # in 3D; on plane meshes a factorisation pays after a few solves
 # Steps of the augmented Lagrangian that cost about as much as a correction, or an interior point.
-_RIVALS_STEPS, _PLANE_STEPS = 20, 120
+_RIVALS_STEPS, _PLANE_STEPS, _MARCHED_STEPS = 20, 120, 1000
 
 
 def choose_state_solver(
-    program: ConicProgram, sharing: Sharing, ladder: Ladder, refusal: Callable[[], Exception]
+    equations: Sparse,
+    sharing: Sharing,
+    ladder: Ladder,
+    runs: Runs,
+    refusal: Callable[[], Exception],
 ) -> StateSolver | None:
     if not sharing.size:
         return None
-    assert program.groups is not None
-    groups, size = local(program.groups[: program.states]), program.states
-    several = sharing.ranks.any(groups)
-    copies = copies_in(program.equations[:, :size], groups, sharing.ranks) if several else 1
-    if copies == 1:
-        solver = _solver_for(lambda: program.equations[:, :size], sharing, ladder, refusal)
+    stages = stages_of(equations, runs, sharing.ranks) if len(runs.kinds) > 1 else []
+    coupled = any(stage.coupling is not None for stage in stages)
+    repeated = len({id(stage.block) for stage in stages}) < len(stages)
+
+    def of_stage(stage: Stage) -> StateSolver:
+        own, rungs = runs.of(stage.runs)
+        if coupled:  # multigrid's errors would carry over
+            return DirectStateSolver(lambda: stage.block, own, refusal)
+        return _solver_for(lambda: stage.block, own, rungs, refusal)
+
+    solver: StateSolver
+    if len(stages) > 1 and (is_factored(sharing) or repeated or not coupled or runs.are_steps):
+        solver = MarchingStateSolver(stages, of_stage)
     else:
-        block = _solver_for(
-            lambda: program.equations[: size // copies, : size // copies],
-            sharing.first_of(copies),
-            lambda: [rung.first_of(copies) for rung in ladder()],
-            refusal,
-        )
-        solver = RepeatedStateSolver(block, copies)
+        solver = _solver_for(lambda: equations[:, : equations.shape[0]], sharing, ladder, refusal)
     return (
         RememberingStateSolver(solver, sharing.ranks) if sharing.size >= _CORRECTED_FROM else solver
     )
@@ -62,9 +66,7 @@ def is_factored(sharing: Sharing) -> bool:
     return sharing.dimension < 3 or sharing.size < _MULTIGRID_FROM
 
 
-def choose_solvers(
-    program: ConicProgram, sharing: Sharing, ladder: Ladder, wish: str
-) -> list[Solver]:
+def choose_solvers(sharing: Sharing, ladder: Ladder, runs: Runs, wish: str) -> list[Solver]:
     """In the order in which they are tried. Clarabel cannot take a partitioned program."""
     states, whole = sharing.size, sharing.ranks.size == 1
     if wish == "reference" or not states:
@@ -73,6 +75,8 @@ def choose_solvers(
         polish: list[Solver] = [AugmentedLagrangian(_PLANE_STEPS)] * (states >= _POLISHED_FROM)
         return [*polish, Clarabel(), InteriorPoint(sharing)]
     solvers: list[Solver] = []
+    if runs.are_steps and wish == "auto":  # the others factor all steps as one system
+        solvers.append(AugmentedLagrangian(_MARCHED_STEPS))
     if (eager := wish == "structured") or states >= _CORRECTED_FROM:
         solvers += [
             AugmentedLagrangian(_RIVALS_STEPS, only_rivals=True),

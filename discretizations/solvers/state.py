@@ -1,14 +1,12 @@
 """State and adjoint solves, which share one factorisation."""
 
-import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import batched
 
 import numpy as np
 
-from banach_gbd.frontend import Array, Ranks, Sparse, StateSolver, local, tolerances
+from banach_gbd.frontend import Array, Ranks, Sparse, StateSolver, tolerances
 from discretizations.meshes.sharing import Sharing
 from discretizations.solvers.factorisation import Breakdown, Factorisation
 from discretizations.solvers.petsc_objects import is_symmetric
@@ -74,40 +72,6 @@ class DirectStateSolver:
         trial = factorisation.solve(load)
         allowed = tolerances.BACKWARD_ERROR * (abs(operator) @ np.abs(trial) + load)
         return factorisation if np.all(np.abs(operator @ trial - load) <= allowed) else None
-
-
-class RepeatedStateSolver:
-    """For uncoupled states with one operator, such as load cases. `block` solves with that."""
-
-    def __init__(self, block: StateSolver, copies: int) -> None:
-        self._block, self._copies, self.batches = block, copies, block.batches
-
-    def solve(self, right: Array) -> Array:
-        return self.solve_all([right], False)[0][0]
-
-    def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
-        parts = [part for right in rights for part in np.split(local(right), self._copies)]
-        found = batched(self._block.solve_all(parts, transposed), self._copies)
-        pairs = (zip(*group, strict=True) for group in found)
-        return [(np.concatenate(solutions), math.hypot(*errors)) for solutions, errors in pairs]
-
-    def expect(self, gap: float) -> None:
-        self._block.expect(gap)
-
-
-def copies_in(operator: Sparse, groups: Array, ranks: Ranks) -> int:
-    """How many times one block stands on the diagonal, with nothing beside it; else 1."""
-    copies = int(ranks.max(groups.max(initial=0))) + 1
-    if copies == 1 or ranks.any(operator.shape[0] % copies or operator.nnz % copies):
-        return 1
-    size = operator.shape[0] // copies
-    columns = operator.indices.reshape(copies, -1) - size * np.arange(copies)[:, None]
-    tables = (
-        columns,
-        operator.data.reshape(copies, -1),
-        np.diff(operator.indptr).reshape(copies, -1),
-    )
-    return copies if ranks.all([(table == table[0]).all() for table in tables]) else 1
 
 
 class RememberingStateSolver:

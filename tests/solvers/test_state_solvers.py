@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import sparse
 from ufl import dx, grad, inner
 
-from banach_gbd.conic.curvature import Curvature
+from banach_gbd.conic.subproblem import ConicSubproblem
 from banach_gbd.conic.structure import Structure
 from banach_gbd.core.ranks import ALONE
 from discretizations import Model, unit_square
@@ -15,7 +15,6 @@ from discretizations.meshes.sharing import Sharing
 from discretizations.solvers.factorisation import Factorisation
 from discretizations.solvers.multigrid import MultigridStateSolver
 from discretizations.solvers.recycling import Recycler
-from discretizations.solvers.state import RepeatedStateSolver
 
 
 @pytest.mark.parametrize("transposed", [False, True])
@@ -45,7 +44,7 @@ def test_only_equal_and_uncoupled_states_share_a_factorisation(winds, coupling):
     model.minimize(states[0] * dx)
     structure = model.discretize().solving.subproblem.structure
     solver, dense = structure.state_solver, structure.program.equations.toarray()
-    assert isinstance(solver, RepeatedStateSolver) == (winds == (3, 3) and not coupling)
+    assert getattr(solver, "factorisations", "whole") == ("whole" if coupling else len(set(winds)))
     right = np.random.default_rng(0).random(len(dense))
     assert dense @ solver.solve(right) == approx(right)
     assert dense.T @ solver.solve_all([right, 2 * right], True)[1][0] == approx(2 * right)
@@ -58,7 +57,7 @@ def test_the_quadratic_cut_pays_for_sloppy_states(tolerance):
     operator = structure.program.equations[:, : structure.program.states]
     sloppy = MultigridStateSolver(lambda: operator, level.layout.sharing, list, None, tolerance)
     structures = structure, Structure(structure.program, level.designs, sloppy)
-    exact, lowered = (Curvature.of(each).cut(None) for each in structures)
+    exact, lowered = (ConicSubproblem(each).curvature.cut(None) for each in structures)
     assert all(lowered.bound(y) < exact.bound(y) for y in level.designs.listed(100, ""))
 
 

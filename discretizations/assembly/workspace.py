@@ -1,0 +1,37 @@
+"""One mesh's objects that all designs share."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from banach_gbd.frontend import Sparse
+from discretizations.assembly.affine import selection
+from discretizations.assembly.binding import Binding
+from discretizations.assembly.layout import Layout
+from discretizations.meshes.regions import Region
+from discretizations.modelling.symbols import Combination
+
+
+class Workspace:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.binding = Binding(layout.grid)
+        self.shared: dict[Any, Any] = {}
+
+    def basis(self, combination: Combination) -> Sparse:
+        """The dofs of each of its regions or functions, in a column."""
+        shared, grid = self.shared, self.layout.grid
+        if combination not in shared:
+            if isinstance(combination.basis[0], Region):
+                regions = [region.entities for region in combination.basis]
+                columns = np.repeat(np.arange(len(regions)), list(map(len, regions)))
+                shape = (len(grid.domain.corners), len(regions))
+                by_cell = selection(np.concatenate(regions), columns, shape)[grid.ancestor]
+                cells = grid.space(combination.element).dofmap.list[: grid.cells, 0]
+                shape = (self.layout.dof_count(combination.element), grid.cells)
+                shared[combination] = selection(cells, np.arange(grid.cells), shape) @ by_cell
+            else:
+                values = self.binding.interpolate(list(combination.basis), combination.element)
+                shared[combination] = sparse.csr_array(values)
+        return shared[combination]
