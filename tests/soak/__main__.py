@@ -18,11 +18,15 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m soak", description=__doc__)
     parser.add_argument("--models", type=int, default=5000)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--every", type=int, default=1, help="the distance between the seeds")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--refined", action="store_true", help="only lifts and structured solvers")
     arguments = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = "1"
-    seeds, start = range(arguments.first_seed, arguments.first_seed + arguments.models), time.time()
+    seeds, start = (
+        range(arguments.first_seed, 2**62, arguments.every)[: arguments.models],
+        time.time(),
+    )
     size = min(_BATCH, -(-len(seeds) // arguments.workers))
     batches = [seeds[first : first + size] for first in range(0, len(seeds), size)]
     context = multiprocessing.get_context("spawn")

@@ -36,10 +36,11 @@ def main():
     parser = argparse.ArgumentParser(prog="mpiexec -n 2 python -m soak.ranks", description=__doc__)
     parser.add_argument("--models", type=int, default=1000)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--every", type=int, default=1, help="the distance between the seeds")
     arguments, kinds, speaks = parser.parse_args(), Counter(), MPI.COMM_WORLD.rank == 0
     compile_quickly()
     warnings.simplefilter("ignore")
-    for seed in range(arguments.first_seed, arguments.first_seed + arguments.models):
+    for seed in range(arguments.first_seed, 2**62, arguments.every)[: arguments.models]:
         kind, detail = verdict(seed)
         kinds[kind] += 1
         if speaks and kind in ("wrong", "unproven"):

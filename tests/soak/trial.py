@@ -13,9 +13,11 @@ from soak.finite.cbf_case import CbfCase
 from soak.finite.cvxpy_case import CvxpyCase, DesignListCase
 from soak.oracle.program import Undecided
 from soak.pde.case import PdeCase
+from soak.stepped.case import SteppedCase
 from soak.verdicts import Claim, against_oracle, against_twin, exceeds
 
 FAMILIES = {PdeCase: 50, CvxpyCase: 35, DesignListCase: 5, CbfCase: 10}
+_STEPPED = 4  # the seeds that end in 4 or 9 have time or load cases
 _PATIENCE = 30  # seconds, for models that take a fraction of one
 # At zero, these send a small model down the paths of a large one.
 _SIZES = (
@@ -49,14 +51,15 @@ def _choices(seed):
 
 
 def family_of(seed):
-    return _choices(seed).one_of(FAMILIES)
+    return SteppedCase if seed % 5 == _STEPPED else _choices(seed).one_of(FAMILIES)
 
 
 class Trial:
     def __init__(self, seed, refined=False):
         draws = _choices(seed)
-        family = draws.one_of(FAMILIES)
-        self.family = PdeCase if refined else family
+        draws.one_of(FAMILIES)  # as in `family_of`
+        family = family_of(seed)
+        self.family = PdeCase if refined and family is not SteppedCase else family
         self.case = self.family(seed)
         self.options = {
             "method": draws.one_of({"tree": 5, "algorithm1": 1}),
@@ -64,7 +67,7 @@ class Trial:
         }
         if self.options["method"] == "tree" and draws.chance(0.2):
             self.options["best"] = draws.one_of([1, 2, 3])
-        if self.family is PdeCase:
+        if self.family in (PdeCase, SteppedCase):
             self.options["solver"] = draws.one_of({"auto": 3, "structured": 2, "reference": 0.3})
             self.options["levels"] = 1 + (draws.chance(0.15) and self.case.refinable)
         if refined:

@@ -7,8 +7,8 @@ from pytest import approx
 from scipy import sparse
 from ufl import dx, grad, inner
 
-from banach_gbd.conic.subproblem import ConicSubproblem
 from banach_gbd.conic.structure import Structure
+from banach_gbd.conic.subproblem import ConicSubproblem
 from banach_gbd.core.ranks import ALONE
 from discretizations import Model, unit_square
 from discretizations.meshes.sharing import Sharing

@@ -24,7 +24,7 @@ from soak.written import Written
 _OPEN_DEGREES = (4, 2, 3, 6, 5, 1, 7, 8, 0)
 
 
-def _oracle_mesh(mesh, length):
+def oracle_mesh(mesh, length):
     corners = mesh.geometry.x[mesh.geometry.dofmaps[0], : mesh.topology.dim]
     return Mesh(mesh.basix_cell(), corners / length)
 
@@ -33,7 +33,7 @@ class PdeCase:
     def __init__(self, seed):
         self._seed, self._measured, self._first = seed, [], None
         body = Body(Draws(seed, UNIT_SCALE))
-        self._mesh = _oracle_mesh(body.mesh_and_tags(MPI.COMM_SELF)[0], 1.0)
+        self._mesh = oracle_mesh(body.mesh_and_tags(MPI.COMM_SELF)[0], 1.0)
         self.refinable = body.dimension < 3
         writer = OracleWriter(self._mesh, None, 2, np.random.default_rng([seed, 9]))
         self._first = self._write(UNIT_SCALE, lambda *_: writer)[0]
@@ -54,7 +54,7 @@ class PdeCase:
         mesh = self._mesh
         if len(result.levels) > 1:
             fine = written.problem.discretize().refining.refine().solving.grid.mesh
-            mesh = _oracle_mesh(fine, self._length)
+            mesh = oracle_mesh(fine, self._length)
         value, last = cache(partial(self._value, mesh)), result.levels[-1]
         degrees = _OPEN_DEGREES[: 1 if self.respellable else None]
         if last.design and last.objective is not None:  # the winner alone rules most degrees out

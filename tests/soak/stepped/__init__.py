@@ -1,0 +1,1 @@
+"""Random models with time or load cases."""
