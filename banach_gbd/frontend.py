@@ -14,7 +14,7 @@ from banach_gbd.conic.instance import Candidate, Instance
 from banach_gbd.conic.lagrangian import cut_of, full_weights
 from banach_gbd.conic.linearisation import linearise
 from banach_gbd.conic.program import Block, Cones, ConicProgram, Scope, StateSolver, join
-from banach_gbd.conic.reference import Clarabel, change_of_cones
+from banach_gbd.conic.reference import Clarabel, change_of_cones, claims_on
 from banach_gbd.conic.separable import minimiser
 from banach_gbd.conic.solver import Proven, Solver
 from banach_gbd.conic.standard_form import StandardForm
@@ -52,7 +52,7 @@ __all__ = [  # noqa: RUF022 - by job
     "OperatorSubproblem", "Piece", "Legacy",
     # Solvers
     "Solver", "StateSolver", "Instance", "Candidate", "Proven", "Clarabel", "change_of_cones",
-    "StandardForm", "cut_of", "linearise", "minimiser", "full_weights",
+    "StandardForm", "claims_on", "cut_of", "linearise", "minimiser", "full_weights",
     # The audit
     "Audit", "Statement", "Probe", "PROBES", "audit", "spread",
     "sides_of", "semidefinite_sides",

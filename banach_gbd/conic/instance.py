@@ -138,6 +138,14 @@ class Instance:
         hessian = sparse.csr_array(spread.T.tocsr() @ (hessian @ spread))
         return hessian / structure.scales.objective, equations @ spread
 
+    @property
+    def perspective_curvature(self) -> Array:
+        """What a fractional design adds to the Hessian's diagonal."""
+        if not self.is_fractional:
+            return np.zeros(len(self.free))
+        extra = _perspective_curvature(self.structure, self.design)[self.free]
+        return extra * self.unit**2 / self.structure.scales.objective
+
     # These three spare a fine mesh its own copies of the matrices. The design has to be whole.
 
     def curved(self, point: Array) -> Array:

@@ -96,10 +96,20 @@ def _claims(form: StandardForm, attempt: Attempt, proven: Proven) -> Iterator[Ca
     if solved:
         yield claim
     if not solved or proven.outcome.point is None:
-        # The deepest ray makes a far better cut than the first that Clarabel meets.
-        least, _ = run_clarabel(form.least_violation(), proven.goal.poll, attempt)
-        yield Candidate(least.point[:-1], least.weights, ray=True)
+        yield _deepest_ray(form, attempt, proven)
         yield claim
+
+
+def claims_on(form: StandardForm, inset: float, proven: Proven) -> tuple[list[Candidate], bool]:
+    """Its solution, or else the deepest ray and Clarabel's own claim; and which it is."""
+    claim, solved = run_clarabel(form.inset(inset), proven.goal.poll, _ATTEMPTS[0])
+    return [claim] if solved else [_deepest_ray(form, _ATTEMPTS[0], proven), claim], solved
+
+
+def _deepest_ray(form: StandardForm, attempt: Attempt, proven: Proven) -> Candidate:
+    """It makes a far better cut than the first that Clarabel meets."""
+    least, _ = run_clarabel(form.least_violation(), proven.goal.poll, attempt)
+    return Candidate(least.point[:-1], least.weights, ray=True)
 
 
 def _evened_units(form: StandardForm, groups: Array) -> Array:

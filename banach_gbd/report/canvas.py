@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize
 from banach_gbd.core.arrays import Array
 from banach_gbd.core.snapshot import Snapshot
 
+BLUE, RED = "#1f5fa8", "#c8452d"
 # The vertices of each facet, and of a plane cell, in the order of their outline.
 _FACETS = {
     "triangle": [[0, 1], [0, 2], [1, 2]],

@@ -9,11 +9,11 @@ from matplotlib.patches import Patch
 
 from banach_gbd.core.arrays import Array
 from banach_gbd.core.measure import Measure
-from banach_gbd.core.snapshot import NodalField
+from banach_gbd.core.snapshot import NodalField, Snapshot
 from banach_gbd.refinement.run_record import RunRecord
-from banach_gbd.report.canvas import Canvas
+from banach_gbd.report import courses
+from banach_gbd.report.canvas import BLUE, RED, Canvas
 
-_BLUE, _RED = "#1f5fa8", "#c8452d"
 _SHADES = LinearSegmentedColormap.from_list("design", ["#f7f9fc", "#6fa3d8"])
 _MOST_DOTS = 20_000
 
@@ -31,14 +31,26 @@ def figures(result: RunRecord) -> dict[str, Any]:
 
     if snapshot is not None:
         canvas = Canvas(snapshot)
+        for name, table in snapshot.schedules.items():
+            courses.schedule(new(f"schedule {name}"), snapshot, table)
         for name, layer in snapshot.design.items():
-            _design(new(f"design {name}"), canvas, _sizes(layer), snapshot.places.get(name))
+            if layer.times is None:
+                _design(new(f"design {name}"), canvas, _sizes(layer), snapshot.places.get(name))
+            else:
+                _frames(new(f"design {name}"), canvas, snapshot, layer, _SHADES)
         for name, layer in snapshot.fields.items():
-            axes = new(f"field {name}" + " (magnitude)" * (layer.values[0].size > 1))
-            _colour_bar(axes, canvas.paint(axes, _sizes(layer), "viridis"))
+            vector = layer.values.ndim > 1 + (layer.times is not None)
+            axes = new(f"field {name}" + " (magnitude)" * vector)
+            if layer.times is None:
+                _colour_bar(axes, canvas.paint(axes, _sizes(layer), "viridis"))
+                continue
+            _frames(axes, canvas, snapshot, layer, "viridis")
+            courses.extremes(new(f"extremes of {name}" + " (magnitude)" * vector), snapshot, layer)
         for name, measure in result.multipliers.items():
             if isinstance(measure, Measure):
-                _masses(new(f"multiplier {name}"), canvas, measure)
+                _masses(new(f"multiplier {name}"), canvas, _in_space(measure))
+            if isinstance(measure, Measure) and measure.times is not None:
+                courses.masses(new(f"mass of {name}"), snapshot, measure)
     if any(
         value is not None for level in result.levels for _, *pair in level.history for value in pair
     ):
@@ -51,6 +63,35 @@ def figures(result: RunRecord) -> dict[str, Any]:
 def _sizes(layer: NodalField) -> Array:
     values = layer.corner_values()
     return values[..., 0] if values.shape[2] == 1 else np.linalg.norm(values, axis=2)
+
+
+def _frames(axes: Any, canvas: Canvas, snapshot: Snapshot, layer: NodalField, colours: Any) -> None:
+    """In place of the axes: a few times, or the most loaded cases, on one scale."""
+    figure, shown = axes.figure, courses.shown(snapshot, layer)
+    figure.suptitle(axes.get_title(), parse_math=False, fontsize=11)
+    axes.remove()
+    tables = [_sizes(layer.at(t)) for t in shown]
+    limits = {"vmin": float(np.min(tables)), "vmax": float(np.max(tables))}
+    grid = figure.subplots(-(-len(shown) // 2), min(len(shown), 2), sharex=True, sharey=True)
+    panels = np.ravel(grid).tolist()
+    for panel, t, values in zip(panels, shown, tables, strict=False):
+        painted = canvas.paint(panel, values, colours, **limits)
+        panel.set_title(f"t = {t:.4g}" if snapshot.axis == "time" else f"case {t}", fontsize=9)
+        panel.tick_params(labelsize=8)
+        panel.label_outer()
+    for panel in panels[len(shown) :]:
+        panel.set_axis_off()
+    if painted is not None:
+        figure.colorbar(painted, ax=panels)
+
+
+def _in_space(measure: Measure) -> Measure:
+    """With each point's masses of all times added up."""
+    if measure.times is None:
+        return measure
+    weighty = measure.masses > 0
+    points, place = np.unique(measure.points[weighty], axis=0, return_inverse=True)
+    return Measure(points, np.bincount(place, measure.masses[weighty], len(points)))
 
 
 def _colour_bar(axes: Any, painted: Any) -> None:
@@ -85,14 +126,14 @@ def _masses(axes: Any, canvas: Canvas, measure: Measure) -> None:
     heaviest = np.argsort(-measure.masses)[: min(np.count_nonzero(measure.carrying), _MOST_DOTS)]
     points, masses = canvas.flat(measure.points[heaviest]), measure.masses[heaviest]
     if canvas.dimension == 1:
-        axes.vlines(points[:, 0], 0, masses, color=_RED)
+        axes.vlines(points[:, 0], 0, masses, color=RED)
         axes.set_xlim(canvas.corners.min(), canvas.corners.max())
     else:
         canvas.outline(axes)
         if len(masses):
             largest = np.clip(300 * masses[0] / masses.sum(), 12, 150)
             areas = np.maximum(largest * masses / masses[0], 0.3)
-            style = {"color": _RED, "alpha": 0.7, "linewidths": 0}
+            style = {"color": RED, "alpha": 0.7, "linewidths": 0}
             axes.scatter(*points.T, areas, rasterized=len(masses) > 999, **style)
             samples = [axes.scatter([], [], largest * share, **style) for share in (1, 0.25)]
             _key(axes, samples, [f"{masses[0] * share:.2g}" for share in (1, 0.25)])
@@ -107,7 +148,7 @@ def _bounds(axes: Any, result: RunRecord) -> None:
         if len(seconds):  # a resumed run starts its clock anew
             seconds += max(elapsed - seconds[0], 0)
             elapsed = seconds[-1]
-        for series, colour, label in ((value, _BLUE, "best design"), (bound, _RED, "bound")):
+        for series, colour, label in ((value, BLUE, "best design"), (bound, RED, "bound")):
             axes.step(seconds, series, color=colour, where="post", label=None if index else label)
             axes.plot(seconds[-1:], series[-1:], ".", color=colour)
             known += series[np.isfinite(series)].tolist()
@@ -138,7 +179,7 @@ def _errors(axes: Any, result: RunRecord) -> None:
         line = error[-1] / 2 * (h / h[-1]) ** study.order
         axes.plot(h, line, "--", color="0.5", label=f"order {study.order:.2f}")
         axes.legend(frameon=False, fontsize=9)
-    axes.plot(h, error, "o-", color=_BLUE)
+    axes.plot(h, error, "o-", color=BLUE)
     axes.set_xscale("log")
     ticks = h[:: 1 + len(h) // 7]
     axes.set_xticks(ticks, [f"{size:.2g}" for size in ticks])

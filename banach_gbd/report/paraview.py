@@ -1,5 +1,6 @@
 """Fields and multipliers as VTK files."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from xml.sax.saxutils import escape
 
@@ -16,6 +17,31 @@ _MIRRORED = {2: [1, 0], 3: [0, 2, 1], 4: [0, 2, 1, 3], 8: [0, 2, 1, 3, 4, 6, 5, 
 
 
 def write_vtk(result: RunRecord, snapshot: Snapshot, folder: Path, suffix: str = "") -> None:
+    """With time or load cases, each gets a file in `series`, and `fields.vtu` has the last."""
+    if snapshot.times is not None:
+        (folder / "series").mkdir(exist_ok=True)
+        for k, t in enumerate(snapshot.times):
+            _write_fields(snapshot.at(t), folder / "series" / f"fields-{k}{suffix}.vtu")
+        snapshot = snapshot.at(snapshot.times[-1])
+    _write_fields(snapshot, folder / f"fields{suffix}.vtu")
+    _write_masses(result, folder / "multipliers.vtu", snapshot.axis)
+
+
+def write_series(folder: Path, times: Array, suffixes: Sequence[str]) -> None:
+    """One file that plays them, with the pieces of all ranks."""
+    entries = "".join(
+        f'<DataSet timestep="{t!r}" part="{part}" file="{name}"/>\n'
+        for k, t in enumerate(times.tolist())
+        for part, suffix in enumerate(suffixes)
+        if (folder / (name := f"series/fields-{k}{suffix}.vtu")).exists()
+    )
+    text = (
+        f'<VTKFile type="Collection" version="1.0"><Collection>\n{entries}</Collection></VTKFile>'
+    )
+    (folder / "fields.pvd").write_text(text + "\n")
+
+
+def _write_fields(snapshot: Snapshot, path: Path) -> None:
     """Continuous fields go to the vertices, and the others to the cells, as their means."""
     name, order = VTK_CELLS[snapshot.kind]
     mesh = meshio.Mesh(_in_space(snapshot.points), [(name, _upright(snapshot)[:, order])])
@@ -29,7 +55,10 @@ def write_vtk(result: RunRecord, snapshot: Snapshot, folder: Path, suffix: str =
             mesh.point_data[_label(name)] = np.zeros((len(mesh.points), values.shape[2]))
             mesh.point_data[_label(name)][snapshot.cells] = values
     if len(snapshot.cells):
-        mesh.write(folder / f"fields{suffix}.vtu")
+        mesh.write(path)
+
+
+def _write_masses(result: RunRecord, path: Path, axis: str | None) -> None:
     measures = {n: m for n, m in result.multipliers.items() if isinstance(m, Measure)}
     count = sum(np.count_nonzero(measure.carrying) for measure in measures.values())
     if count:
@@ -38,7 +67,14 @@ def write_vtk(result: RunRecord, snapshot: Snapshot, folder: Path, suffix: str =
         for name, own in measures.items():
             masses = [m.masses[m.carrying] * (m is own) for m in measures.values()]
             cloud.point_data[_label(name)] = np.concatenate(masses)
-        cloud.write(folder / "multipliers.vtu")
+        if axis:
+            cloud.point_data[f"({axis})"] = np.concatenate(list(map(_times, measures.values())))
+        cloud.write(path)
+
+
+def _times(measure: Measure) -> Array:
+    times = np.full(len(measure.points), np.nan) if measure.times is None else measure.times
+    return times[measure.carrying]
 
 
 def write_index(folder: Path) -> None:

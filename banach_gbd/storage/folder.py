@@ -20,7 +20,14 @@ from banach_gbd.storage.journal import Journal
 from banach_gbd.storage.result_file import load, write_result, write_solution
 
 _OUR_FILES = ("result.json", "solution-*.npz", "report.html", "levels.csv")
-_VTK_FILES = ("fields.vtu", "multipliers.vtu", "fields-[0-9]*.vtu", "fields.vtm")
+_VTK_FILES = (
+    "fields.vtu",
+    "multipliers.vtu",
+    "fields-[0-9]*.vtu",
+    "fields.vtm",
+    "fields.pvd",
+    "series/fields-[0-9]*.vtu",
+)
 _RUN_FILES = (*_OUR_FILES, *_VTK_FILES, "checkpoint/[0-9]*-[0-9]*.*")
 _log = logging.getLogger(__name__)
 
@@ -113,7 +120,7 @@ class Folder:
 
     def store(self, result: RunRecord) -> Path:
         """Write the result and what is made from it, and return the report's path."""
-        from banach_gbd.report.paraview import write_index, write_vtk
+        from banach_gbd.report.paraview import write_index, write_series, write_vtk
 
         ranks, snapshot = self.ranks, result._snapshot()
         # New names keep the old result.json and its solution a pair until both are replaced.
@@ -139,6 +146,8 @@ class Folder:
             if pieces > 1:
                 ranks.gather(None)
                 ranks.on_first(lambda: write_index(self.path))
+            if snapshot and (times := snapshot.times) is not None:
+                ranks.on_first(lambda: write_series(self.path, times, suffixes))
             return ranks.on_first(lambda: write_report(self.path))
         except OSError as error:
             cause = (

@@ -83,9 +83,9 @@ class Layout:
                 totals.append(grid.total(element, dofs)[:, free])
             return join(totals)
 
-        return Sharing(
-            grid.ranks, grid.cell.dimension, join(owned), total if grid.ranks.comm else np.asarray
-        )
+        # Steps that are factored together fill in like one more dimension.
+        dimension = grid.cell.dimension + any(s.nodal and copies > 1 for s, copies in states)
+        return Sharing(grid.ranks, dimension, join(owned), total if grid.ranks.comm else np.asarray)
 
     def baseline(self, symbol: Any) -> Array | float:
         """At each of the symbol's dofs."""

@@ -88,14 +88,15 @@ class MeshReporting:
         )
         if self.formulation.statements.steps is None:
             return snapshot
-        stepped, schedules = evaluation.during(ALWAYS), self.formulation.written.schedules.items()
+        stepped, written = evaluation.during(ALWAYS), self.formulation.written
+        moving = {name: o.scalars for name, o in written.outputs.items() if o.scalars[0].varies}
         return replace(
             snapshot,
             axis="time" if grid.steps.scheme else "case",
             times=grid.steps.labels(nodal=True),
             schedules={
                 name: np.column_stack([stepped.scalar(unit)(z) for unit in units])
-                for name, units in schedules
+                for name, units in (written.schedules | moving).items()
             },
         )
 

@@ -30,6 +30,8 @@ from discretizations.meshes.grid import Grid
 from discretizations.modelling.formulation import Formulation
 from discretizations.solvers.algebra import MeshAlgebra
 from discretizations.solvers.choice import choose_solvers, choose_state_solver
+from discretizations.solvers.few_controls import FewControls
+from discretizations.solvers.marching import stages_of
 
 _NO_DESIGN = np.zeros(0)
 
@@ -124,11 +126,12 @@ def _with_solvers(
             statements.equations[0].place,
         )
 
-    sharing = transfer.layout.sharing
-    state_solver = choose_state_solver(
-        program.equations, sharing, transfer.ladder, transfer.runs, refusal
-    )
+    sharing, ladder, runs = transfer.layout.sharing, transfer.ladder, transfer.runs
+    several = program.states and (len(runs.kinds) > 1 or statements.steps is not None)
+    stages = stages_of(program.equations, runs, sharing.ranks) if sharing.ranks.any(several) else []
+    state_solver = choose_state_solver(program.equations, sharing, ladder, runs, stages, refusal)
     structure = Structure(program, designs, state_solver)
-    return ConicSubproblem(
-        structure, choose_solvers(sharing, transfer.ladder, transfer.runs, solver)
-    )
+    solvers = choose_solvers(sharing, ladder, solver)
+    if stages and statements.steps and solver != "reference" and sharing.ranks.size == 1:
+        solvers.insert(0, FewControls(runs, stages))
+    return ConicSubproblem(structure, solvers)

@@ -22,7 +22,7 @@ class MeshAlgebra:
 
     @property
     def is_direct(self) -> bool:
-        return is_factored(self._whole(self.sharing.size))
+        return is_factored(self.sharing)
 
     def solver(self, matrix: Sparse) -> StateSolver:
         whole = self._whole(matrix.shape[0])
@@ -60,6 +60,4 @@ class MeshAlgebra:
         return DirectStateSolver(lambda: matrix, self._whole(matrix.shape[0]), Breakdown)
 
     def _whole(self, size: int) -> Sharing:
-        """Steps in time that are coupled both ways fill in like one more dimension."""
-        dimension = self.sharing.dimension + self.runs.are_steps
-        return Sharing(ALONE, dimension, np.ones(size, dtype=bool), np.asarray)
+        return Sharing(ALONE, self.sharing.dimension, np.ones(size, dtype=bool), np.asarray)
