@@ -1,9 +1,9 @@
-"""Choose the struts that keep an elastic bracket's wing level under many loads.
+"""Choose the struts that keep an elastic bracket level under many loads.
 
-Each load case presses on another part of the top, and has its own forces f in the struts below.
+Load case k presses on another part of the top, and has its own forces f_k in the struts below.
 
-min  Σ_k or max_k (½‖u_k·e₃‖²_top + α/2 |f_k|²)   s.t.   −div Cε(u_k) = 0,   u_k = 0 at the wall,
-0 ≤ f_k ≤ f_max·y,   Σy ≤ budget
+min  sag + α/2·mean |f_k|²   s.t.   −div Cε(u_k) = 0,   0 ≤ f_k ≤ f_max·y,   Σy ≤ budget,
+where the sag is the mean of ½‖u_k·e₃‖² on the top, or with `worst` the largest |u_k·e₃| of all
 """
 
 import numpy as np
@@ -31,6 +31,6 @@ def problem(n=2, loads=20, budget=3, alpha=1e-2, f_max=4.0, worst=False):
     model.dirichlet(u, 0.0, on=lambda x: np.isclose(x[0], 0))
     model.equation(work * dx == lift * v[2] * below - model.data(pressure) * v[2] * top)
     model.require(f <= f_max * y, y.sum() <= budget)
-    cost = model.integral(u[2] ** 2 / 2 * top) + alpha / 2 * (f**2).sum()
-    model.minimize(cases.maximum(cost) if worst else cases.sum(cost) / loads)
+    sag = cases.maximum(abs(u[2])) if worst else cases.sum(u[2] ** 2 / 2 * top) / loads
+    model.minimize(sag + alpha / 2 * cases.sum((f**2).sum()) / loads)
     return model

@@ -73,6 +73,8 @@ class Tangent:
                 rest = rest.copy()
                 kinks.clear(weights, rest)
             weights = _balance_epigraphs(structure, weights, rest[: len(structure.curvature)])
+        if structure.nesting:
+            weights = structure.nesting.balanced(weights, rest)
         on_states, on_rest = g.pulls(weights, states)
         right -= on_states
         terms = weights * g.offset

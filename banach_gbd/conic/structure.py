@@ -11,12 +11,13 @@ from banach_gbd.conic.box import Box
 from banach_gbd.conic.convexity import separable_curvature
 from banach_gbd.conic.idle import idle_rows
 from banach_gbd.conic.kinks import Kinks
+from banach_gbd.conic.nesting import Nesting
 from banach_gbd.conic.program import Cones, ConicProgram, StateSolver
 from banach_gbd.conic.scales import Scales
 from banach_gbd.conic.separable import Separable, coupling_of
 from banach_gbd.core.arrays import Array, Sparse, as_run
 from banach_gbd.core.designs import DesignSet
-from banach_gbd.core.distributed import across, largest_by, like, local
+from banach_gbd.core.distributed import across, largest_by, like, local, ranks_of
 from banach_gbd.core.tolerances import DATA_ROUNDING, DISTANT_BOUND, DUST
 
 
@@ -153,6 +154,19 @@ class Structure:
     @cached_property
     def has_epigraphs(self) -> bool:
         return bool(self.is_epigraph.any())
+
+    @cached_property
+    def nesting(self) -> Nesting | None:
+        """On one rank."""
+        program, g, box = self.program, self.dualised, self.box
+        if box.is_finite or ranks_of(program.cost).size > 1:
+            return None
+        flat = np.diff(program.hessian.indptr)[self.controls] == 0
+        free = (box.lower.row < 0) & (box.upper.row < 0) & ~self.is_epigraph & ~self.acting
+        controls = np.flatnonzero(flat & free & (program.cost[self.controls] >= 0))
+        if not len(controls):
+            return None
+        return Nesting.of(controls, g.rows[:, program.states + controls], g.cones)
 
     @cached_property
     def separable(self) -> Separable:

@@ -131,7 +131,7 @@ def _with_solvers(
     stages = stages_of(program.equations, runs, sharing.ranks) if sharing.ranks.any(several) else []
     state_solver = choose_state_solver(program.equations, sharing, ladder, runs, stages, refusal)
     structure = Structure(program, designs, state_solver)
-    solvers = choose_solvers(sharing, ladder, solver)
+    solvers = choose_solvers(sharing, ladder, solver, runs.are_steps)
     if stages and statements.steps and solver != "reference" and sharing.ranks.size == 1:
         solvers.insert(0, FewControls(runs, stages))
     return ConicSubproblem(structure, solvers)

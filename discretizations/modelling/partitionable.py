@@ -46,6 +46,7 @@ def is_partitionable(formulation: Formulation) -> bool:
     return bool(
         statements.tests
         and formulation.plainly_convex
+        and not (statements.steps and not controls and _has_acting_numbers(integrals))
         and not (formulation.designwise or formulation.operator or formulation.singular)
         and all(_is_plain(value) and not degree(value, True) for value in statements.given)
         and all(control.element.discontinuous for control in controls)
@@ -55,6 +56,12 @@ def is_partitionable(formulation: Formulation) -> bool:
         )
         and all(map(_is_usable, statements.constraints))
     )
+
+
+def _has_acting_numbers(integrals: list[Integral]) -> bool:
+    """Their reduced basis, which needs a whole mesh, gains more than further ranks would."""
+    found = (atom for integral in integrals for atom in atoms_in(integral.expression))
+    return any(isinstance(atom, Variable) and not atom.discrete for atom in found)
 
 
 def _is_usable(constraint: Constraint) -> bool:

@@ -15,14 +15,24 @@ from discretizations.solvers.bracket import Bracket
 from discretizations.solvers.reduced import Point, Reduced
 from discretizations.solvers.secant_model import SecantModel
 
-_STIFFNESS = 200.0  # the first penalty's curvature along the multiplier, over the objective's
-_GROWTH, _MOST_UPDATES = 3.0, 25
-_INEXACT = 4.0  # the multiplier moves once the descent left is at most this times its gain
-_MARGIN_SHARE = 0.2  # of the gap, spent on aiming inside the cones
 _WIDEST, _FREE_MARGIN = 1e-3, 1e-6  # that margin in scaled units: at most, and without weights
 _SHORTEST, _FLAT = 1e-3, 0.02  # a line search: its first short step, and the slope that ends it
 _DEEPENING_STEPS = 10
 _FEW = 50  # controls without curvature; with more, the interior point does better
+
+
+@dataclass(frozen=True)
+class Pace:
+    stiffness: float  # the first penalty's curvature along the multiplier, over the objective's
+    growth: float
+    most_updates: int
+    inexact: float  # the multiplier moves once the descent left is at most this times its gain
+    margin_share: float  # of the gap, spent on aiming inside the cones
+
+
+BRISK = Pace(200.0, 3.0, 25, 4.0, 0.2)
+# In time, far more points carry weight than the secant model has rank, so stiffness costs more.
+GENTLE = Pace(50.0, 1.5, 70, 10.0, 0.5)
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,7 @@ class AugmentedLagrangian:
 
     budget: int
     only_rivals: bool = False
+    pace: Pace = BRISK
     name = "augmented_lagrangian"
 
     def candidates(
@@ -44,8 +55,8 @@ class AugmentedLagrangian:
         reduced, goal = Reduced(instance), proven.goal
         # Without curvature it is only worth seeing whether the lifted solution will do.
         budget = self.budget if np.count_nonzero(reduced.curvature == 0) <= _FEW else 5
-        descent, bracket = _Descent(reduced, instance.candidate(start), goal.gap), Bracket(reduced)
-        patience = _DEEPENING_STEPS
+        descent = _Descent(reduced, instance.candidate(start), goal.gap, self.pace)
+        bracket, patience = Bracket(reduced), _DEEPENING_STEPS
         for steps in range(budget):
             goal.poll()
             bracket.offer_bound(descent.bound, descent.point, descent.weights)
@@ -62,8 +73,8 @@ class AugmentedLagrangian:
 
 
 class _Descent:
-    def __init__(self, reduced: Reduced, start: Candidate, gap: float) -> None:
-        instance = reduced.instance
+    def __init__(self, reduced: Reduced, start: Candidate, gap: float, pace: Pace) -> None:
+        instance, self.pace = reduced.instance, pace
         self.reduced, self.cones = reduced, instance.cones
         self.centre = self.cones.project_dual(start.weights)
         self.interior = instance.vector(self.cones.interior())
@@ -97,15 +108,15 @@ class _Descent:
         change = np.square(self.weights - self.centre).sum() / (2 * self.penalty)
         left = self.reduced.descent_left(self.point, self.gradient)
         # Without descent between them, updates would only inflate the weights, and not the bound.
-        if left > _INEXACT * change / 2**self.idle and self._descend():
+        if left > self.pace.inexact * change / 2**self.idle and self._descend():
             self.idle = 0
             return True
         self.idle += 1
-        self.centre, self.penalty = self.weights, self.penalty * _GROWTH
+        self.centre, self.penalty = self.weights, self.penalty * self.pace.growth
         self._aim()
         self._arrive(self.point)
         self.updates += 1
-        return change > 0 and self.updates < _MOST_UPDATES
+        return change > 0 and self.updates < self.pace.most_updates
 
     def _first_penalty(self) -> float:
         """From how far the controls would move the constraints that carry or lack weight."""
@@ -116,11 +127,15 @@ class _Descent:
         curved = self.diagonal > 0
         pull = self.reduced.gradient(None, direction)[curved]
         response = float(pull @ (pull / self.diagonal[curved]))
-        return _STIFFNESS * float(direction @ direction) / response if response else 1.0
+        return self.pace.stiffness * float(direction @ direction) / response if response else 1.0
 
     def _aim(self) -> None:
         mass = float(self.centre @ self.interior)
-        margin = min(_MARGIN_SHARE * self.allowance / mass, _WIDEST) if mass > 0 else _FREE_MARGIN
+        margin = (
+            min(self.pace.margin_share * self.allowance / mass, _WIDEST)
+            if mass > 0
+            else _FREE_MARGIN
+        )
         self.shift = self.centre + self.penalty * margin * self.interior
 
     def _balanced(self, pressure: Array) -> tuple[Array, Array]:

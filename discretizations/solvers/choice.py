@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from banach_gbd.frontend import Clarabel, Solver, Sparse, StateSolver
 from discretizations.meshes.sharing import Ladder, Runs, Sharing
-from discretizations.solvers.augmented_lagrangian import AugmentedLagrangian
+from discretizations.solvers.augmented_lagrangian import GENTLE, AugmentedLagrangian
 from discretizations.solvers.correction import SubspaceCorrection
 from discretizations.solvers.interior_point import InteriorPoint
 from discretizations.solvers.marching import MarchingStateSolver, Stage
@@ -18,7 +18,7 @@ from discretizations.solvers.state import (
 _POLISHED_FROM, _STRUCTURED_FROM, _CORRECTED_FROM = 600, 1_500, 2_500
 _MULTIGRID_FROM = 100_000  # in 3D; on plane meshes a factorisation pays after a few solves
 # Steps of the augmented Lagrangian that cost about as much as a correction, or an interior point.
-_RIVALS_STEPS, _PLANE_STEPS = 20, 120
+_RIVALS_STEPS, _PLANE_STEPS, _MARCHED_STEPS = 20, 120, 300
 
 
 def choose_state_solver(
@@ -66,7 +66,7 @@ def is_factored(sharing: Sharing) -> bool:
     return sharing.dimension < 3 or sharing.size < _MULTIGRID_FROM
 
 
-def choose_solvers(sharing: Sharing, ladder: Ladder, wish: str) -> list[Solver]:
+def choose_solvers(sharing: Sharing, ladder: Ladder, wish: str, marched: bool) -> list[Solver]:
     """In the order in which they are tried. Clarabel cannot take a partitioned program."""
     states, whole = sharing.size, sharing.ranks.size == 1
     if wish == "reference" or not states:
@@ -75,6 +75,8 @@ def choose_solvers(sharing: Sharing, ladder: Ladder, wish: str) -> list[Solver]:
         polish: list[Solver] = [AugmentedLagrangian(_PLANE_STEPS)] * (states >= _POLISHED_FROM)
         return [*polish, Clarabel(), InteriorPoint(sharing)]
     solvers: list[Solver] = []
+    if marched and wish == "auto":  # the others factor many steps as one system
+        solvers.append(AugmentedLagrangian(_MARCHED_STEPS, pace=GENTLE))
     if (eager := wish == "structured") or states >= _CORRECTED_FROM:
         solvers += [
             AugmentedLagrangian(_RIVALS_STEPS, only_rivals=True),
