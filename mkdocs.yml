@@ -23,7 +23,7 @@ plugins:
             members_order: source
             inherited_members: true
             merge_init_into_class: true
-            filters: ["!^_", "!^(discretize|of)$"]
+            filters: ["!^_", "!^(discretize|coarsest_size|of)$"]
             docstring_options:
               warn_unknown_params: false
 nav:
@@ -31,6 +31,7 @@ nav:
   - tutorial.md
   - How to:
       - modelling.md
+      - time.md
       - studies.md
       - cvxpy.md
       - long-runs.md

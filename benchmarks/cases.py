@@ -5,10 +5,11 @@ import json
 import resource
 import sys
 import time
+import timeit
 
 import kinds
 import numpy as np
-from simulation import simulation  # noqa: F401 - a kind of measurement
+from simulation import march, simulation  # noqa: F401 - kinds of measurement
 
 import banach_gbd
 from discretizations.levels.solving import MeshSolving
@@ -25,14 +26,20 @@ def optimisation(name, parameters, levels, **options):
     banach_gbd.solve(example(name, parameters), levels=min(levels, 2), gap=0.5, time_limit=20)
     start = time.perf_counter()
     result = banach_gbd.solve(example(name, parameters), levels=levels, **options)
+    seconds, field = time.perf_counter() - start, next(iter(result.fields.values()))
+    field = field[0] if isinstance(field, banach_gbd.Series) else field
     return {
-        "seconds": time.perf_counter() - start,
+        "seconds": seconds,
         "status": result.status,
         "objective": result.objective,
         "gap": result.gap,
-        "partitioned": result.fields[next(iter(result.fields))].function_space.mesh.comm.size > 1,
+        "partitioned": field.function_space.mesh.comm.size > 1,
         "levels": [(level.dofs, level.seconds, level.subproblem_solves) for level in result.levels],
     }
+
+
+def building(name, parameters):
+    return {"seconds": min(timeit.repeat(lambda: example(name, parameters), number=1, repeat=7))}
 
 
 def audit(name, parameters, levels):

@@ -171,3 +171,18 @@ KINDS = {
     "small_alpha": {},
     "gradient_limit": {},
 }
+
+
+def uniform_transient(n=16, steps=100):
+    """Heaters with a power for each step follow a ramp under a ceiling, on the same steps."""
+    model = Model(unit_square(n))
+    dx, time = model.dx(), model.time(1.0, steps, refine=False)
+    y, u = model.binary("y", 4), model.field("u", ("Lagrange", 1), initial=0.0)
+    v, power = model.test(u), model.unknown("power", 4, lower=0, over=time)
+    flow = (time.derivative(u) * v + 0.1 * inner(grad(u), grad(v))) * dx + u * v * model.ds()
+    model.equation(flow == model.piecewise(power, blocks(2)) * v * dx)
+    model.require(power <= 9 * y, y.sum() <= 2)
+    model.pointwise(u <= 0.8)
+    misfit = (u - time.t * (0.5 + model.x[0] * model.x[1] ** 2)) ** 2 * dx
+    model.minimize(time.integral(misfit + 1e-4 * (power**2).sum()))
+    return model

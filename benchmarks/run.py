@@ -231,6 +231,49 @@ def _within(name, levels, seconds, target, parameters):
     row(case, run, target=f"{target} in {seconds} s")
 
 
+def scan():
+    unit = min(measure("march", solver=s, n=128, steps=128)["seconds"] for s in ("petsc", "mumps"))
+    run = ours("scan", 5)
+    ratio = f"{run['seconds'] / unit:.0f} simulations"
+    row("`scan`, n = 128, 128 steps", run, f"one simulation: {unit:.1f} s", ratio, "30")
+
+
+def switching():
+    for seconds, n, steps, switches in ((10, 20, 100, 2), (60, 20, 100, 4), (60, 10, 60, 6)):
+        _within("switching", 1, seconds, "closed", {"n": n, "steps": steps, "switches": switches})
+
+
+def steps():
+    few, many = (measure("building", name="scan", parameters={"steps": k}) for k in (10, 1000))
+    summary(
+        "building `scan` with 1,000 steps, not 10",
+        f"× {many['seconds'] / few['seconds']:.2f}",
+        "× 1",
+    )
+    few, many = (ours("uniform_transient", 2, steps=k) for k in (100, 400))
+    factors = (
+        f"{word} × {many[k] / few[k]:.1f}"
+        for word, k in (("time", "seconds"), ("memory", "gigabytes"))
+    )
+    row(
+        "`uniform_transient`, 400 steps",
+        many,
+        f"100 steps: {few['seconds']:.1f} s",
+        ", ".join(factors),
+        "× 4",
+    )
+
+
+def load_cases():
+    for worst in (False, True):
+        one, twenty = (ours("bracket", 3, loads=k, worst=worst) for k in (1, 20))
+        case, factor = (
+            f"`bracket`, 20 loads, worst={worst}, 3 levels",
+            twenty["seconds"] / one["seconds"],
+        )
+        row(case, twenty, f"one load: {one['seconds']:.1f} s", f"× {factor:.1f}", "× 8")
+
+
 def search_scripts():
     """Each exits with 0 if the product gives the value that it knows, within its own time limit."""
     scripts = sorted((CASES / "faults" / "search").glob("*.py"))
@@ -280,7 +323,7 @@ def plot(path):
 
 ROWS = [heaters, kinds, growth, two_ranks, busy, many_heaters, coolers, hotspot, elasticity, audit]
 ROWS += [membrane, sources, responses, general_solvers, huge_design_set, hard_cbf]
-ROWS += [inserts, many_inserts, cantilever, search_scripts]
+ROWS += [inserts, many_inserts, cantilever, search_scripts, scan, switching, steps, load_cases]
 
 if __name__ == "__main__":
     by_name = {function.__name__: function for function in ROWS}

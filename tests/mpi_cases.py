@@ -83,6 +83,20 @@ def coupled():
     return model
 
 
+def marched():
+    """Moving Dirichlet data, a schedule, and a limit over all steps."""
+    model = Model(unit_square(28))
+    time, dx = model.time(1.0, 2, scheme="crank_nicolson"), model.dx()
+    y, q = model.binary("y", 2), model.field("q", ("DG", 0), over=time)
+    u = model.field("u", ("Lagrange", 1), dirichlet=lambda x, t: t * x[0] / 9, initial=0.0)
+    v, load = model.test(u), model.data(lambda x, t: 6 + 9 * t * x[1])
+    model.equation((time.derivative(u) * v + inner(grad(u), grad(v))) * dx == (load - q) * v * dx)
+    model.pointwise(q >= 0, q <= 30 * time.schedule(y), cap=u <= 0.55)
+    model.require(energy=time.integral(q * dx) <= 2)
+    model.minimize(time.integral(1e-3 * q**2 * dx + u**2 * dx) + [0.04, 0.02] @ y)
+    return model
+
+
 def iterative():
     """Multigrid without its fallback, over whole meshes and partitioned ones."""
     choice._MULTIGRID_FROM, multigrid._DIRECT_UP_TO = 4000, 200
@@ -119,6 +133,7 @@ CASES = {
     "sensors": lambda: (numbers("sensors"), dict(levels=3, best=2)),
     "integrals": lambda: (numbers("integrals"), dict(levels=2, best=2)),
     "coupled": lambda: (coupled(), dict(levels=2)),
+    "marched": lambda: (marched(), dict(levels=2)),
     "iterative": lambda: (iterative(), dict(levels=3)),
     "adaptive": lambda: (coolers.problem(n=32), dict(levels=3, adaptive=True, gap=1e-6)),
 }
@@ -132,12 +147,12 @@ if __name__ == "__main__":
         model, options = CASES[name]()
         result = banach_gbd.solve(model, **options)
         u = result.fields["u"]
+        owners = (u[0] if isinstance(u, banach_gbd.Series) else u).function_space.dofmap.index_map
         found[name] = {
             "status": result.status,
             "design": result.design["y"].tolist(),
             "values": [level.objective for level in result.levels],
-            "own_share": u.function_space.dofmap.index_map.size_local
-            / u.function_space.dofmap.index_map.size_global,
+            "own_share": owners.size_local / owners.size_global,
             "pairings": [
                 m.pair(u) if isinstance(m, banach_gbd.Measure) else float(m)
                 for m in result.multipliers.values()

@@ -41,6 +41,10 @@ assert ceiling.pair(result.fields["u"]) == approx(1.5 * ceiling.total_variation,
 assert banach_gbd.load("runs/parallel").objective == approx(0.01516331, rel=1e-4)
 assert len(list(Path("runs/parallel").glob("fields-*.vtu"))) == 2
 """,
+    "time.md": """
+on, power = result.design["y"].repeat(4, axis=0), result.fields["power"]
+assert np.all(power <= 2 * on + 1e-6) and series.values[8:17].min() >= 0.6 - 1e-6
+""",
     "tutorial.md": """
 assert [np.flatnonzero(level.design["y"]).tolist() for level in result.levels] == [[0, 2, 5]] * 4
 assert result.objective == approx(3.6482, abs=5e-5) and result.study.settled

@@ -89,6 +89,42 @@ def test_examples_against_enumeration(name, parameters):
     assert all(level.status == "optimal" for level in check.levels)
 
 
+def test_scan():
+    result = banach_gbd.solve(example("scan"), levels=2)
+    assert_brackets(result, [0.00552292, 0.00648887], 1e-4)
+    assert ones(result.design) == [9, 10, 11]
+
+
+@pytest.mark.parametrize(
+    ("steps", "values"),
+    [
+        (20, [11.63475081, 11.92814115]),
+        (40, [11.99518850, 12.26950800]),
+        (60, [12.07251568, 12.36855896]),
+        (80, [12.09563041, 12.38115462]),
+        (100, [12.10893010, 12.39518157]),
+    ],
+)
+@pytest.mark.one_in(4)
+def test_switching_has_the_published_optima(steps, values):
+    result = banach_gbd.solve(example("switching", steps=steps), levels=2, gap=1e-7)
+    assert_brackets(result, values, 1e-7, accuracy=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "value", "changes"),
+    [
+        (dict(steps=60, switches=6), 2.23711586, [0, 4, 23, 34, 53]),
+        (dict(n=20, steps=100, switches=4), 6.56034236, [38, 56, 88]),
+    ],
+)
+@pytest.mark.one_in(2)
+def test_more_switches(parameters, value, changes):
+    result = banach_gbd.solve(example("switching", **parameters))
+    assert_brackets(result, [value], 1e-4, accuracy=1e-8)
+    assert np.flatnonzero(np.diff(result.design["y"], prepend=0)).tolist() == changes
+
+
 def test_fields_and_measures_satisfy_complementarity():
     result = banach_gbd.solve(example("heaters"), levels=2, gap=1e-7)
     u, ceiling = result.fields["u"], result.multipliers["ceiling"]

@@ -27,7 +27,8 @@ def command(ranks, *arguments):
 
 @pytest.mark.one_in(2)
 @pytest.mark.parametrize(
-    ("counts", "names"), [((1, 2), ["coolers", "tagged", "maximum", "coupled"]), ((1, 2, 3), [])]
+    ("counts", "names"),
+    [((1, 2), ["coolers", "tagged", "maximum", "coupled", "marched"]), ((1, 2, 3), [])],
 )
 def test_numbers_of_ranks_agree(counts, names):
     runs = [launch(ranks, CASES, *names) for ranks in counts]

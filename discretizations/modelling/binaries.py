@@ -110,6 +110,15 @@ class Binaries:
             parts.append((1.0, self.tabulated(left.keys() | right.keys(), value)))
         return total(parts)
 
+    def both(self, first: Form, second: Form) -> Form:
+        """The product of two forms that are 0 or 1, as one binary."""
+        if (name := ("both", *(frozenset(f.items()) for f in (first, second)))) not in self._units:
+            both = self._new(total([(1, first), (1, second)]), 1.5, np.inf)
+            for signs in ((1, 0, -1, 0), (0, 1, -1, 0), (-1, -1, 1, 1)):
+                self.require(total(zip(signs, (first, second, both, {ONE: 1.0}), strict=True)))
+            self._units[name] = Unit([both], {})
+        return self._units[name].indicators[0]
+
     def size_of(self, form: Form) -> Form:
         """|form| of any sum, through a binary for its sign."""
         positive = self.product(self._new(form, np.finfo(float).tiny, np.inf), form)

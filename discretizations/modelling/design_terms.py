@@ -6,7 +6,15 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from banach_gbd.frontend import DesignSet, ModelError
-from discretizations.modelling.atoms import Atom, Function, Product, Stepwise, Variable, parts_of
+from discretizations.modelling.atoms import (
+    Atom,
+    Function,
+    Product,
+    StartUp,
+    Stepwise,
+    Variable,
+    parts_of,
+)
 from discretizations.modelling.binaries import ONE, Binaries, Form, NoLinearForm, total
 from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Statements, design_set, is_linear
@@ -98,6 +106,8 @@ class DesignTerms:
         if isinstance(atom, Function):
             return self.function([atom.argument], atom.evaluate, atom.symbolic is not None)
         assert isinstance(atom, Product)
+        if isinstance(atom, StartUp):
+            return self.binaries.both(self.form(atom.first), self.form(atom.second))
         if len(self.binaries.split(dict.fromkeys(_places(parts_of(atom)), 1.0))) <= 2:
             with suppress(NoLinearForm):
                 return self.function(parts_of(atom), operator.mul, continuous=True)
