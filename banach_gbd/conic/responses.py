@@ -12,7 +12,7 @@ from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.distributed import length, local, ranks_of
 
 _FEW_CONTROLS = 16  # beside two for each design variable
-_BATCH = 8
+_BATCH, _BATCH_ENTRIES = 8, 8_000_000
 LARGEST_TABLE = 400_000_000  # entries on each rank
 
 
@@ -42,7 +42,9 @@ class Responses:
         if structure.state_solver is not None:
             columns = program.equations[:, program.states + inputs[:-1]]
             loads = sparse.hstack([columns, local(program.equation_offset)[:, None]], format="csc")
-            for batch in batched(range(len(inputs)), _BATCH):
+            loaded = ranks_of(program.cost).max(np.diff(loads.indptr)) > 0
+            together = max(_BATCH, _BATCH_ENTRIES // length(program.cost[: program.states]))
+            for batch in batched(np.flatnonzero(loaded).tolist(), together):
                 rights = [-loads[:, k].toarray() for k in batch]
                 found = structure.state_solver.solve_all(rights, False)
                 for k, solution in zip(batch, found, strict=True):

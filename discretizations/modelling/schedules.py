@@ -65,7 +65,8 @@ def _start(before: Scalar, now: Scalar) -> Scalar:
     if not (before.terms and now.terms):
         start: Scalar = now * (1 - before)
         return start
-    return now.like({}) if before is now else now.like({StartUp(now, 1 - before): 1})
+    off = sum_of(before, [(-1.0, before)], 1.0)
+    return now.like({} if before is now else {StartUp(now, off): 1})
 
 
 def _is_switch(statements: Statements, value: Scalar) -> bool:

@@ -36,6 +36,12 @@ def _element(family: str, cell: Any, degree: int, shape: Any) -> Any:
     return basix.ufl.element(family, cell, degree, shape=shape)
 
 
+@lru_cache(maxsize=8)
+def _space(mesh: Any, element: Any) -> Any:
+    """A long schedule has thousands of scalars."""
+    return ufl.FunctionSpace(mesh, element)
+
+
 class Symbol(ufl.Coefficient):
     """One that `varies` has values for each step or load case. If it is `nodal` they stand at the
     nodes of the time grid, and it is linear in between."""
@@ -46,7 +52,7 @@ class Symbol(ufl.Coefficient):
         return object.__new__(cls)
 
     def __init__(self, domain: Domain, element: Any, name: str) -> None:
-        super().__init__(ufl.FunctionSpace(domain.source.ufl_domain(), element))
+        super().__init__(_space(domain.source.ufl_domain(), element))
         self.domain = domain
         self.element = element
         self.name = name

@@ -27,7 +27,7 @@ class MeshAlgebra:
     def solver(self, matrix: Sparse) -> StateSolver:
         whole = self._whole(matrix.shape[0])
         if len(stages := self._stages(matrix)) > 1 and self.is_direct:
-            return MarchingStateSolver(stages, lambda stage: self._direct(stage.block))
+            return MarchingStateSolver(stages, lambda stage: self._direct(stage.block), ALONE)
         if self.is_direct:
             return self._direct(matrix)
         ladder = self.ladder if whole.size == self.sharing.size else list

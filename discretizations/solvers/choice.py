@@ -42,7 +42,7 @@ def choose_state_solver(
 
     solver: StateSolver
     if len(stages) > 1 and (is_factored(sharing) or repeated or not coupled or runs.are_steps):
-        solver = MarchingStateSolver(stages, of_stage)
+        solver = MarchingStateSolver(stages, of_stage, sharing.ranks)
     else:
         solver = _solver_for(lambda: equations[:, : equations.shape[0]], sharing, ladder, refusal)
     return (

@@ -34,7 +34,10 @@ class Stage:
 class MarchingStateSolver:
     """`make` gives a stage its solver. Coupled stages need exact ones."""
 
-    def __init__(self, stages: Sequence[Stage], make: Callable[[Stage], StateSolver]) -> None:
+    def __init__(
+        self, stages: Sequence[Stage], make: Callable[[Stage], StateSolver], ranks: Ranks
+    ) -> None:
+        self._ranks = ranks
         self._solvers: dict[int, StateSolver] = {}
         self._transposed = {id(s.coupling): s.coupling.T for s in stages if s.coupling is not None}
         for stage in stages:
@@ -56,34 +59,40 @@ class MarchingStateSolver:
         return self.solve_all([right], False)[0][0]
 
     def solve_all(self, rights: Sequence[Array], transposed: bool) -> list[tuple[Array, float]]:
-        """Each load turns into its solution in place. A stage is done with it when it is solved."""
-        vectors, errors = [np.array(local(right), float) for right in rights], np.zeros(len(rights))
+        """Each load turns into its solution in place, stage by stage."""
+        if not rights:
+            return []
+        table, errors = np.array(local(list(rights)), dtype=float), np.zeros(len(rights))
         for wave in reversed(self._waves) if transposed else self._waves:
-            solver = self._solvers[id(wave[0].block)]
-            tasks = [(k, stage) for k in range(len(vectors)) for stage in wave]
-            for batch in batched(tasks, self._batch(wave[0])):
-                loads = [self._load(vectors[k], stage, transposed) for k, stage in batch]
-                for (k, stage), (solution, error) in zip(
-                    batch, solver.solve_all(loads, transposed), strict=True
-                ):
-                    vectors[k][stage.states] = solution
-                    errors[k] += error**2
-                    if transposed and stage.coupling is not None:
-                        vectors[k][stage.earlier] -= self._transposed[id(stage.coupling)] @ solution
-        return list(zip(vectors, np.sqrt(errors).tolist(), strict=True))
+            together = max(_BATCH_ENTRIES // (wave[0].size * len(table)), 1)
+            for stages in batched(wave, together):
+                self._solve_stages(stages, table, errors, transposed)
+        return list(zip(table, np.sqrt(errors).tolist(), strict=True))
+
+    def _solve_stages(
+        self, stages: Sequence[Stage], table: Array, errors: Array, transposed: bool
+    ) -> None:
+        """A load that is still zero, as before a switch, needs no solve."""
+        tasks = []
+        for stage in stages:
+            if stage.coupling is not None and not transposed:
+                table[:, stage.states] -= (stage.coupling @ table[:, stage.earlier].T).T
+            loaded = np.flatnonzero(self._ranks.max(table[:, stage.states].any(axis=1)))
+            tasks += [(k, stage.states) for k in loaded.tolist()]
+        found = self._solvers[id(stages[0].block)].solve_all(
+            [table[at] for at in tasks], transposed
+        )
+        for at, (solution, error) in zip(tasks, found, strict=True):
+            table[at] = solution
+            errors[at[0]] += error**2
+        for stage in stages if transposed else ():
+            if stage.coupling is not None:
+                pull = self._transposed[id(stage.coupling)] @ table[:, stage.states].T
+                table[:, stage.earlier] -= pull.T
 
     def expect(self, gap: float) -> None:
         for solver in self._solvers.values():
             solver.expect(gap)
-
-    def _batch(self, stage: Stage) -> int:
-        return max(_BATCH_ENTRIES // max(stage.size, 1), 1)
-
-    @staticmethod
-    def _load(vector: Array, stage: Stage, transposed: bool) -> Array:
-        if transposed or stage.coupling is None:
-            return vector[stage.states]
-        return vector[stage.states] - stage.coupling @ vector[stage.earlier]
 
 
 def stages_of(equations: Sparse, runs: Runs, ranks: Ranks) -> list[Stage]:
