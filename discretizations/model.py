@@ -135,6 +135,8 @@ class Model(Geometry, Variables):
         field = Field(self._domain, element, name, support, self._is_over(over) or nodal, nodal)
         if time and nodal:
             values = self._given(field, initial, element.block_size, "the initial value")
+            if any(s.varies and s.degree(False) for value in values for s in symbols_in(value)):
+                raise ModelError(f"the initial value of {name} varies: take it with time.at")
             self._statements.initial[field] = tuple(
                 time.at(value, time.nodes[0]) if varies(value) else value for value in values
             )

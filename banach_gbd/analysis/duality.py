@@ -234,4 +234,6 @@ class Duality:
 
 
 def _entries(value: Any) -> Array:
+    if callable(value):
+        raise InputError("a perturbation or a multiplier is a number, an array or a Measure")
     return np.ravel(np.asarray(getattr(value, "weights", value), dtype=float))

@@ -22,7 +22,8 @@ _ULPS = 8  # of the largest time: steps that differ by less have the same size
 class When:
     """A rule on the steps between two nodes, or one instant if `start` is `end`.
 
-    A `closed` one also reads at its start. Load cases have `weights`, of which 0 leaves one out.
+    A `closed` one also reads the step that ends at its start. Load cases have `weights`, of which
+    0 leaves one out.
     """
 
     start: float = -np.inf
@@ -112,7 +113,7 @@ class Steps:
         step, fraction = np.repeat(chosen, len(shares)), np.tile(fractions, len(chosen))
         weights = np.outer(masses[chosen], shares).ravel()
         if when.closed:
-            return Instants(self, np.r_[step[0], step], np.r_[0, fraction], np.r_[0, weights])
+            return Instants(self, np.r_[step[0] - 1, step], np.r_[1, fraction], np.r_[0, weights])
         return Instants(self, step, fraction, weights)
 
 

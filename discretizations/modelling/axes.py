@@ -14,7 +14,8 @@ from ufl import classes
 from banach_gbd.frontend import Array, ModelError, tolerances
 from discretizations.meshes.steps import ALWAYS, RULES, SCHEMES, Steps, When
 from discretizations.modelling import checks
-from discretizations.modelling.atoms import Clock, Maximum, Stepwise, Worst
+from discretizations.modelling.atoms import Clock, Maximum, Product, Stepwise, Worst
+from discretizations.modelling.conic_form import once
 from discretizations.modelling.degree import degree_in, quote, symbols_in, varies
 from discretizations.modelling.expansion import directional
 from discretizations.modelling.scalars import (
@@ -27,7 +28,7 @@ from discretizations.modelling.scalars import (
 )
 from discretizations.modelling.schedules import Schedule
 from discretizations.modelling.statements import Statements
-from discretizations.modelling.stepwise import is_stepwise, over
+from discretizations.modelling.stepwise import is_stepwise, over, values_at
 from discretizations.modelling.symbols import Combination, Symbol, View, first_name, place_of
 
 
@@ -83,7 +84,13 @@ class Axis:
             expression = checks.scalar(inline(value), "maximum")
             atom = Maximum(expression, place_of(self._domain, symbols_in(expression)))
             scalar = Scalar(self._domain, {atom: 1})
-        return scalar.like({Worst(scalar, when): 1}) if scalar.varies else scalar
+        if not scalar.varies:
+            return scalar
+        if not scalar.degree(False) and all(map(is_stepwise, scalar.terms)):
+            values = values_at(scalar, when)
+            largest: Scalar = Scalars.of(values, len(values)).max()
+            return largest
+        return scalar.like({Worst(scalar, once([scalar], when).when or when): 1})
 
     def _number(self, value: Any) -> Scalar | None:
         with suppress(*[ModelError] * isinstance(value, classes.Expr)):
@@ -115,7 +122,9 @@ class Time(Axis):
         self.t, self.nodes = Scalar(self._domain, {Clock(): 1}), _steps.nodes.copy()
 
     def derivative(self, expression: Any) -> Any:
-        """The time derivative, which is a difference quotient on each step.
+        """The time derivative: of a field or of data, the difference quotient on each step.
+
+        Products and functions of them follow by the chain rule.
 
         Args:
             expression: UFL in fields that have initial values, in data and in `t`.
@@ -200,16 +209,17 @@ class Time(Axis):
             known[name + f" ({len(known) + 1})" * (name in known)] = list(_objects(units).flat)
         return units
 
-    def switches(self, on: Any, before: int | None = 0) -> Scalar:
+    def switches(self, on: Any, before: Any = 0) -> Scalar:
         """How often a schedule changes, for a limit or a cost. An array of them gives the total.
 
         Args:
             on: From `schedule`, with the values 0 and 1.
-            before: Its state before the first time; None if the first value is no change.
+            before: Its state before the first time, or an array of them; None if the first value
+                is no change.
         """
         return sum_of(self.t, [(1.0, unit.switches()) for unit in self._units(on, before)])
 
-    def start_ups(self, on: Any, price: Any = 1.0, before: int | None = 0) -> Scalar:
+    def start_ups(self, on: Any, price: Any = 1.0, before: Any = 0) -> Scalar:
         """How often a schedule is switched on, or what that costs.
 
         Args:
@@ -226,7 +236,7 @@ class Time(Axis):
         at: Any = price if callable(price) else lambda _: price
         return sum_of(self.t, [(1.0, unit.start_ups(at)) for unit in self._units(on, before)])
 
-    def stays_on(self, on: Any, duration: float, before: int | None = 0) -> list[Any]:
+    def stays_on(self, on: Any, duration: float, before: Any = 0) -> list[Any]:
         """Constraints for `require`: once switched on, it runs for that long or to the end.
 
         Args:
@@ -236,7 +246,7 @@ class Time(Axis):
         """
         return [unit.stays_on(self._short_of(duration)) for unit in self._units(on, before)]
 
-    def stays_off(self, on: Any, duration: float, before: int | None = 0) -> list[Any]:
+    def stays_off(self, on: Any, duration: float, before: Any = 0) -> list[Any]:
         """Constraints for `require`: once switched off, it rests for that long or to the end.
 
         Args:
@@ -251,7 +261,10 @@ class Time(Axis):
         stepped = all(is_stepwise(atom) for unit in units for atom in unit.terms)
         if not (stepped and varies(*units)):
             raise ModelError(f"{quote(on)} is no schedule: make one with time.schedule")
-        return [Schedule(self._statements, u, before, self._steps.nodes[[0, -1]]) for u in units]
+        if (states := _objects(before)).shape not in ((), _objects(on).shape):
+            raise ModelError(f"before= is one state, or one for each schedule, unlike {before!r}")
+        pairs = zip(units, np.resize(states, len(units)), strict=True)
+        return [Schedule(self._statements, *pair, self._steps.nodes[[0, -1]]) for pair in pairs]
 
     def _short_of(self, duration: Any) -> float:
         if not (isinstance(duration, Real) and float(duration) >= 0):
@@ -264,10 +277,8 @@ class Time(Axis):
         return max(tolerances.SAME_POINT * float(self._steps.sizes.min()), self._steps.rounding)
 
     def _rate(self, symbol: Symbol) -> Any:
-        if isinstance(symbol, Scalar) and not any(
-            a.varies for a in symbol.terms.keys() - self.t.terms
-        ):
-            return symbol.like({}, symbol.terms[next(iter(self.t.terms))])
+        if isinstance(symbol, Scalar) and (rate := _polynomial_rate(symbol)) is not None:
+            return rate
         if not symbol.nodal:
             raise ModelError(
                 f"{quote(symbol)} has no time derivative: only a field with initial= has one, and "
@@ -398,6 +409,22 @@ def time_steps(end: Any, steps: Any, start: Any, scheme: Any, refine: bool) -> S
 
 def case_steps(count: Any) -> Steps:
     return Steps(np.arange(_count(count, "the number of load cases") + 1.0))
+
+
+def _polynomial_rate(scalar: Scalar) -> Scalar | None:
+    """None unless all that varies in it is a polynomial in the time."""
+    parts = []
+    for atom, factor in ((a, c) for a, c in scalar.terms.items() if a.varies):
+        if isinstance(atom, Clock):
+            parts.append((factor, scalar.like({}, 1.0)))
+            continue
+        if not isinstance(atom, Product):
+            return None
+        first, second = _polynomial_rate(atom.first), _polynomial_rate(atom.second)
+        if first is None or second is None:
+            return None
+        parts.append((factor, first * atom.second + atom.first * second))
+    return sum_of(scalar, parts)
 
 
 def _by_column(table: Any, edges: Array) -> Any:

@@ -34,7 +34,7 @@ from discretizations.modelling.scalars import (
     symbols_within,
 )
 from discretizations.modelling.statements import Constraint, Sampling
-from discretizations.modelling.symbols import Epigraph
+from discretizations.modelling.symbols import Epigraph, Field
 
 
 def sides_of(condition: Any) -> tuple[Any, Any, bool]:
@@ -84,10 +84,13 @@ def once(entries: Sequence[Any], when: When = ALWAYS) -> Sampling:
 
 
 def _instants_for(entries: Sequence[Any], when: When) -> When | None:
-    """A closed window's start tells nothing new of what is constant on each step."""
+    """What is constant on each step is read on the steps within a window, and not before it."""
     if not varies(*entries):
+        if when != ALWAYS:
+            raise ModelError(f"when= has no meaning for {quote(entries[0])}, which does not vary")
         return None
-    if when.closed and not any(s.nodal for entry in entries for s in symbols_within(entry)):
+    symbols = (symbol for entry in entries for symbol in symbols_within(entry))
+    if when.closed and not any(isinstance(s, Field) and s.nodal for s in symbols):
         return replace(when, closed=False)
     return when
 

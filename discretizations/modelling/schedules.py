@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,9 @@ class Schedule:
     def __init__(self, statements: Statements, on: Scalar, before: Any, span: Array) -> None:
         self.edges, table = split([on]) if on.varies else (span, [[on]])
         self.values = [value for [value] in table]
-        if before is not None and before not in (0, 1):
+        if not (before is None or (isinstance(before, Real | np.bool_) and before in (0, 1))):
             raise ModelError(f"before= is 0, 1 or None, not {before!r}")
-        self.before = self.values[0] if before is None else on.like({}, before)
+        self.before = self.values[0] if before is None else on.like({}, float(before))
         for value in self.values:
             if not _is_switch(statements, value):
                 raise ModelError(
@@ -36,7 +37,10 @@ class Schedule:
         return sum_of(self.before, [*((2.0, start) for start in self.starts), *ends])
 
     def start_ups(self, price: Callable[[float], float]) -> Scalar:
-        return sum_of(self.before, zip(map(price, self.edges), self.starts, strict=False))
+        prices = [price(time) for time in self.edges[:-1].tolist()]
+        if not all(isinstance(found, Real) for found in prices):
+            raise ModelError("the price of a start-up has to be a number at each time")
+        return sum_of(self.before, zip(prices, self.starts, strict=True))
 
     def stays_on(self, duration: float) -> list[Any]:
         """Rajan and Takriti's rows, which with `stays_off` leave no fractional vertex."""

@@ -66,9 +66,11 @@ def design_rows(slack: Scalar, when: When) -> list[Scalar] | None:
     inner = [a for atom in slack.terms for a in _atoms_of_values(atom)]
     if not all(isinstance(a, StartUp) or (isinstance(a, Variable) and a.discrete) for a in inner):
         return None
-    if not slack.varies:
-        return [slack]
-    edges, table = split([slack])
+    return values_at(slack, when) if slack.varies else [slack]
+
+
+def values_at(scalar: Scalar, when: When) -> list[Scalar]:
+    edges, table = split([scalar])
     return [value for mass, [value] in zip(when.masses(edges), table, strict=True) if mass]
 
 

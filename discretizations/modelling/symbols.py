@@ -60,6 +60,15 @@ class Symbol(ufl.Coefficient):
     def __str__(self) -> str:
         return self.name
 
+    def __float__(self) -> float:
+        """UFL's own would call itself for ever."""
+        raise ModelError(
+            f"'{self}' has no value before the solve: use UFL's functions, such as ufl.sin, or the "
+            "method map of a scalar"
+        )
+
+    __complex__ = __float__
+
     @property
     def origin(self) -> "Symbol":
         """The symbol whose values it shows."""

@@ -1,5 +1,7 @@
 """Time, against exact solutions and against NumPy."""
 
+import math
+
 import numpy as np
 import pytest
 import ufl
@@ -145,6 +147,24 @@ def test_a_schedule_in_a_product_or_a_coefficient_has_affine_cuts(where):
     assert_as_enumerated(model, levels=2)
 
 
+def test_a_window_reads_the_same_instants_as_the_whole_grid():
+    """With u = 1 + t, the schedule less u is −1.5, −2, 2.5 and 2 at the four nodes."""
+    model, time, u, v, left = rod(2.0, initial=1.0)
+    model.equation(left == v * dx)
+    growth = time.integral(time.derivative(time.t**2), rule="midpoint")
+    model.minimize(time.maximum(time.schedule([0, 5]) - u, when=(1, 2)) + growth)
+    assert banach_gbd.solve(model).objective == approx(2.5 + 4)
+
+
+def test_the_maximum_of_a_schedule_needs_no_convexity():
+    model, time, u, v, left = rod()
+    on = time.schedule(model.binary("y", 4))
+    model.equation(left == on * v * dx)
+    model.require(time.maximum(on, when=(0, 0.5)) >= 1)
+    model.minimize(time.integral(u * dx))
+    assert banach_gbd.solve(model).design["y"].tolist() == [0, 1, 0, 0]
+
+
 def test_adaptivity_keeps_the_steps():
     def model(refine):
         model, time, u, v, left = rod(refine=refine)
@@ -172,6 +192,9 @@ def test_a_run_that_would_not_fit_is_refused_before_any_assembly(steps, levels, 
         (lambda m, time, u: m.minimize(-time.maximum(u)), "not convex"),
         (lambda m, time, u: m.cases(2), "one time grid or one set"),
         (lambda m, time, u: m.pointwise(u <= 1, when=(0.1, 1)), "no node .* 0 and 0.25"),
+        (lambda m, time, u: m.require(m.binary("y") <= 0, when=(0, 1)), "does not vary"),
+        (lambda m, time, u: m.field("w", P1, initial=u), "initial value of w varies"),
+        (lambda m, time, u: math.sin(time.t), "ufl.sin"),
         (lambda m, time, u: time.at(u, 1.5), "outside the grid"),
         (lambda m, time, u: time.integral(u**2), "integrate it over the mesh"),
         (lambda m, time, u: time.derivative(time.derivative(u)), "second derivative"),

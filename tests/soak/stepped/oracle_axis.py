@@ -74,6 +74,7 @@ class OracleAxis:
         self.w, self._scheme, self._nodes = writer, grid.scheme, grid.nodes
         if halved and grid.refine and grid.scheme:
             self._nodes = np.sort(np.r_[grid.nodes, (grid.nodes[1:] + grid.nodes[:-1]) / 2])
+        self._nodal = False
         self._steps = range(len(self._nodes) - 1)
         self._rule = "trapezoidal" if grid.scheme == "crank_nicolson" else "right"
 
@@ -81,7 +82,7 @@ class OracleAxis:
         fields = [self._field(family, degree) for _ in self._steps]
         if initial is None:
             return Varying(fields)
-        first = self._field(family, degree)
+        first, self._nodal = self._field(family, degree), True
         given = self.w.data(initial, family, degree) if callable(initial) else initial
         self.w.pointwise([self.w.equal(first, given)], EVERYWHERE)
         return Varying([first, *fields])
@@ -120,7 +121,7 @@ class OracleAxis:
             self.w.pointwise(conditions(now), place)
 
     def require(self, conditions, when=None):
-        for now in self._samples(when):
+        for now in self._samples(when, of_states=False):
             self.w.require(conditions(now))
 
     def total(self, value, when=None, rule=None):
@@ -169,9 +170,10 @@ class OracleAxis:
         start, end = self._nodes[[0, -1]] if when is None else when
         return [k for k in self._steps if start < self._nodes[k : k + 2].mean() < end]
 
-    def _samples(self, when):
+    def _samples(self, when, of_states=True):
+        """Only a field with an initial value is read at a window's start."""
         if self._scheme is None:
             return [Instant(self._nodes, k, 1.0) for k in (self._steps if when is None else when)]
         steps = self._inside(when)
-        first = [Instant(self._nodes, steps[0], 0.0)] * (steps[0] > 0)
-        return first + [Instant(self._nodes, k, 1.0) for k in steps]
+        steps = [steps[0] - 1] * (of_states and self._nodal and steps[0] > 0) + steps
+        return [Instant(self._nodes, k, 1.0) for k in steps]
