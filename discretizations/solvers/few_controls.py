@@ -1,6 +1,7 @@
 """Clarabel on a reduced basis, for a few controls on each step or in each load case.
 
-The cones on states join as they turn out to be violated. Each answer costs one march.
+The cones on states join as they turn out to be violated. Each try starts from a true state and
+adjoint, which takes out what the basis has missed in the try before.
 """
 
 from collections.abc import Iterator
@@ -25,7 +26,7 @@ from discretizations.meshes.sharing import Runs
 from discretizations.solvers.marching import Stage
 from discretizations.solvers.reduced_basis import ReducedBasis
 
-_INSETS = (1e-9, 1e-8, 1e-7)  # in scaled units, for each try
+_INSETS = (1e-9, 1e-7, 1e-9, 1e-9, 1e-7)  # in scaled units, for each try
 _MOST_ROUNDS, _MOST_ENTRIES = 40, 20_000_000
 _SAMPLED = 6  # violated points of one constraint on one step that join beside the worst
 _WIDE = 30  # rows: a control that stands in fewer belongs to its points, which all have to stay
@@ -62,16 +63,16 @@ class FewControls:
         if (projected := self._known[0]) is None:
             return
         problem = _Problem(projected, instance)
-        point = instance.candidate(start).point if start and not start.ray else 0 * instance.cost
+        latest = Candidate(0 * instance.cost, 0 * instance.row_offset)
         if start is not None:
             problem.keep(instance.candidate(start).weights)
+            latest = latest if start.ray else instance.candidate(start)
         for inset in _INSETS:
-            exact = instance.structure.with_states(instance.expand(point))[instance.free]
-            for claim in problem.claims(exact / instance.unit, inset, proven):
-                yield claim
-                point = claim.point
+            claims = list(problem.claims(latest, inset, proven))
+            yield from claims
             if not problem.is_solved:
                 return
+            [latest] = claims
 
 
 class _Problem:
@@ -105,11 +106,14 @@ class _Problem:
         masses = self._instance.cones.largest(np.abs(weights)) * (self._family >= 0)
         return masses > _CARRYING * masses.max(initial=0.0)
 
-    def claims(self, base: Array, inset: float, proven: Proven) -> Iterator[Candidate]:
-        """`base` keeps the true equations."""
+    def claims(self, start: Candidate, inset: float, proven: Proven) -> Iterator[Candidate]:
         instance, basis, states = self._instance, self._basis, self._instance.states
+        base = (
+            instance.structure.with_states(instance.expand(start.point))[instance.free]
+            / instance.unit
+        )
         slack = instance.change(base) + instance.row_offset
-        gradient = self._unscaled @ (instance.curved(base) + self._opening * base + instance.cost)
+        gradient = self._unscaled @ self._gradient(base, start.weights)
         cost, free = (
             np.r_[basis.gathered(gradient[:states]), gradient[states:]],
             np.full(basis.size, np.inf),
@@ -149,6 +153,15 @@ class _Problem:
         ]
         self.is_solved = True
         yield found[0]
+
+    def _gradient(self, base: Array, weights: Array) -> Array:
+        """The objective's less the true adjoint's, which changes no minimum of the instance."""
+        instance, solver = self._instance, self._instance.structure.state_solver
+        assert solver is not None
+        gradient = instance.curved(base) + self._opening * base + instance.cost
+        load = (gradient - instance.rows.T @ weights)[: instance.states]
+        [(adjoint, _)] = solver.solve_all([load / instance.unit[: instance.states]], True)
+        return gradient - instance.reaction(adjoint)
 
     def _in_instance(self, claim: Candidate, base: Array, kept: Array) -> Candidate:
         size, weights = self._basis.size, np.zeros(len(self._instance.row_offset))

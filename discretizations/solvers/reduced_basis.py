@@ -15,7 +15,8 @@ from discretizations.meshes.sharing import Runs
 from discretizations.solvers.marching import Stage
 
 _MOST_FUNCTIONS, _LARGEST_SHARE = 120, 0.4  # for each field; and of its states on one step
-_MISSED = {True: 1e-9, False: 1e-6}  # of a snapshot, by whether the solves are direct
+# Of the largest snapshot. Load cases reach their rank; in time, each digit costs more functions.
+_MISSED, _MISSED_ROUGHLY = 1e-9, 1e-4
 _RESOLVED = 1e-12  # of the largest eigenvalue: a Gram matrix shows no smaller ones
 
 
@@ -48,12 +49,13 @@ class ReducedBasis:
         )
         found = {f: np.zeros((0, own[0].stop - own[0].start)) for f, own in members.items()}
         random = np.random.default_rng(0)
+        missed = _MISSED if solver.batches and not runs.are_steps else _MISSED_ROUGHLY
         while True:
             states = solver.solve(inputs @ random.standard_normal(len(acting)))
             known = sum(map(len, found.values()))
             for field, own in members.items():
                 snapshots = _thinned(np.array([states[span] for span in own]), random)
-                found[field] = _extended(found[field], snapshots, _MISSED[solver.batches])
+                found[field] = _extended(found[field], snapshots, missed)
             sizes = np.array([table.shape for table in found.values()])
             if (
                 sizes[:, 0].max() > _MOST_FUNCTIONS

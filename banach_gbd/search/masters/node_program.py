@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import clarabel
 import daqp
 import numpy as np
+from scipy import sparse
 
+from banach_gbd.conic.reference import Attempt
 from banach_gbd.core.arrays import Array
 from banach_gbd.core.cuts import AffineCut
 from banach_gbd.core.designs import DesignSet
@@ -18,6 +21,7 @@ _INFINITE = 1e30  # DAQP's own
 # It fails with the least ridge where the gradient has a large part without curvature.
 _RIDGES, _EXCESS_RIDGE = (1e-9, 1e-6), 1e-4
 _SENSES = np.array([0, 1, 3], np.intc)  # DAQP's flags for the sides
+_ITERATIONS_PER_VARIABLE, _FEW_VARIABLES = 4, 50  # with more, DAQP is cycling
 _EVERY_ROW = 4  # times the number of variables
 _ROWS_PER_ROUND = 20
 
@@ -143,11 +147,12 @@ def _minimise(
     sense = _SENSES[known]
     cost, own = np.append(gradient / unit, 1.0 * bool(others)), curvature.diagonal()[:-1].copy()
     middle, steepest = (least[:size] + most[:size]) / 2, np.abs(cost[:-1]).max(initial=1.0)
+    patience = _ITERATIONS_PER_VARIABLE * (size + others + _FEW_VARIABLES)
     for ridge in (np.where(own > 0, _RIDGES[0], _RIDGES[1] * steepest), _RIDGES[1] * steepest):
         curvature.flat[: -1 : size + 2] = own + ridge
         cost[:-1] = gradient / unit - ridge * middle
         solution, _, flag, info = daqp.solve(
-            curvature, cost, matrix, *ends, sense, primal_tol=LP_ACCURACY / 10
+            curvature, cost, matrix, *ends, sense, primal_tol=LP_ACCURACY / 10, iter_limit=patience
         )
         duals, sense = np.asarray(info["lam"]), 0 * sense
         if flag > 0 and np.isfinite(solution).all() and np.isfinite(duals).all():
@@ -156,6 +161,9 @@ def _minimise(
         if (inside := _inside(rows, box)) is None:
             return None
         point, duals = inside.copy(), np.zeros(len(duals))
+    else:
+        if found := _by_interior_point(curvature, cost, matrix, most, least):
+            point[free], duals = found[0][:-1], found[1]
     pressed = np.zeros(len(point), np.int8)
     pressed[free], duals = np.sign(duals[:size]), duals[size:]
     shares = np.maximum(duals[: others + 1], 0.0)
@@ -167,6 +175,24 @@ def _minimise(
     mean = shares @ cuts / total
     cut = AffineCut(float(mean[-1] - weights @ limits), mean[:-1] + weights @ rows.matrix)
     return Step(point, cut, shares / total, weights, pressed)
+
+
+def _by_interior_point(
+    curvature: Array, cost: Array, matrix: Array, most: Array, least: Array
+) -> tuple[Array, Array] | None:
+    """DAQP's answer, where rows that leave no interior make it cycle, as those of a schedule do."""
+    every = sparse.vstack([sparse.eye_array(len(cost)), sparse.csr_array(matrix)], format="csr")
+    above, below = np.isfinite(most), np.isfinite(least)
+    rows, limits = sparse.vstack([every[above], -every[below]]), np.r_[most[above], -least[below]]
+    data = sparse.csc_array(np.triu(curvature)), cost, sparse.csc_array(rows), limits
+    cones = [clarabel.NonnegativeConeT(len(limits))]
+    found = clarabel.DefaultSolver(*data, cones, Attempt().settings()).solve()
+    if not str(found.status).endswith("Solved"):
+        return None
+    weights, duals = np.where(np.greater(found.z, found.s), found.z, 0.0), np.zeros(len(most))
+    duals[above] += weights[: np.count_nonzero(above)]
+    duals[below] -= weights[np.count_nonzero(above) :]
+    return np.array(found.x), duals
 
 
 def _inside(rows: Rows, box: Box) -> Array | None:
