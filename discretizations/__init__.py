@@ -22,7 +22,8 @@ from discretizations.meshes.shapes import (
 )
 from discretizations.model import Model
 from discretizations.modelling import cones
-from discretizations.modelling.axes import Cases, Time
+from discretizations.modelling.load_cases import Cases
+from discretizations.modelling.transient import Time
 
 __all__ = [
     "Cases",

@@ -15,7 +15,7 @@ from discretizations.meshes.steps import ALWAYS, When
 from discretizations.modelling import checks, cones
 from discretizations.modelling.ambiguities import Ambiguities
 from discretizations.modelling.atoms import Maximum, OfExpression, PointValue
-from discretizations.modelling.axes import Axis, Cases, Time, case_steps, time_steps
+from discretizations.modelling.axes import Axis
 from discretizations.modelling.conic_form import (
     Convexifier,
     nodal_sampling,
@@ -26,6 +26,7 @@ from discretizations.modelling.conic_form import (
 from discretizations.modelling.degree import quote, symbols_in, varies
 from discretizations.modelling.freezing import Frozen
 from discretizations.modelling.geometry import Geometry
+from discretizations.modelling.load_cases import Cases, case_steps
 from discretizations.modelling.places import caller
 from discretizations.modelling.scalars import (
     Scalar,
@@ -45,6 +46,7 @@ from discretizations.modelling.statements import (
 )
 from discretizations.modelling.stepwise import design_rows
 from discretizations.modelling.symbols import Combination, Data, Field, Test, element_of, place_of
+from discretizations.modelling.transient import Time, time_steps
 from discretizations.modelling.variables import Variables
 
 _P1 = ("Lagrange", 1)

@@ -20,9 +20,10 @@ from discretizations.modelling.atoms import (
     Over,
     Product,
     Worst,
+    parts_of,
 )
 from discretizations.modelling.cones import Membership
-from discretizations.modelling.degree import degree, literal, quote, terms, varies
+from discretizations.modelling.degree import degree, literal, quote, symbols_in, terms, varies
 from discretizations.modelling.epigraphs import above, below, is_root
 from discretizations.modelling.expansion import degree_in_cell, field_order, lowered
 from discretizations.modelling.scalars import (
@@ -31,10 +32,9 @@ from discretizations.modelling.scalars import (
     Scalar,
     inline,
     spelled_out,
-    symbols_within,
 )
 from discretizations.modelling.statements import Constraint, Sampling
-from discretizations.modelling.symbols import Epigraph, Field
+from discretizations.modelling.symbols import Combination, Epigraph, Field
 
 
 def sides_of(condition: Any) -> tuple[Any, Any, bool]:
@@ -89,10 +89,18 @@ def _instants_for(entries: Sequence[Any], when: When) -> When | None:
         if when != ALWAYS:
             raise ModelError(f"when= has no meaning for {quote(entries[0])}, which does not vary")
         return None
-    symbols = (symbol for entry in entries for symbol in symbols_within(entry))
-    if when.closed and not any(isinstance(s, Field) and s.nodal for s in symbols):
-        return replace(when, closed=False)
-    return when
+    return when if not when.closed or any(map(_is_nodal, entries)) else replace(when, closed=False)
+
+
+def _is_nodal(expression: Any) -> bool:
+    """Whether it follows a field with an initial value."""
+    for symbol in (symbol for symbol in symbols_in(expression) if symbol.varies):
+        inner = list(symbol.weights) if isinstance(symbol, Combination) else []
+        if isinstance(symbol, Scalar):
+            inner = [part for atom in symbol.terms if atom.varies for part in parts_of(atom)]
+        if (isinstance(symbol, Field) and symbol.nodal) or any(map(_is_nodal, inner)):
+            return True
+    return False
 
 
 def nodal_sampling(
