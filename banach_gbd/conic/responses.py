@@ -43,7 +43,7 @@ class Responses:
             columns = program.equations[:, program.states + inputs[:-1]]
             loads = sparse.hstack([columns, local(program.equation_offset)[:, None]], format="csc")
             loaded = ranks_of(program.cost).max(np.diff(loads.indptr)) > 0
-            together = max(_BATCH, _BATCH_ENTRIES // length(program.cost[: program.states]))
+            together = max(_BATCH, _BATCH_ENTRIES // length(program.cost))
             for batch in batched(np.flatnonzero(loaded).tolist(), together):
                 rights = [-loads[:, k].toarray() for k in batch]
                 found = structure.state_solver.solve_all(rights, False)
