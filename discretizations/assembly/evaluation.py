@@ -12,7 +12,7 @@ from banach_gbd.frontend import Array, ModelError, Sparse, tolerances
 from discretizations.assembly.affine import Affine, Dofs, selection
 from discretizations.assembly.binding import finite
 from discretizations.assembly.fields import histories, steady_dofs
-from discretizations.assembly.history import History, Spatial, sum_of
+from discretizations.assembly.history import History, Spatial, added
 from discretizations.assembly.points import Points, around
 from discretizations.assembly.workspace import Workspace
 from discretizations.meshes.steps import ALWAYS, Instants, When
@@ -118,7 +118,7 @@ class Evaluation:
         """The matrix times the symbol's dofs. `mix` combines the instants."""
         if self.when is None and not isinstance(symbol, View):
             return self.dofs(symbol).mapped(matrix)
-        return sum_of([part.mapped(matrix, mix) for part in self.histories(symbol)])
+        return added([part.mapped(matrix, mix) for part in self.histories(symbol)])
 
     def constant(self, values: Any, mix: Sparse | None = None) -> Affine:
         """From one array for all instants, or a list with one for each."""

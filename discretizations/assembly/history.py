@@ -43,7 +43,7 @@ class History:
         return self.time @ (table if basis is None else np.array([basis @ row for row in table]))
 
 
-def sum_of(parts: Sequence[Affine]) -> Affine:
+def added(parts: Sequence[Affine]) -> Affine:
     return sum(parts[1:], parts[0])
 
 

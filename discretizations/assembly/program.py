@@ -21,7 +21,7 @@ from banach_gbd.frontend import (
 )
 from discretizations.assembly.affine import Affine, Quadratic
 from discretizations.assembly.evaluation import Evaluation
-from discretizations.assembly.history import sum_of
+from discretizations.assembly.history import added
 from discretizations.assembly.points import holding_cell
 from discretizations.meshes.grid import Grid
 from discretizations.meshes.steps import When
@@ -171,7 +171,7 @@ def _quadratic(evaluation: Evaluation, atom: Atom) -> Quadratic:
         for left in evaluation.histories(taken[0]):
             matrix = evaluation.assembled(part, atom, partial(_restricted, left.dofs.basis))
             mix = left.time.T @ sparse.diags_array(weights)
-            right = sum_of([each.mapped(matrix, mix) for each in evaluation.histories(taken[1])])
+            right = added([each.mapped(matrix, mix) for each in evaluation.histories(taken[1])])
             total += Quadratic.half_product(left.dofs.weights, right)
     return total
 

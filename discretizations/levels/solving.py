@@ -30,7 +30,6 @@ from discretizations.meshes.grid import Grid
 from discretizations.modelling.formulation import Formulation
 from discretizations.solvers.algebra import MeshAlgebra
 from discretizations.solvers.choice import choose_solvers, choose_state_solver
-from discretizations.solvers.few_controls import FewControls
 from discretizations.solvers.marching import stages_of
 
 _NO_DESIGN = np.zeros(0)
@@ -131,7 +130,5 @@ def _with_solvers(
     stages = stages_of(program.equations, runs, sharing.ranks) if sharing.ranks.any(several) else []
     state_solver = choose_state_solver(program.equations, sharing, ladder, runs, stages, refusal)
     structure = Structure(program, designs, state_solver)
-    solvers = choose_solvers(sharing, ladder, solver, runs.are_steps)
-    if stages and statements.steps and solver != "reference" and sharing.ranks.size == 1:
-        solvers.insert(0, FewControls(runs, stages))
-    return ConicSubproblem(structure, solvers)
+    stepped = stages if statements.steps else []
+    return ConicSubproblem(structure, choose_solvers(sharing, ladder, solver, runs, stepped))

@@ -6,6 +6,7 @@ from banach_gbd.frontend import Clarabel, Solver, Sparse, StateSolver
 from discretizations.meshes.sharing import Ladder, Runs, Sharing
 from discretizations.solvers.augmented_lagrangian import GENTLE, AugmentedLagrangian
 from discretizations.solvers.correction import SubspaceCorrection
+from discretizations.solvers.few_controls import FewControls
 from discretizations.solvers.interior_point import InteriorPoint
 from discretizations.solvers.marching import MarchingStateSolver, Stage
 from discretizations.solvers.multigrid import MultigridStateSolver
@@ -66,11 +67,19 @@ def is_factored(sharing: Sharing) -> bool:
     return sharing.dimension < 3 or sharing.size < _MULTIGRID_FROM
 
 
-def choose_solvers(sharing: Sharing, ladder: Ladder, wish: str, marched: bool) -> list[Solver]:
-    """In the order in which they are tried. Clarabel cannot take a partitioned program."""
-    states, whole = sharing.size, sharing.ranks.size == 1
-    if wish == "reference" or not states:
+def choose_solvers(
+    sharing: Sharing, ladder: Ladder, wish: str, runs: Runs, steps: list[Stage]
+) -> list[Solver]:
+    """In the order in which they are tried. `steps` are those in time, or the load cases."""
+    if wish == "reference" or not sharing.size:
         return [Clarabel()]
+    reduced: list[Solver] = [FewControls(runs, steps)] if steps and sharing.ranks.size == 1 else []
+    return reduced + _by_size(sharing, ladder, wish, runs.are_steps)
+
+
+def _by_size(sharing: Sharing, ladder: Ladder, wish: str, marched: bool) -> list[Solver]:
+    """Clarabel cannot take a partitioned program."""
+    states, whole = sharing.size, sharing.ranks.size == 1
     if whole and wish == "auto" and states < _STRUCTURED_FROM:
         polish: list[Solver] = [AugmentedLagrangian(_PLANE_STEPS)] * (states >= _POLISHED_FROM)
         return [*polish, Clarabel(), InteriorPoint(sharing)]

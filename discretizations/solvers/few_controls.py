@@ -47,7 +47,8 @@ class FewControls:
     name = "reduced_basis"
 
     def __init__(self, runs: Runs, stages: list[Stage]) -> None:
-        self._runs, self._stages, self._known = runs, stages, list[_Projected | None]()
+        self._runs, self._stages, self._is_analysed = runs, stages, False
+        self._known: _Projected | None = None
 
     def _projected(self, structure: Structure) -> _Projected | None:
         if (basis := ReducedBasis.of(structure, self._runs)) is None:
@@ -59,14 +60,15 @@ class FewControls:
     def candidates(
         self, instance: Instance, start: Multiplier | None, proven: Proven
     ) -> Iterator[Candidate]:
-        self._known = self._known or [self._projected(instance.structure)]
-        if (projected := self._known[0]) is None:
+        if not self._is_analysed:
+            self._known, self._is_analysed = self._projected(instance.structure), True
+        if self._known is None:
             return
-        problem = _Problem(projected, instance)
+        problem = _Problem(self._known, instance)
         latest = Candidate(0 * instance.cost, 0 * instance.row_offset)
         if start is not None:
-            problem.keep(instance.candidate(start).weights)
-            latest = latest if start.ray else instance.candidate(start)
+            problem.keep((lifted := instance.candidate(start)).weights)
+            latest = latest if start.ray else lifted
         for inset in _INSETS:
             claims = list(problem.claims(latest, inset, proven))
             yield from claims

@@ -49,6 +49,7 @@ class MarchingStateSolver:
             return stage.wave, order[id(stage.block)]
 
         self._waves = [list(alike) for _, alike in groupby(sorted(stages, key=place), place)]
+        self._untried = set(self._solvers)
         self.batches = all(solver.batches for solver in self._solvers.values())
 
     @property
@@ -79,9 +80,10 @@ class MarchingStateSolver:
                 table[:, stage.states] -= (stage.coupling @ table[:, stage.earlier].T).T
             loaded = np.flatnonzero(self._ranks.max(table[:, stage.states].any(axis=1)))
             tasks += [(k, stage.states) for k in loaded.tolist()]
-        found = self._solvers[id(stages[0].block)].solve_all(
-            [table[at] for at in tasks], transposed
-        )
+        if (name := id(stages[0].block)) in self._untried:  # only a solve shows that it is singular
+            self._untried.remove(name)
+            tasks = tasks or [(0, stages[0].states)]
+        found = self._solvers[name].solve_all([table[at] for at in tasks], transposed)
         for at, (solution, error) in zip(tasks, found, strict=True):
             table[at] = solution
             errors[at[0]] += error**2

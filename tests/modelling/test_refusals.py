@@ -75,6 +75,16 @@ def test_a_forgotten_boundary_condition():
     assert caught.value.place.startswith("test_refusals.py:")
 
 
+def test_a_singular_field_is_refused_even_without_a_load():
+    model = Model(unit_square(4))
+    held, loose = (model.field(n, ("Lagrange", 1), dirichlet=d) for n, d in (("u", 0), ("w", None)))
+    model.equation(inner(grad(held), grad(model.test(held))) * dx == model.test(held) * dx)
+    model.equation(inner(grad(loose), grad(model.test(loose))) * dx == 0)
+    model.minimize((held + loose**2) * dx)
+    with pytest.raises(banach_gbd.ModelError, match="singular"):
+        banach_gbd.solve(model)
+
+
 @pytest.mark.parametrize(
     "options", [dict(levels=0), dict(gap=-1), dict(gap=np.nan), dict(method="x"), dict(level=2)]
 )
