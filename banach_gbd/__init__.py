@@ -3,6 +3,7 @@
 from banach_gbd.analysis.duality import Duality
 from banach_gbd.analysis.verification import check_cuts
 from banach_gbd.api import solve
+from banach_gbd.certification.certificate import Certificate
 from banach_gbd.core.measure import Measure
 from banach_gbd.core.series import Series
 from banach_gbd.core.status import Status
@@ -19,6 +20,7 @@ from banach_gbd.storage.result_file import load
 register_with_cvxpy(solve)
 
 __all__ = [
+    "Certificate",
     "DesignList",
     "Duality",
     "InputError",

@@ -69,6 +69,8 @@ def solve(
             stack.enter_context(folder.claimed(resume, overwrite))
             if resume:
                 settings = settings.continuing(ranks.on_first(folder.earlier_options), options)
+        if "certify_gap" in options and not settings.certify:
+            raise InputError("--certify-gap needs --certify")
         monitor = Monitor(settings, [callback] if callback and ranks.rank == 0 else [], ranks)
         stack.enter_context(monitor.catching_signals())
         checkpoint = Checkpoint()

@@ -22,7 +22,7 @@ from banach_gbd.conic.structure import Structure
 from banach_gbd.conic.subproblem import ConicSubproblem
 from banach_gbd.core import tolerances
 from banach_gbd.core.arrays import Array, Sparse
-from banach_gbd.core.cuts import Multiplier
+from banach_gbd.core.cuts import AffineCut, Multiplier, QuadraticCut
 from banach_gbd.core.designs import Derivation, DesignSet
 from banach_gbd.core.distributed import across, distributed, length, like, local, ranks_of, sum_by
 from banach_gbd.core.keys import Keys, scramble
@@ -35,21 +35,21 @@ from banach_gbd.core.status import Status
 from banach_gbd.errors import FENICSX_MISSING, InputError, ModelError
 from banach_gbd.operators.pieces import Piece
 from banach_gbd.operators.subproblem import Legacy, OperatorSubproblem
-from banach_gbd.protocols import Level, Marks, Problem, Size
+from banach_gbd.protocols import Aim, Interval, Level, Marks, Problem, Size
 from banach_gbd.refinement.run_record import RunRecord
 from banach_gbd.search.auxiliary import best_of, central_design
 from banach_gbd.search.heuristics import some_design
 
 __all__ = [  # noqa: RUF022 - by job
     # Problems and their levels
-    "Problem", "Publishing", "Level", "Size", "Marks", "Keys", "scramble",
+    "Problem", "Publishing", "Level", "Size", "Marks", "Keys", "scramble", "Aim", "Interval",
     "InputError", "ModelError", "FENICSX_MISSING",
     # Designs
     "DesignSet", "Derivation", "central_design", "some_design", "best_of",
     # Conic programs
     "ConicProgram", "Block", "Scope", "Cones", "join", "is_semidefinite", "Structure",
     "ConicSubproblem", "DesignwiseSubproblem", "Goal", "Outcome", "Multiplier",
-    "OperatorSubproblem", "Piece", "Legacy",
+    "OperatorSubproblem", "Piece", "Legacy", "AffineCut", "QuadraticCut",
     # Solvers
     "Solver", "StateSolver", "Instance", "Candidate", "Proven", "Clarabel", "change_of_cones",
     "StandardForm", "claims_on", "cut_of", "linearise", "minimiser", "full_weights",

@@ -11,7 +11,7 @@ from banach_gbd.errors import InputError
 METHODS = ("tree", "algorithm1")
 SOLVERS = ("auto", "structured", "reference")
 _OPEN_ENDED = 50
-_ENDS = {"levels", "tolerance", "max_dofs", "until_settled"}
+_ENDS = {"levels", "tolerance", "max_dofs", "until_settled", "certify"}
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Options:
 
     Attributes:
         levels: The number of meshes, the coarsest included. It is 1 by default, and up to 50 if
-            `tolerance`, `max_dofs` or `until_settled` can end the run.
+            `tolerance`, `max_dofs`, `until_settled` or `certify` can end the run.
         gap: The relative gap at which a level counts as solved.
         method: `"tree"` (one search tree), or `"algorithm1"` (the paper's iterations).
         solver: `"auto"` (by structure and size), `"structured"` (at any size), or `"reference"`
@@ -37,6 +37,8 @@ class Options:
         tolerance: End once the relative error estimate, or the adaptive indicator, is this small.
         max_dofs: Solve no finer mesh with more unknowns than this.
         memory_limit: The gigabytes to plan for, in place of the machine's memory.
+        certify: Prove bounds for the PDE itself, and refine as far as those need.
+        certify_gap: The relative width at which a certificate's interval is narrow enough.
     """
 
     levels: int | None = None
@@ -52,10 +54,12 @@ class Options:
     tolerance: float | None = None
     max_dofs: int | None = None
     memory_limit: float | None = None
+    certify: bool = False
+    certify_gap: float = 1e-3
 
     @property
     def open_ended(self) -> bool:
-        return bool(self.tolerance or self.max_dofs or self.until_settled)
+        return bool(self.tolerance or self.max_dofs or self.until_settled or self.certify)
 
     @property
     def most_levels(self) -> int:
@@ -92,6 +96,7 @@ class Options:
         ranks = self.best or self.until_settled
         self._require("method", self.method != "algorithm1" or not ranks, "tree, to rank designs")
         self._require("gap", isinstance(self.gap, Real) and 0 <= self.gap < 1, "in [0, 1)")
+        self._require("certify_gap", _positive(self.certify_gap) and self.certify_gap < 1, "in (0, 1)")
         self._require("method", self.method in METHODS, " or ".join(METHODS))
         self._require("solver", self.solver in SOLVERS, " or ".join(SOLVERS))
         solves = self.iteration_limit

@@ -1,6 +1,7 @@
 """What the method asks of a front end. All values here are those of a minimisation."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
@@ -9,12 +10,13 @@ from banach_gbd.conic.condensed import Condensed
 from banach_gbd.conic.curvature import Curvature
 from banach_gbd.conic.subproblem import ConicSubproblem
 from banach_gbd.core.arrays import Array
-from banach_gbd.core.cuts import Cut, Multiplier
+from banach_gbd.core.cuts import AffineCut, Cut, Multiplier, QuadraticCut
 from banach_gbd.core.designs import DesignSet
 from banach_gbd.core.keys import Keys
 from banach_gbd.core.measure import Measure
 from banach_gbd.core.outcome import Goal, Outcome
 from banach_gbd.core.snapshot import Snapshot
+from banach_gbd.core.tolerances import GAP_SHARE
 from banach_gbd.operators.oracle import Oracle
 
 
@@ -167,11 +169,66 @@ class Level:
         return self.reporting.name_weights(weights, outcome.design)
 
 
+@dataclass(frozen=True)
+class Aim:
+    """Refine until the relative `gap` closes or the lower bound is `enough`. `poll` may stop it."""
+
+    gap: float
+    enough: float = math.inf
+    poll: Callable[[], None] = lambda: None
+
+
+@dataclass(frozen=True)
+class Interval:
+    """lower ≤ v(design) ≤ upper for the PDE. The `estimate` only steers.
+
+    A width under the `resolution` is lost in rounding. An `obstacle` has kept an aim from being met.
+    """
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    estimate: float = math.inf
+    resolution: float = 0.0
+    cells: int = 0
+    obstacle: str | None = None
+
+    def tolerance(self, gap: float) -> float:
+        size = min(abs(self.estimate), abs(self.upper))
+        return max(GAP_SHARE * gap * size, self.resolution) if size < math.inf else 0.0
+
+    def meets(self, aim: Aim) -> bool:
+        return self.lower >= aim.enough or self.upper - self.lower <= self.tolerance(aim.gap)
+
+
+class Enclosing(Protocol):
+    """Bounds for the undiscretised problem. Its designs begin with the same variables as a level's."""
+
+    @property
+    def designs(self) -> DesignSet: ...
+
+    @property
+    def designwise(self) -> str | None:
+        """Why there are no cuts, if that is so."""
+
+    @property
+    def trusted(self) -> list[str]: ...
+
+    def enclose(self, design: Array, aim: Aim) -> Iterator[Interval]:
+        """Ever narrower. A fractional design's only serve for the cuts."""
+
+    def cuts(self) -> tuple[AffineCut | None, QuadraticCut | None]:
+        """Those of the latest interval, once. They hold for all designs."""
+
+    def hessian(self, poll: Callable[[], None]) -> Array | None:
+        """That of the quadratic cuts, which there are from this call on."""
+
+
 @runtime_checkable
 class Problem(Protocol):
     """What `solve` takes. One that is spread over processes also has `ranks`.
 
     One whose coarsest level may not fit into memory has `coarsest_size()`, which assembles nothing.
+    One that can be certified has `enclosing(most_cells)`, which is collective.
     """
 
     @property

@@ -9,6 +9,7 @@ import ufl
 from ufl import classes
 
 from banach_gbd.frontend import Level, ModelError, Size, takes_two
+from discretizations.certificates.bounding import Bounding
 from discretizations.levels.refining import coarsest_level, size_of
 from discretizations.meshes.regions import Domain, Region
 from discretizations.meshes.steps import ALWAYS, When
@@ -351,6 +352,10 @@ class Model(Geometry, Variables):
 
     def coarsest_size(self) -> Size:
         return size_of(self._statements)
+
+    def enclosing(self, most_cells: float) -> Bounding:
+        self._ambiguities.solve()
+        return Bounding(self._statements, most_cells)
 
     def discretize(self, solver: str = "auto") -> Level:
         self._ambiguities.solve()

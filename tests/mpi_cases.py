@@ -104,8 +104,10 @@ def iterative():
     return hotspot.problem(n=4)
 
 
-def problem(fault="error"):
-    """For the command line: the last rank alone meets a fault, on the partitioned mesh."""
+def problem(fault="error", case=None):
+    """For the command line: a case, or a fault on the last rank of the partitioned mesh."""
+    if case:
+        return CASES[case]()[0]
     model = heaters.problem(n=32)
     ranks, calls = model.mesh.comm, iter(range(9))
 

@@ -59,6 +59,17 @@ def test_a_checkpoint_moves_between_numbers_of_ranks(first, second, tmp_path):
     assert (tmp_path / ("fields.vtm" if second > 1 else "fields.vtu")).exists()
 
 
+@pytest.mark.slow
+def test_a_series_of_two_ranks_opens_and_resumes_on_one(tmp_path):
+    arguments, totals = [CASES, "--set", "case=marched", "--levels", 2, "--out", tmp_path], []
+    for ranks, more in ((2, []), (1, ["--resume"])):
+        assert command(ranks, *arguments, *more).returncode == 0
+        result = banach_gbd.load(tmp_path)
+        totals.append([frame.corner_values().sum() for frame in result.fields["u"]])
+        assert (tmp_path / "fields.pvd").exists()
+    assert len(totals[0]) == 5 and totals[1] == approx(totals[0])
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [([CASES, "--levels", 2], "NaN or infinite"), (["heaters", "--set", "m=3"], "cuts through")],

@@ -141,6 +141,8 @@ def _parser() -> argparse.ArgumentParser:
         metavar="T",
         help="refine until the estimated error is T times the value",
     )
+    add("--certify", action="store_true", help="prove bounds for the PDE itself")
+    add("--certify-gap", type=float, metavar="G", help="their relative width (default 1e-3)")
     add("--max-dofs", type=int, metavar="N", help="solve no mesh with more unknowns")
     add("--out", type=Path, metavar="DIR", help="folder for the results")
     add("--resume", action="store_true", help="carry on from the checkpoint in DIR, if any")

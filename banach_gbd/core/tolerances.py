@@ -47,6 +47,17 @@ ZERO_BY_ROUNDING = 10 * ROUNDING
 # solver can prove it positive: an interior point gets no nearer to an exact zero.
 ZERO_BY_SOLVER = 1e-9
 
+# Certificates
+
+# Of the spread of a function's values: its quadrature is refined until a polynomial misses the
+# samples by less. What is left counts against the bounds.
+RESOLVED = 1e-8
+# Times what the samples show of a function's distance from a polynomial, for the points between.
+UNSAMPLED = 2.0
+# Of the sizes of the Lagrangian's terms. No narrower interval is asked for, as each of its ends
+# has been moved by SAME_SUM.
+NARROWEST = 100 * SAME_SUM
+
 # Feasible points
 
 # Of each entry's own terms: a point is feasible if so small a move puts it into its cone. It is

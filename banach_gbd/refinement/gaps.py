@@ -21,10 +21,11 @@ def gap_after(options: Options, values: Sequence[float | None]) -> float:
 
 
 def _gap(options: Options, values: Sequence[float | None], shrinking: int) -> float:
+    most = min(options.gap, options.certify_gap / 4) if options.certify else options.gap
     if not options.studying:
-        return options.gap
+        return most
     old, new = [None, None, *values][-2:]
     if old is None or not new:
-        return min(options.gap, _FIRST_STUDY_GAP)
+        return min(most, _FIRST_STUDY_GAP)
     change = abs(new - old) / abs(new) / shrinking
-    return min(options.gap, max(_GAP_PER_CHANGE * change, SMALLEST_GAP))
+    return min(most, max(_GAP_PER_CHANGE * change, SMALLEST_GAP))

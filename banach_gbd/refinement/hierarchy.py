@@ -31,10 +31,13 @@ class Hierarchy:
             self._monitor.ranks.on_first(lambda: require_room(size, self._options))
         return problem.discretize(self._options.solver)
 
-    def finer(self, finest: LevelSearch, summaries: list[LevelResult]) -> Level | None:
+    def is_last(self, summaries: list[LevelResult]) -> bool:
+        return len(summaries) >= self._options.most_levels
+
+    def finer(self, finest: LevelSearch, summaries: list[LevelResult], certified: bool | None = None) -> Level | None:
         """None where refinement ends. The last summary gets the level's error indicator."""
         level, state = finest.level, finest.state
-        if level.refining is None or self._rule.is_enough(summaries, level.size, state):
+        if level.refining is None or self._rule.is_enough(summaries, level.size, state, certified):
             return None
         self._monitor.announce(Progress(len(summaries), "assembling"))
         if not self._checkpoint.has_level(len(summaries)):
@@ -42,7 +45,7 @@ class Hierarchy:
         self.marks.append(marks := self._marks(level.refining, state))
         if self._options.adaptive:
             summaries[-1] = replace(summaries[-1], indicator=marks.total if marks else None)
-        if marks and self._rule.is_accurate(marks.total, state):
+        if marks and certified is not False and self._rule.is_accurate(marks.total, state):
             return None
         finer = level.refining.refine(marks)
         return finer if self._rule.allows(finer.size) else None

@@ -63,9 +63,9 @@ class LevelSearch:
             state.incumbents.tighten(wanted)
 
     def _by_users_gap(self, status: Status) -> Status:
-        """A study's own tighter gap is a wish; the user's decides the status."""
+        """A study's or a certificate's tighter gap is a wish; the user's decides the status."""
         best = self.state.incumbents.best
-        if status == Status.STALLED and best and self._options.studying:
+        if status == Status.STALLED and best and self.state.gap < self._options.gap:
             closed = best.value - self.state.bound <= best.tolerance(self._options.gap)
             return Status.OPTIMAL if closed else status
         return status

@@ -5,16 +5,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from banach_gbd.certification.certifier import Certifier
+from banach_gbd.core.arrays import Array
 from banach_gbd.core.status import Status, Stop
 from banach_gbd.options import Options
 from banach_gbd.protocols import Level, Problem
+from banach_gbd.refinement.certifying import certifier_of
 from banach_gbd.refinement.checkpoint import Checkpoint
 from banach_gbd.refinement.hierarchy import Hierarchy
 from banach_gbd.refinement.level_result import LevelResult
 from banach_gbd.refinement.level_search import LevelSearch
 from banach_gbd.refinement.progress import Tracker
 from banach_gbd.refinement.run_record import RunRecord
-from banach_gbd.search.monitor import Monitor
+from banach_gbd.search.monitor import Monitor, Progress
 
 
 @dataclass
@@ -33,6 +36,7 @@ class Run:
         self.hierarchy = Hierarchy(self.options, self.monitor, self.checkpoint)
         self._summaries: list[LevelResult] = []
         self._reported: LevelSearch | None = None
+        self._certifier: Certifier | None = None
 
     def execute(self) -> RunRecord:
         try:
@@ -44,10 +48,16 @@ class Run:
             if not self.monitor.signalled or self.monitor.ranks.size > 1:
                 raise
             status = Status.INTERRUPTED
-        return self._with_solution(self._record(status))
+        record = self._with_solution(self._record(status))
+        if self._certifier is None:
+            return record
+        certificate = self._certifier.certificate(self._winner, self.problem.sense, status)
+        return replace(record, certificate=certificate)
 
     def _search_and_refine(self) -> Status:
         sense, started = self.problem.sense, self.monitor.seconds
+        if self.options.certify:
+            self._certifier = certifier_of(self.problem, self.options, self.monitor)
         level: Level | None = self.hierarchy.coarsest(self.problem)
         coarser: LevelSearch | None = None
         while level is not None:
@@ -66,9 +76,25 @@ class Run:
             if self._summaries[-1].status.stops:
                 break
 
+            certified = self._certify(current)
             started = self.monitor.seconds
-            level = self.hierarchy.finer(current, self._summaries)
+            level = self.hierarchy.finer(current, self._summaries, certified)
         return self._summaries[-1].status
+
+    @property
+    def _winner(self) -> Array | None:
+        best = self._reported.state.incumbents.best if self._reported else None
+        return best.design if best else None
+
+    def _certify(self, search: LevelSearch) -> bool | None:
+        """Whether the certificate needs no finer level; None if none is asked for."""
+        if self._certifier is None:
+            return None
+        if self.checkpoint.has_level(len(self._summaries)) and not self.hierarchy.is_last(self._summaries):
+            return False
+        self.monitor.announce(Progress(search.state.index, "certifying"))
+        unbounded = self._summaries[-1].status == Status.UNBOUNDED
+        return unbounded or self._certifier.advance(self._winner)
 
     def _run_and_save(self, search: LevelSearch, started: float) -> None:
         self._report_progress()

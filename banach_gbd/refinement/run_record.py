@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from banach_gbd.certification.certificate import Certificate
 from banach_gbd.core.snapshot import Snapshot
 from banach_gbd.core.status import Status
 from banach_gbd.refinement.level_result import LevelResult
@@ -25,6 +26,7 @@ class RunRecord:
     fields: Mapping[str, Any] = field(default_factory=dict, repr=False)
     multipliers: Mapping[Any, Any] = field(default_factory=dict, repr=False)
     _snapshot: Callable[[], Snapshot | None] = field(default=lambda: None, repr=False)
+    certificate: Certificate | None = None
 
     @property
     def study(self) -> Study:

@@ -20,13 +20,15 @@ class StoppingRule:
     options: Options
     ranks: Ranks
 
-    def is_enough(self, levels: Sequence[LevelResult], size: Size, finest: SearchState) -> bool:
+    def is_enough(self, levels: Sequence[LevelResult], size: Size, finest: SearchState, certified: bool | None = None) -> bool:
+        """`certified` says whether a certificate, if there is one, needs no finer level."""
         options = self.options
         assert size.dimension is not None
         study = Study.of(levels, size.dimension)
-        if options.until_settled and (study.settled or not finest.designs.size):
-            return True
-        if not options.adaptive and self.is_accurate(study.error_estimate, finest):
+        settled = options.until_settled and (study.settled or not finest.designs.size)
+        accurate = not options.adaptive and self.is_accurate(study.error_estimate, finest)
+        only_certified = certified and not (options.until_settled or options.tolerance)
+        if (settled or accurate or only_certified) and certified is not False:
             return True
         if len(levels) >= options.most_levels:
             if options.adaptive and len(levels) == 1:

@@ -16,7 +16,7 @@ from banach_gbd.core.tolerances import SMALLEST_GAP
 from banach_gbd.options import Options
 from banach_gbd.refinement.level_result import LevelResult
 from banach_gbd.refinement.run_record import RunRecord
-from banach_gbd.report.wording import describe_design, describe_values, number
+from banach_gbd.report.wording import describe_certificate, describe_design, describe_values, number
 from banach_gbd.search.monitor import Progress
 
 _ROW = "{:>5} {:>9} {:>14} {:>14} {:>8} {:>6} {:>7}  {}"
@@ -81,6 +81,10 @@ class Log:
             self.say(f"margin     all designs not ranked are worse by at least {margin:.3g}")
         if self._studying or result.study.order is not None:
             self.say(f"study      {result.study.remark}")
+        if result.certificate:
+            self.say("\ncertificate")
+            for line in describe_certificate(result.certificate, result.sense):
+                self.say(f"  {line}")
 
     def _current_row(self) -> str:
         now, seconds = self._progress, time.monotonic() - self._level_started

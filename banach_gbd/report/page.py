@@ -7,7 +7,7 @@ from typing import Any
 
 from banach_gbd.refinement.run_record import RunRecord
 from banach_gbd.report.table import rows
-from banach_gbd.report.wording import describe_design, number
+from banach_gbd.report.wording import describe_certificate, describe_design, number
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; margin: 2rem auto; max-width: 84rem;
@@ -53,6 +53,9 @@ def summary(result: RunRecord) -> str:
     tables = _table(header[:own], [row[:own] for row in body])
     if own < len(header):
         tables += _table(header[:1] + header[own:], [row[:1] + row[own:] for row in body])
+    if result.certificate:
+        lines = map(escape, describe_certificate(result.certificate, result.sense))
+        listed = f"<dt>certificate</dt><dd>{'<br>'.join(lines)}</dd>{listed}"
     return f"<dl>{listed}</dl>{tables}"
 
 

@@ -20,7 +20,7 @@ class Progress:
 
     Attributes:
         level: The number of the mesh, from 0.
-        activity: `"starting"`, `"assembling"` or `"searching"`.
+        activity: `"starting"`, `"assembling"`, `"searching"` or `"certifying"`.
         objective: The best value so far.
         bound: The best bound so far.
         gap: Their relative distance.
@@ -87,6 +87,15 @@ class Monitor:
         finally:
             for number, handler in before.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """While one rank works by itself."""
+        ranks, self.ranks = self.ranks, ALONE
+        try:
+            yield
+        finally:
+            self.ranks = ranks
 
     def poll(self) -> None:
         """Collective."""

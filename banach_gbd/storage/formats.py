@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from banach_gbd.certification.certificate import Certificate
 from banach_gbd.core.cuts import AffineCut, Cut, Multiplier, TabulatedCut
 from banach_gbd.core.designs import key
 from banach_gbd.core.measure import Measure
@@ -122,6 +123,20 @@ STUDY = Format(
         "extrapolated": "extrapolated",
         "error_estimate": "error_estimate",
         "settled": "settled",
+    },
+)
+CERTIFICATE = Format(
+    Certificate,
+    {
+        "lower": "lower",
+        "upper": "upper",
+        "rivals": "rivals",
+        "design_proven": "design_proven",
+        "gap": "gap",
+        "infeasible": "infeasible",
+        "cells": "cells",
+        "trusted": "trusted",
+        "message": "message",
     },
 )
 

@@ -13,7 +13,7 @@ from banach_gbd.errors import InputError
 from banach_gbd.refinement.run_record import RunRecord
 from banach_gbd.result import Result
 from banach_gbd.storage.archive import Damaged, read_archive, replacing, write_archive
-from banach_gbd.storage.formats import LEVEL, RESULT_VERSION, STUDY, opened_level
+from banach_gbd.storage.formats import CERTIFICATE, LEVEL, RESULT_VERSION, STUDY, opened_level
 
 
 def write_solution(result: RunRecord, snapshot: Snapshot | None, path: Path) -> None:
@@ -32,6 +32,7 @@ def write_result(result: RunRecord, folder: Path, solution: list[str]) -> None:
         "bound": result.bound,
         "gap": result.gap,
         "design": result.design,
+        "certificate": result.certificate and CERTIFICATE.stored(result.certificate),
         "audit": result.audit,
         "message": result.message,
         "level": result.level,
@@ -73,6 +74,7 @@ def load(folder: str | Path) -> Result:
             dimension=document["dimension"],
             options=document.get("options", {}),
             parameters=document.get("parameters", {}),
+            certificate=(stored := document.get("certificate")) and CERTIFICATE.opened(stored),
         )
         pieces = [read_archive(path.with_name(Path(name).name)) for name in document["solution"]]
     except InputError:

@@ -53,14 +53,14 @@ class Binding:
     def interpolate(self, functions: list[Frozen], element: Any) -> Array:
         """The values at the nodes, with one column for each function."""
         x, shape = self._locations(element), element.reference_value_shape
-        return np.column_stack([_values(function, x, shape) for function in functions])
+        return np.column_stack([values_of(function, x, shape) for function in functions])
 
     def data(self, data: Data, runs: Array) -> Array:
         """With a row for each of these nodes in time, or load cases. Others may be singular."""
         known, labels = self._histories.setdefault(data, {}), self.grid.steps.labels(data.nodal)
         if missing := [run for run in runs.tolist() if run not in known]:
             x, shape = self._locations(data.element), data.element.reference_value_shape
-            known |= {k: _values(data.function, x, shape, labels[k].item()) for k in missing}
+            known |= {k: values_of(data.function, x, shape, labels[k].item()) for k in missing}
         return np.array([known[run] for run in runs.tolist()])
 
     def _locations(self, element: Any) -> Array:
@@ -199,7 +199,7 @@ def _as_scipy(matrix: la.MatrixCSR) -> Sparse:
     return result
 
 
-def _values(function: Frozen, x: Array, shape: tuple[int, ...], *when: float) -> Array:
+def values_of(function: Frozen, x: Array, shape: tuple[int, ...], *when: float) -> Array:
     """The points go along the function's last axis, as in DOLFINx, or else along its first."""
     name, components, count = function.__name__, math.prod(shape), x.shape[1]
     # More points than any axis of a value has, so that the axis of the points can be told.

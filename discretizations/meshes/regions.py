@@ -181,6 +181,12 @@ class Domain:
             return self.tagged(where, on_boundary=True)
         return self._nonempty(Region(_name_of(where), self._on_boundary(where)))
 
+    def border(self, region: Region) -> Region:
+        """The facets round a set of cells, seen from within."""
+        numbers = _facet_numbers(self.mesh)[region.entities]
+        rows, facets = np.nonzero(np.bincount(numbers.ravel())[numbers] == 1)
+        return Region(region.name, np.column_stack([region.entities[rows], facets]))
+
     def facets(self, where: Any) -> Region:
         """On the boundary or inside the mesh."""
         if where is None or isinstance(where, Region):

@@ -69,17 +69,7 @@ class Binaries:
         count = math.prod(len(unit.indicators) for unit in units)
         if count > _MOST_STATES.get(len(units), _FEW_STATES):
             raise NoLinearForm
-        states = np.indices([len(unit.indicators) for unit in units]).reshape(len(units), count).T
-        values = [
-            value(
-                {
-                    k: v[state]
-                    for unit, state in zip(units, row, strict=True)
-                    for k, v in unit.values.items()
-                }
-            )
-            for row in states
-        ]
+        values = list(map(value, _states_of(units)))
         if len(set(values)) == 1:
             return total([(values[0], {ONE: 1.0})])
         if (
@@ -90,6 +80,14 @@ class Binaries:
         ):
             return total([(values[1], self._either(*(unit.indicators[1] for unit in units)))])
         return self._table_of(reduce(self._joint, units).indicators, values)
+
+    def states(self, places: Iterable[int], most: int) -> list[tuple[dict[int, float], Form]]:
+        """Each state of a few variables, with its indicator."""
+        units = self.units(places)
+        if math.prod(len(unit.indicators) for unit in units) > most:
+            raise NoLinearForm
+        indicators = reduce(self._joint, units).indicators if units else [{ONE: 1.0}]
+        return list(zip(_states_of(units), indicators, strict=True))
 
     def by_value(self, form: Form, value: Callable[[float], float], exactly: bool) -> Form:
         """A function of a sum with few values. `exactly` demands that they have no rounding."""
@@ -169,7 +167,7 @@ class Binaries:
         if not (count or self._rows):
             return own
         forms, rows = (
-            self._table([entry[0] for entry in part]) for part in (self._tests, self._rows)
+            self.table([entry[0] for entry in part]) for part in (self._tests, self._rows)
         )
         lower, upper = np.r_[own.lower, np.zeros(count)], np.r_[own.upper, np.ones(count)]
         equal = np.array([flag for _, flag in self._rows], dtype=bool)
@@ -301,12 +299,18 @@ class Binaries:
         self._depths.append(1 + max((self._depths[k] for k in form if k != ONE), default=0))
         return {len(self._depths) - 1: 1.0}
 
-    def _table(self, forms: Sequence[Form]) -> sparse.csr_array:
+    def table(self, forms: Sequence[Form]) -> sparse.csr_array:
         width = len(self._depths) + 1
         places = np.array([place % width for form in forms for place in form], dtype=int)
         values = np.array([value for form in forms for value in form.values()], dtype=float)
         starts = np.cumsum([0, *map(len, forms)])
         return sparse.csr_array((values, places, starts), shape=(len(forms), width))
+
+
+def _states_of(units: Sequence[Unit]) -> Iterator[dict[int, float]]:
+    for row in np.ndindex(*(len(unit.indicators) for unit in units)):
+        pairs = zip(units, row, strict=True)
+        yield {k: values[state] for unit, state in pairs for k, values in unit.values.items()}
 
 
 def _by_state(indicators: Sequence[Form], values: Iterable[float]) -> Form:

@@ -87,10 +87,10 @@ class DesignTerms:
             return found
 
         def at(state: Mapping[int, float]) -> float:
-            return checked(*(_value(scalar, state) for scalar in scalars))
+            return checked(*(value_at(scalar, state) for scalar in scalars))
 
         with suppress(NoLinearForm):
-            return self.binaries.tabulated(_places(scalars), at)
+            return self.binaries.tabulated(places_in(scalars), at)
         moving = [scalar for scalar in scalars if scalar.terms]
         if len(moving) != 1:
             raise NoLinearForm
@@ -108,27 +108,27 @@ class DesignTerms:
         assert isinstance(atom, Product)
         if isinstance(atom, StartUp):
             return self.binaries.both(self.form(atom.first), self.form(atom.second))
-        if len(self.binaries.split(dict.fromkeys(_places(parts_of(atom)), 1.0))) <= 2:
+        if len(self.binaries.split(dict.fromkeys(places_in(parts_of(atom)), 1.0))) <= 2:
             with suppress(NoLinearForm):
                 return self.function(parts_of(atom), operator.mul, continuous=True)
         return self.binaries.product(self.form(atom.first), self.form(atom.second))
 
 
-def _places(scalars: Iterable[Scalar]) -> set[int]:
+def places_in(scalars: Iterable[Scalar]) -> set[int]:
     atoms = [atom for scalar in scalars for atom in scalar.terms]
     own = {atom.index for atom in atoms if isinstance(atom, Variable)}
-    return own.union(*(_places(parts_of(atom)) for atom in atoms))
+    return own.union(*(places_in(parts_of(atom)) for atom in atoms))
 
 
-def _value(scalar: Scalar, state: Mapping[int, float]) -> float:
+def value_at(scalar: Scalar, state: Mapping[int, float]) -> float:
     def of_atom(atom: Atom) -> float:
         if isinstance(atom, Variable):
             return float(state[atom.index])
         if isinstance(atom, Product):
-            return _value(atom.first, state) * _value(atom.second, state)
+            return value_at(atom.first, state) * value_at(atom.second, state)
         assert isinstance(atom, Function)
         try:
-            return float(atom.evaluate(_value(atom.argument, state)))
+            return float(atom.evaluate(value_at(atom.argument, state)))
         except (ArithmeticError, LookupError, ValueError, TypeError, ModelError):
             raise NoLinearForm from None
 

@@ -1,0 +1,1 @@
+"""The search for a certificate, from the bounds that a front end proves for the PDE."""

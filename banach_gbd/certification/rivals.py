@@ -1,0 +1,136 @@
+"""The bounds of all designs but one, by the same masters that search a mesh."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from banach_gbd.core.arrays import Array
+from banach_gbd.core.cuts import AffineCut, Multiplier, QuadraticCut
+from banach_gbd.core.designs import key
+from banach_gbd.core.outcome import Goal, Outcome
+from banach_gbd.core.tolerances import GAP_SHARE
+from banach_gbd.protocols import Aim, Enclosing, Interval, Solving
+from banach_gbd.search.masters.branching import Box
+from banach_gbd.search.masters.choice import search
+from banach_gbd.search.monitor import Monitor
+from banach_gbd.search.state import SearchState
+
+_FRACTIONAL_GAP = 1.0  # such a point only gives a cut, for which any mesh will do
+
+
+class Ledger:
+    """All that is proven: an interval for each design that was visited, and a bound on the `rest`."""
+
+    def __init__(self, bounding: Enclosing, monitor: Monitor) -> None:
+        self.bounding, self.monitor, self.designs = bounding, monitor, bounding.designs
+        self.intervals: dict[bytes, Interval] = {}
+        self.rest, self._searched = -np.inf, False
+        self.cuts: list[tuple[Array, AffineCut, QuadraticCut | None]] = []
+
+    def enclose(self, design: Array, gap: float, enough: float = np.inf) -> Interval:
+        name, aim = key(design), Aim(gap, enough, self.monitor.poll)
+        whole = np.array_equal(design, np.round(design)) and self.designs.contains(design)
+        floor = max(self.of(design).lower, *(self._bound(cut, design) for cut in self.cuts), -np.inf)
+        interval = replace(self.intervals.get(name, Interval()), lower=floor)
+        for found in () if whole and interval.meets(aim) else self.bounding.enclose(design, aim):
+            interval = replace(found, lower=max(found.lower, floor))
+            self.intervals |= {name: interval} if whole else {}  # a stop may come at any time
+        self.intervals |= {name: interval} if whole else {}
+        cut, quadratic = self.bounding.cuts()
+        if cut:
+            self.cuts.append((design, cut, quadratic))
+        if cut and not cut.feasibility:
+            self.rest = max(self.rest, Box(self.designs.lower, self.designs.upper).least(cut))
+        return interval
+
+    def of(self, design: Array) -> Interval:
+        return self.intervals.get(key(design), Interval(self.rest))
+
+    def others(self, design: Array | None) -> list[Interval]:
+        name = None if design is None else key(design)
+        return [interval for other, interval in self.intervals.items() if other != name]
+
+    def rivals(self, design: Array | None) -> float:
+        return min([self.rest, *(interval.lower for interval in self.others(design))])
+
+    def search(self, winner: Array | None, gap: float, cutoff: float, decisive: float) -> None:
+        """Raise the others' bounds to the cutoff, or enclose them. Under `decisive` one blocks."""
+        rivals = _Rivals(self, gap, decisive)
+        rivals.state = state = SearchState(cast(Solving, rivals), gap, self.monitor)
+        state.incumbents.cutoff = cutoff
+        state.index, self._searched = int(self._searched), True  # the root's cuts are made once
+        for number, (design, *_) in enumerate(self.cuts):
+            state.pool.add(_ticket(design, number, self.cuts[number][1]))
+        if winner is not None:
+            state.incumbents.note_attempt(winner)
+            state.incumbents.record(Outcome(winner, bound=np.inf))
+        try:
+            search(state, "tree")
+        finally:
+            # The master's bound covers those designs of earlier searches that this one has passed by.
+            for name, interval in self.intervals.items():
+                if name not in state.incumbents.solved:
+                    self.intervals[name] = replace(interval, lower=max(interval.lower, state.dual_bound))
+            self.rest = max(self.rest, state.dual_bound)
+
+    @staticmethod
+    def _bound(entry: tuple[Array, AffineCut, QuadraticCut | None], design: Array) -> float:
+        _, cut, quadratic = entry
+        return max(cut.bound(design), quadratic.bound(design) if quadratic else -np.inf)
+
+
+@dataclass(frozen=True)
+class _Curvature:
+    hessian: Array
+    ledger: Ledger
+    is_all = has_rivals = False
+
+    def cut(self, ticket: Multiplier | None) -> QuadraticCut | None:
+        return self.ledger.cuts[int(ticket.point[0])][2] if ticket else None
+
+
+class _Rivals:
+    """A level and its subproblem, as far as a master asks. It has bounds, and never a point."""
+
+    state: SearchState
+    batch, condensed, oracle = 1, None, None
+
+    def __init__(self, ledger: Ledger, gap: float, decisive: float) -> None:
+        self._ledger, self._gap, self._decisive = ledger, gap, decisive
+        self.designs, self.designwise = ledger.designs, ledger.bounding.designwise
+        self.subproblem = self
+        hessian = ledger.bounding.hessian(ledger.monitor.poll)
+        self.curvature = None if hessian is None else _Curvature(hessian, ledger)
+
+    def solve(self, design: Array, goal: Goal, start: Multiplier | None = None) -> Outcome:
+        ledger, known, whole = self._ledger, len(self._ledger.cuts), self.state.is_design(design)
+        gap = self._gap / 2 if whole else _FRACTIONAL_GAP
+        interval = ledger.enclose(design, gap, goal.cutoff if whole else -np.inf)
+        if whole and interval.lower < goal.cutoff:
+            # No bound on the rivals can be higher, and ties by the thousand must not all be visited.
+            slack = GAP_SHARE * interval.tolerance(self._gap / 2) * (interval.lower < self._decisive)
+            self.state.incumbents.cutoff = min(goal.cutoff, interval.lower - slack)
+        ticket = _ticket(design, known, ledger.cuts[known][1]) if len(ledger.cuts) > known else None
+        return Outcome(design, bound=interval.lower, multiplier=ticket)
+
+    def cut(self, ticket: Multiplier) -> AffineCut:
+        return self._ledger.cuts[int(ticket.point[0])][1]
+
+    def cuts(self, tickets: Iterable[Multiplier]) -> Sequence[AffineCut]:
+        return list(map(self.cut, tickets))
+
+    def lift(self, ticket: Multiplier) -> Multiplier:
+        return ticket
+
+    def designwise_cut(self, ticket: Multiplier) -> None:
+        return None
+
+    def relaxation(self, goal: Goal) -> None:
+        return None
+
+
+def _ticket(design: Array, number: int, cut: AffineCut) -> Multiplier:
+    """It stands for the ledger's cut with that number."""
+    return Multiplier(design, np.array([number]), np.zeros(0), cut.feasibility)

@@ -1,0 +1,1 @@
+"""Bounds for the undiscretised problem. `docs/mathematics/certificates.md` has their proof."""
