@@ -96,7 +96,9 @@ class Options:
         ranks = self.best or self.until_settled
         self._require("method", self.method != "algorithm1" or not ranks, "tree, to rank designs")
         self._require("gap", isinstance(self.gap, Real) and 0 <= self.gap < 1, "in [0, 1)")
-        self._require("certify_gap", _positive(self.certify_gap) and self.certify_gap < 1, "in (0, 1)")
+        self._require(
+            "certify_gap", _positive(self.certify_gap) and self.certify_gap < 1, "in (0, 1)"
+        )
         self._require("method", self.method in METHODS, " or ".join(METHODS))
         self._require("solver", self.solver in SOLVERS, " or ".join(SOLVERS))
         solves = self.iteration_limit

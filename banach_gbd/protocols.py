@@ -182,7 +182,8 @@ class Aim:
 class Interval:
     """lower ≤ v(design) ≤ upper for the PDE. The `estimate` only steers.
 
-    A width under the `resolution` is lost in rounding. An `obstacle` has kept an aim from being met.
+    A width under the `resolution` is lost in rounding. An `obstacle` has kept an aim from being
+    met.
     """
 
     lower: float = -math.inf
@@ -201,7 +202,7 @@ class Interval:
 
 
 class Enclosing(Protocol):
-    """Bounds for the undiscretised problem. Its designs begin with the same variables as a level's."""
+    """Bounds for the undiscretised problem. Its designs begin as a level's do."""
 
     @property
     def designs(self) -> DesignSet: ...
@@ -216,11 +217,13 @@ class Enclosing(Protocol):
     def enclose(self, design: Array, aim: Aim) -> Iterator[Interval]:
         """Ever narrower. A fractional design's only serve for the cuts."""
 
-    def cuts(self) -> tuple[AffineCut | None, QuadraticCut | None]:
-        """Those of the latest interval, once. They hold for all designs."""
+    def cut(self) -> AffineCut | None:
+        """That of the latest interval, once. It holds for all designs."""
 
-    def hessian(self, poll: Callable[[], None]) -> Array | None:
-        """That of the quadratic cuts, which there are from this call on."""
+    def quadratic(
+        self, design: Array, width: float, poll: Callable[[], None]
+    ) -> QuadraticCut | None:
+        """Where the value is a quadratic: a cut that loses about `width` near the design."""
 
 
 @runtime_checkable

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 class Certificate:
     """Bounds for the PDE itself, in the user's sense and units. What is not proven is None.
 
-    For a minimisation, no design has a value under `lower`, and the result's design reaches `upper`.
-    For a maximisation they swap their parts, and `rivals` is an upper bound. So the optimal value
-    lies between `lower` and `upper` in both.
+    For a minimisation, no design has a value under `lower`, and the result's design reaches
+    `upper`. For a maximisation they swap their parts, and `rivals` is an upper bound. So the
+    optimal value lies between `lower` and `upper` in both.
 
     Attributes:
         lower: The optimal value is at least this.

@@ -53,8 +53,10 @@ class Certifier:
         if winner is None:
             ledger.search(None, _FIRST_GAP, np.inf, np.inf)
             return ledger.rivals(None) == np.inf
-        ledger.enclose(winner, 1.0)  # some bounds at once, in case a limit ends the run
-        ledger.bounding.hessian(self._monitor.poll)
+        first = ledger.enclose(winner, 1.0)  # some bounds at once, in case a limit ends the run
+        if first.estimate < np.inf:
+            width = first.tolerance(_LARGEST_CLEARANCE / 2)
+            ledger.quadratic = ledger.bounding.quadratic(winner, width, self._monitor.poll)
         gaps = [_FIRST_GAP] * (self._gap < _FIRST_GAP)
         for gap in gaps + [self._gap / _CLOSER**k for k in range(_MOST_CLOSER + 1)]:
             own = ledger.enclose(winner, gap)

@@ -21,26 +21,30 @@ _FRACTIONAL_GAP = 1.0  # such a point only gives a cut, for which any mesh will 
 
 
 class Ledger:
-    """All that is proven: an interval for each design that was visited, and a bound on the `rest`."""
+    """All that is proven: an interval for each visited design, and a bound on the `rest`."""
 
     def __init__(self, bounding: Enclosing, monitor: Monitor) -> None:
         self.bounding, self.monitor, self.designs = bounding, monitor, bounding.designs
         self.intervals: dict[bytes, Interval] = {}
         self.rest, self._searched = -np.inf, False
-        self.cuts: list[tuple[Array, AffineCut, QuadraticCut | None]] = []
+        self.cuts: list[tuple[Array, AffineCut]] = []
+        self.quadratic: QuadraticCut | None = None
 
     def enclose(self, design: Array, gap: float, enough: float = np.inf) -> Interval:
         name, aim = key(design), Aim(gap, enough, self.monitor.poll)
         whole = np.array_equal(design, np.round(design)) and self.designs.contains(design)
-        floor = max(self.of(design).lower, *(self._bound(cut, design) for cut in self.cuts), -np.inf)
+        cuts: list[AffineCut | QuadraticCut] = [cut for _, cut in self.cuts]
+        cuts += [self.quadratic] if self.quadratic else []
+        floor = (
+            max([self.of(design).lower, *(cut.bound(design) for cut in cuts)]) if whole else -np.inf
+        )
         interval = replace(self.intervals.get(name, Interval()), lower=floor)
         for found in () if whole and interval.meets(aim) else self.bounding.enclose(design, aim):
             interval = replace(found, lower=max(found.lower, floor))
             self.intervals |= {name: interval} if whole else {}  # a stop may come at any time
         self.intervals |= {name: interval} if whole else {}
-        cut, quadratic = self.bounding.cuts()
-        if cut:
-            self.cuts.append((design, cut, quadratic))
+        if cut := self.bounding.cut():
+            self.cuts.append((design, cut))
         if cut and not cut.feasibility:
             self.rest = max(self.rest, Box(self.designs.lower, self.designs.upper).least(cut))
         return interval
@@ -61,34 +65,34 @@ class Ledger:
         rivals.state = state = SearchState(cast(Solving, rivals), gap, self.monitor)
         state.incumbents.cutoff = cutoff
         state.index, self._searched = int(self._searched), True  # the root's cuts are made once
-        for number, (design, *_) in enumerate(self.cuts):
-            state.pool.add(_ticket(design, number, self.cuts[number][1]))
+        for number, (design, cut) in enumerate(self.cuts):
+            state.pool.add(_ticket(design, number, cut))
         if winner is not None:
             state.incumbents.note_attempt(winner)
             state.incumbents.record(Outcome(winner, bound=np.inf))
         try:
             search(state, "tree")
         finally:
-            # The master's bound covers those designs of earlier searches that this one has passed by.
+            # The master's bound covers the designs that only earlier searches have visited.
             for name, interval in self.intervals.items():
                 if name not in state.incumbents.solved:
-                    self.intervals[name] = replace(interval, lower=max(interval.lower, state.dual_bound))
+                    self.intervals[name] = replace(
+                        interval, lower=max(interval.lower, state.dual_bound)
+                    )
             self.rest = max(self.rest, state.dual_bound)
-
-    @staticmethod
-    def _bound(entry: tuple[Array, AffineCut, QuadraticCut | None], design: Array) -> float:
-        _, cut, quadratic = entry
-        return max(cut.bound(design), quadratic.bound(design) if quadratic else -np.inf)
 
 
 @dataclass(frozen=True)
 class _Curvature:
-    hessian: Array
-    ledger: Ledger
-    is_all = has_rivals = False
+    quadratic: QuadraticCut
+    is_all, has_rivals = True, False
 
-    def cut(self, ticket: Multiplier | None) -> QuadraticCut | None:
-        return self.ledger.cuts[int(ticket.point[0])][2] if ticket else None
+    @property
+    def hessian(self) -> Array:
+        return self.quadratic.hessian
+
+    def cut(self, ticket: Multiplier | None) -> QuadraticCut:
+        return self.quadratic
 
 
 class _Rivals:
@@ -101,16 +105,17 @@ class _Rivals:
         self._ledger, self._gap, self._decisive = ledger, gap, decisive
         self.designs, self.designwise = ledger.designs, ledger.bounding.designwise
         self.subproblem = self
-        hessian = ledger.bounding.hessian(ledger.monitor.poll)
-        self.curvature = None if hessian is None else _Curvature(hessian, ledger)
+        self.curvature = ledger.quadratic and _Curvature(ledger.quadratic)
 
     def solve(self, design: Array, goal: Goal, start: Multiplier | None = None) -> Outcome:
         ledger, known, whole = self._ledger, len(self._ledger.cuts), self.state.is_design(design)
         gap = self._gap / 2 if whole else _FRACTIONAL_GAP
         interval = ledger.enclose(design, gap, goal.cutoff if whole else -np.inf)
         if whole and interval.lower < goal.cutoff:
-            # No bound on the rivals can be higher, and ties by the thousand must not all be visited.
-            slack = GAP_SHARE * interval.tolerance(self._gap / 2) * (interval.lower < self._decisive)
+            # The rivals' bound can be no higher, and ties by the thousand must not all be visited.
+            slack = (
+                GAP_SHARE * interval.tolerance(self._gap / 2) * (interval.lower < self._decisive)
+            )
             self.state.incumbents.cutoff = min(goal.cutoff, interval.lower - slack)
         ticket = _ticket(design, known, ledger.cuts[known][1]) if len(ledger.cuts) > known else None
         return Outcome(design, bound=interval.lower, multiplier=ticket)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, structural_rank
+from scipy.sparse.csgraph import connected_components, maximum_flow
 from scipy.sparse.linalg import splu
 
 from banach_gbd.cones import Zero
@@ -179,7 +179,7 @@ def _stationary(square: Sparse, rows: Sparse, unit: Array) -> Array | None:
     if kept.any():
         system = system[kept][:, kept]
         right = -sparse.vstack([square[:n, n:], rows[:, n:]], format="csr")[kept].toarray()
-        if structural_rank(system) < system.shape[0]:  # SuperLU can crash on such a matrix
+        if not _has_transversal(system):  # SuperLU can crash on such a matrix
             return None
         try:
             factor = splu(system.tocsc())
@@ -191,3 +191,13 @@ def _stationary(square: Sparse, rows: Sparse, unit: Array) -> Array | None:
         if not np.all(correction <= REFINEMENT_STEP * np.abs(solution).max(axis=0)):
             return None
     return unit[:, None] * solution[:n]
+
+
+def _has_transversal(matrix: Sparse) -> bool:
+    """As a flow from the rows to the columns, since SciPy's matching can take hours on a mesh."""
+    size, (rows, columns) = matrix.shape[0], matrix.nonzero()
+    every, source, sink = np.arange(size), 2 * size, 2 * size + 1
+    tails = np.r_[np.full(size, source), rows, size + every].astype(np.int32)
+    heads = np.r_[every, size + columns, np.full(size, sink)].astype(np.int32)
+    graph = sparse.csr_array((np.ones_like(tails), (tails, heads)), shape=(sink + 1,) * 2)
+    return bool(maximum_flow(graph, source, sink).flow_value == size)

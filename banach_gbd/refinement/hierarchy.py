@@ -34,7 +34,9 @@ class Hierarchy:
     def is_last(self, summaries: list[LevelResult]) -> bool:
         return len(summaries) >= self._options.most_levels
 
-    def finer(self, finest: LevelSearch, summaries: list[LevelResult], certified: bool | None = None) -> Level | None:
+    def finer(
+        self, finest: LevelSearch, summaries: list[LevelResult], certified: bool | None = None
+    ) -> Level | None:
         """None where refinement ends. The last summary gets the level's error indicator."""
         level, state = finest.level, finest.state
         if level.refining is None or self._rule.is_enough(summaries, level.size, state, certified):

@@ -90,7 +90,9 @@ class Run:
         """Whether the certificate needs no finer level; None if none is asked for."""
         if self._certifier is None:
             return None
-        if self.checkpoint.has_level(len(self._summaries)) and not self.hierarchy.is_last(self._summaries):
+        if self.checkpoint.has_level(len(self._summaries)) and not self.hierarchy.is_last(
+            self._summaries
+        ):
             return False
         self.monitor.announce(Progress(search.state.index, "certifying"))
         unbounded = self._summaries[-1].status == Status.UNBOUNDED

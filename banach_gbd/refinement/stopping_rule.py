@@ -20,7 +20,13 @@ class StoppingRule:
     options: Options
     ranks: Ranks
 
-    def is_enough(self, levels: Sequence[LevelResult], size: Size, finest: SearchState, certified: bool | None = None) -> bool:
+    def is_enough(
+        self,
+        levels: Sequence[LevelResult],
+        size: Size,
+        finest: SearchState,
+        certified: bool | None = None,
+    ) -> bool:
         """`certified` says whether a certificate, if there is one, needs no finer level."""
         options = self.options
         assert size.dimension is not None

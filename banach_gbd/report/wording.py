@@ -38,7 +38,9 @@ def describe_certificate(certificate: Certificate, sense: str) -> list[str]:
         lines[0] += "" if certificate.gap is None else f", relative width {certificate.gap:.1e}"
         verdict = "the design is " + ("proven best" if certificate.design_proven else "not proven")
         if certificate.rivals is not None:
-            rivals = _rounded(certificate.rivals, ROUND_FLOOR if sense == "minimize" else ROUND_CEILING)
+            rivals = _rounded(
+                certificate.rivals, ROUND_FLOOR if sense == "minimize" else ROUND_CEILING
+            )
             verdict += f": no other is better than {rivals}"
         elif certificate.design_proven:
             verdict += ": no other is feasible"

@@ -37,4 +37,6 @@ def has_controls(on: Discretisation, setting: Setting) -> bool:
         if ((low + high)[both] < -tolerances.DATA_ROUNDING * size).any():
             return False
     ranges = [on.pde.range_of(k, setting) for k in range(len(on.pde.numbers))]
-    return all(low - high <= tolerances.DATA_ROUNDING * (abs(low) + abs(high)) for low, high in ranges)
+    return all(
+        low - high <= tolerances.DATA_ROUNDING * (abs(low) + abs(high)) for low, high in ranges
+    )

@@ -30,7 +30,7 @@ _FIRST_CELLS, _CELLS_FOR_CONSTANTS = 100, 200
 
 
 class Bounding:
-    """Raises `Outside` for a model that the theorem does not cover. No mesh has over `most_cells`."""
+    """Raises `Outside` for a model outside the class. No mesh has over `most_cells`."""
 
     def __init__(self, statements: Statements, most_cells: float) -> None:
         pde, grid = read(statements), Grid(statements.domain)
@@ -44,7 +44,9 @@ class Bounding:
         self._pde, self.designs = pde, self._dependence.designs
         self._base = Discretisation(pde, _uniform(mesh, _FIRST_CELLS, self._most_cells), degree)
         finer = _uniform(self._base.mesh, _CELLS_FOR_CONSTANTS, np.inf)
-        self._checked = self._base if finer is self._base.mesh else Discretisation(pde, finer, degree)
+        self._checked = (
+            self._base if finer is self._base.mesh else Discretisation(pde, finer, degree)
+        )
         self._shared = self._check()
         self._enclosures: dict[bytes, Enclosure] = {}
         self._starts: list[tuple[Array, Guess]] = []
@@ -85,23 +87,24 @@ class Bounding:
         else:
             yield enclosure.interval
 
-    def cuts(self) -> tuple[AffineCut | None, QuadraticCut | None]:
-        if self._latest is None or self._shared is None or not self._dependence.layers:
-            return None, None
+    def cut(self) -> AffineCut | None:
+        if self._latest is None or self._shared is None:
+            return None
         (design, lower), self._latest = self._latest, None
-        cut = lower.cut(self._dependence, self._shared, design)
-        if cut is None or cut.feasibility or self._curvature is None:
-            return cut, None
-        return cut, self._curvature.added_to(cut, lower.simulation, design)
+        return lower.cut(self._dependence, self._shared, design)
 
-    def hessian(self, poll: Callable[[], None]) -> Array | None:
-        pde, dependence = self._pde, self._dependence
+    def quadratic(
+        self, design: Array, width: float, poll: Callable[[], None]
+    ) -> QuadraticCut | None:
+        pde, dependence, constants = self._pde, self._dependence, self._shared
         loads_only = len(dependence.layers) == 1 and dependence.columns[:, :-1].any()
-        if self._shared and loads_only and pde.weights and not (pde.is_controlled or self._curvature):
-            self._curvature = LoadCurvature.of(
-                self._base, dependence, self._shared, self._most_cells, poll
-            )
-        return self._curvature.hessian if self._curvature else None
+        if not (constants and loads_only and pde.weights) or pde.is_controlled:
+            return None
+        limits = width, self._most_cells
+        self._curvature = self._curvature or LoadCurvature.of(
+            self._base, dependence, constants, limits, poll
+        )
+        return self._curvature.cut(self._design(design), design)
 
     def _design(self, design: Array) -> Design:
         own = Design.of(self._pde, design)

@@ -98,11 +98,16 @@ class _Energy:
         self._sizes, self._free = np.r_[mesh.areas, lengths], np.r_[kappa > 0, ~operator.held]
         outward = np.pad(mesh.normals * mesh.lengths[..., None], ((0, 0), (1, 0), (0, 0)))
         blocks = outward @ diffusion @ outward.mT / mesh.areas[:, None, None]
-        bulge, stiffness = np.array([3, -1, -1, -1]), 16 * mesh.areas / (mesh.lengths**2).sum(axis=1)
+        bulge, stiffness = (
+            np.array([3, -1, -1, -1]),
+            16 * mesh.areas / (mesh.lengths**2).sum(axis=1),
+        )
         blocks += (kappa * stiffness)[:, None, None] * np.outer(bulge, bulge)
         dofs = np.column_stack([np.arange(count), count + mesh.cell_edges])
         whole = assembled(blocks, dofs, dofs, (len(self._free),) * 2)
-        self._matrix = (whole + sparse.diags_array(reaction * self._sizes))[self._free][:, self._free]
+        self._matrix = (whole + sparse.diags_array(reaction * self._sizes))[self._free][
+            :, self._free
+        ]
         self._factors = _definite(self._matrix)
 
     def quotient(self, weights: Array) -> float:

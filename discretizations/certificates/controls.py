@@ -29,7 +29,9 @@ class LinearControl:
     @property
     def curvature(self) -> Array:
         weight = self._on.fit(self.control.curvature, self._part, self._setting).values
-        lumped = np.maximum(self._tested(weight, self._table), self._tested(weight, self._table**2) / 2)
+        lumped = np.maximum(
+            self._tested(weight, self._table), self._tested(weight, self._table**2) / 2
+        )
         return lumped.clip(min=0)
 
     @property

@@ -1,8 +1,8 @@
 """How the problem depends on the design, in the form that makes a bound affine in it.
 
-On each *patch* the coefficients follow a few variables, which have a few states. *Layer* j gives each
-patch its state j. A bound that is a sum over the cells is known for all designs once it is known for
-all layers.
+On each *patch* the coefficients follow a few variables, which have a few states. *Layer* j gives
+each patch its state j. A bound that is a sum over the cells is known for all designs once it is
+known for all layers.
 """
 
 from dataclasses import dataclass
@@ -90,16 +90,16 @@ class Dependence:
         sums = np.concatenate([np.bincount(patches, layer, count) for layer in amounts])
         return sums @ self.indicators
 
-    def distance(self, sizes: Array, centre: Array) -> tuple[Array, float]:
-        """A row that is at least Σ sizes·|columns − their values at the centre|, and its maximum."""
+    def distance(self, sizes: Array, centre: Array) -> Array:
+        """A row that is at least Σ sizes·|columns − their values at the centre|."""
         return self.steps(sizes @ np.abs(self.columns[:, :-1]), centre)
 
-    def steps(self, rates: Array, centre: Array) -> tuple[Array, float]:
+    def steps(self, rates: Array, centre: Array) -> Array:
         """Likewise for Σ rates·|design − centre|, by its chords."""
         low, high = self.designs.lower, self.designs.upper
         below, above = np.abs(centre - low), np.abs(high - centre)
         slopes = rates * (above - below) / np.maximum(high - low, 1)
-        return np.r_[slopes, rates @ below - slopes @ low], float(rates @ np.maximum(below, above))
+        return np.r_[slopes, rates @ below - slopes @ low]
 
     def cut(self, row: Array, feasibility: bool) -> AffineCut:
         reach = np.r_[np.maximum(-self.designs.lower, self.designs.upper), 1.0]

@@ -25,7 +25,7 @@ _ANY = Setting(lambda scalar: scalar.constant)  # for what no design changes
 
 @dataclass(frozen=True)
 class Shapes:
-    """Loads of one state, with a row for each. `norms` and `doubts` have one entry for each part."""
+    """Loads of one state, with a row for each. `norms` and `doubts` are for each part."""
 
     vectors: Array
     norms: Array
@@ -114,6 +114,14 @@ class Discretisation:
             return found
 
         return self._once(_ANY, [], (state, *atoms, "shapes"), make)
+
+    def weighted(self, state: State, setting: Setting, states: Mapping[State, Array]) -> list[Fit]:
+        """That state's row of the cost's weights, times these functions."""
+        found = [Fit.exact(np.zeros((len(part), 1))) for part in self.parts]
+        for (first, second), weight in self.pde.weights.items():
+            for k, part in enumerate(self.parts if first is state else ()):
+                found[k] += self.fit(weight, part, setting).times(part, part.values(states[second]))
+        return found
 
     def vector(self, fits: list[Fit]) -> Array:
         cells, sides = map(self.space.vector, self.parts, (fit.values for fit in fits))

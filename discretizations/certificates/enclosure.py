@@ -11,16 +11,16 @@ from discretizations.certificates.dependence import Design
 from discretizations.certificates.discretisation import Discretisation
 from discretizations.certificates.fitting import Fit
 from discretizations.certificates.lower import AllConstants, Lower
+from discretizations.certificates.marking import bulk, grading, shares
 from discretizations.certificates.optimiser import Optimiser, carried
 from discretizations.certificates.simulation import Guess, Simulation
 from discretizations.certificates.triangulation import Triangulation
-from discretizations.certificates.upper import Upper, shares
+from discretizations.certificates.upper import Upper
 
 _SOLVER_SHARE, _WIDEST_GAP = 1 / 10, 1e-3  # the optimiser's part of the width
 _HEADROOM = 0.02  # by which its own bound has to pass what is enough for the PDE
 _SAFETIES = (0.05, 0.15, 0.5, 2.0)  # of the excess: what is added to the margins, try after try
 _PATIENCE, _PROGRESS = 7, 0.8  # so many meshes have to bring the losses down to this share
-_TIE = 1e-6  # symmetric cells differ by rounding, and are marked together
 
 
 @dataclass
@@ -65,17 +65,23 @@ class Enclosure:
                 self._note(obstacle=stage.missing)
                 return
             history.append(losses.total / stage.wanted)
-            mesh = _refined(on, losses, stage.wanted)
+            meshes = _refinements(on, losses, stage.wanted)
+            meshes = [mesh for mesh in meshes if len(mesh.cells) <= self._most_cells]
             stalled = len(history) > _PATIENCE and history[-1] > _PROGRESS * history[-1 - _PATIENCE]
-            if stalled or len(mesh.cells) > self._most_cells:
+            if stalled or not meshes:
                 stage.bound_above(losses)
                 ended = "refinement has stopped paying" if stalled else "the finest mesh is reached"
                 self._note(obstacle=stage.missing or ended)
                 yield stage.lower
                 return
             aim.poll()
-            finer = Discretisation(on.pde, mesh, on.space.degree)
-            self.mesh, self.guess, on = mesh, self.guess and carried(self.guess, on, finer), finer
+            for mesh in meshes:
+                finer = Discretisation(on.pde, mesh, on.space.degree)
+                self.mesh, self.guess, on = (
+                    mesh,
+                    self.guess and carried(self.guess, on, finer),
+                    finer,
+                )
 
     def _note(self, obstacle: str) -> None:
         self.interval = replace(self.interval, obstacle=obstacle)
@@ -89,7 +95,13 @@ class _Stage:
     def __init__(
         self, on: Discretisation, design: Design, constants: AllConstants, aim: Aim, of: Enclosure
     ) -> None:
-        self._on, self._design, self._constants, self._aim, self._of = on, design, constants, aim, of
+        self._on, self._design, self._constants, self._aim, self._of = (
+            on,
+            design,
+            constants,
+            aim,
+            of,
+        )
         self._optimiser = Optimiser(on, design)
         self._goal = Goal(min(_SOLVER_SHARE * aim.gap, _WIDEST_GAP), poll=aim.poll)
         self.missing: str | None = None
@@ -140,7 +152,12 @@ class _Stage:
     def bound_above(self, losses: Losses) -> Losses:
         """Pull the limits in until the exact state keeps them. Returns the losses as found."""
         guess, margins = self._primal, None
-        if self._tried or self._touching or guess.ray or not has_controls(self._on, self._design.setting):
+        if (
+            self._tried
+            or self._touching
+            or guess.ray
+            or not has_controls(self._on, self._design.setting)
+        ):
             return losses
         self._tried, first = True, None
         for safety in (*_SAFETIES, None):
@@ -148,7 +165,9 @@ class _Stage:
             first = first or upper
             if upper.is_feasible:
                 value, raised = upper.cost
-                self._of.interval = replace(self._of.interval, upper=min(self._of.interval.upper, value))
+                self._of.interval = replace(
+                    self._of.interval, upper=min(self._of.interval.upper, value)
+                )
                 found = self._with_limits(raised, first, guess.masses)
                 cells = np.maximum(losses.cells + raised, found.cells)
                 return Losses(cells, list(map(np.maximum, losses.hats, found.hats)))
@@ -160,7 +179,9 @@ class _Stage:
                 break
         # Without a price for the excess, it gets one that makes it matter.
         assert first is not None
-        excesses = [peaks + error for peaks, error in zip(first.simulation.peaks, first.errors, strict=True)]
+        excesses = [
+            peaks + error for peaks, error in zip(first.simulation.peaks, first.errors, strict=True)
+        ]
         masses = [excess.clip(min=0) for excess in excesses]
         price = 4 * max(self.wanted, losses.total) / sum(mass @ mass for mass in masses)
         return self._with_limits(losses.cells, first, [price * mass for mass in masses])
@@ -195,13 +216,19 @@ def _touching(simulation: Simulation) -> str | None:
     return None
 
 
-def _refined(on: Discretisation, losses: Losses, wanted: float) -> Triangulation:
+def _refinements(on: Discretisation, losses: Losses, wanted: float) -> list[Triangulation]:
     """Dörfler's marking, of a share that grows with the way still to go."""
-    every = join([losses.cells, *losses.hats]).clip(min=0)
-    ordered = np.sort(every)[::-1]
     left = float(np.clip(wanted / max(losses.total, wanted), 0.2, 0.7)) ** 2
-    least = ordered[np.searchsorted(ordered.cumsum(), (1 - left) * ordered.sum())] * (1 - _TIE)
+    kinds = [losses.cells, *losses.hats]
+    cells, *chosen, _ = np.split(bulk(join(kinds), 1 - left), np.cumsum(list(map(len, kinds))))
     narrowed = np.zeros(len(on.mesh.points), dtype=bool)
-    for hats, own in zip(on.hats, losses.hats, strict=True):
-        narrowed[hats.vertices[own >= least]] = True
-    return on.mesh.refined(losses.cells >= least, narrowed)
+    for hats, own in zip(on.hats, chosen, strict=True):
+        narrowed[hats.vertices[own]] = True
+    meshes, depths = [on.mesh.refined(cells, narrowed)], grading(on.mesh, losses.cells, wanted)
+    for depth in range(depths.max()):
+        meshes.append(
+            meshes[-1].refined(
+                np.isin(meshes[-1].cells, np.flatnonzero(depths > depth)).any(axis=1)
+            )
+        )
+    return meshes

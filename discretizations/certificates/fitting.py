@@ -23,8 +23,8 @@ _DEPTH, _MOST_PIECES = 4, 30_000
 class Fit:
     """The function is `values` + o + d on each element, and within `error` of `values`.
 
-    o is orthogonal to the space's polynomials, and has the L² norm `oscillation` at most. Of d, only
-    its norm is known: the `doubt`.
+    o is orthogonal to the space's polynomials, and has the L² norm `oscillation` at most. Of d,
+    only its norm is known: the `doubt`.
     """
 
     values: Array

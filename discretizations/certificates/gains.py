@@ -16,8 +16,8 @@ from discretizations.certificates.space import Part
 class Freedom:
     """The Lagrangian changes by ∫ slope·δ + curvature/2 δ² at least, and sign·δ ≤ rooms[sign].
 
-    `slope` and `rooms` are Bernstein coefficients, and the slope may be off by `rest` in L². On each
-    element, `reach` is the largest |δ|. Where a sign is not `bounded`, its room means nothing.
+    `slope` and `rooms` are Bernstein coefficients, and the slope may be off by `rest` in L². On
+    each element, `reach` is the largest |δ|. Where a sign is not `bounded`, its room means nothing.
     """
 
     part: Part

@@ -12,6 +12,7 @@ from discretizations.certificates.constants import Constants
 from discretizations.certificates.dependence import Dependence
 from discretizations.certificates.functional import Sizes
 from discretizations.certificates.gains import Freedom, least_of_number
+from discretizations.certificates.marking import shares
 from discretizations.certificates.pde import Control, State
 from discretizations.certificates.simulation import Adjoint, Simulation
 from discretizations.modelling.atoms import Atom
@@ -51,9 +52,7 @@ class Lower:
         tally, losses = self._adjoint.lagrangian(own), self._product(own, constants)
         squares = {s: self._both(s, own)[0].squares(c.friedrichs) for s, c in constants.items()}
         errors = {s: np.sqrt(squares[s].sum()) / c.coercivity for s, c in constants.items()}
-        spread = sum(
-            each / max(each.sum(), _NOTHING) / len(squares) for each in squares.values()
-        )
+        spread = sum(map(shares, squares.values())) / len(squares)
         losses, clashes = losses + tally.slack, False
         for control, freedom in self._freedoms.items():
             weight = self._weight(control, [own], constants, errors)
@@ -62,7 +61,7 @@ class Lower:
                 for taken in {*self._takings(control, [freedom], weight)}
             ]
             least, paid = max(tried, key=lambda pair: pair[0].sum() - pair[1])
-            losses, clashes = losses - least + paid * spread, clashes or freedom.clashes.any()
+            losses, clashes = losses - least + paid * spread, clashes or bool(freedom.clashes.any())
         numbers, crossed = self._numbers(own, constants, errors)
         losses = losses - numbers.sum() * spread if np.isfinite(numbers).all() else losses + np.inf
         rest = 0.0 if self._adjoint.ray else simulation.design.price + simulation.cost_of_numbers
@@ -77,7 +76,9 @@ class Lower:
     def cut(self, dependence: Dependence, constants: AllConstants, at: Array) -> AffineCut | None:
         """With the constants of all designs. It is made `at` the simulation's own."""
         layers, root, ray = dependence.layers, self._on.mesh.root, self._adjoint.ray
-        places = np.r_[root, len(self._on.pde.domain.corners) + np.arange(len(self._on.pde.numbers))]
+        places = np.r_[
+            root, len(self._on.pde.domain.corners) + np.arange(len(self._on.pde.numbers))
+        ]
         tallies = [self._adjoint.lagrangian(layer) for layer in layers]
         amounts = np.array([tally.value - tally.slack for tally in tallies])
         amounts -= [self._product(layer, constants) for layer in layers]
@@ -102,7 +103,7 @@ class Lower:
             return None
         row = dependence.by_patch(np.hstack([amounts, numbers]), places)
         slopes, doubts = self._along(self._on.pde.columns, constants, errors)
-        row += slopes @ dependence.columns - dependence.distance(doubts, at)[0]
+        row += slopes @ dependence.columns - dependence.distance(doubts, at)
         row[-1] += constant - slopes @ self.simulation.design.columns
         if not ray:
             row += dependence.price + np.r_[0 * at, self.simulation.cost_of_numbers]

@@ -26,7 +26,7 @@ def solver_of(matrix: Sparse) -> StateSolver:
 
 
 class Operator:
-    """`dirichlet` marks the sides with such data, and fits those. `kappa` is the least diffusion."""
+    """`dirichlet` marks the sides with such data, and fits them. `kappa` bounds the diffusion."""
 
     def __init__(
         self,

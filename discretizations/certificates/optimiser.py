@@ -17,6 +17,7 @@ from banach_gbd.frontend import (
     DesignSet,
     Goal,
     Multiplier,
+    Solver,
     Sparse,
     Structure,
     join,
@@ -48,7 +49,9 @@ class Optimiser:
             -hats.means(self._rest.excess(k, design.setting).values)
             for k, hats in enumerate(on.hats)
         ]
-        ranges = np.reshape([pde.range_of(k, design.setting) for k in range(len(guess.numbers))], (-1, 2))
+        ranges = np.reshape(
+            [pde.range_of(k, design.setting) for k in range(len(guess.numbers))], (-1, 2)
+        )
         self._lower = join([*(q.lower for q in self._controls), ranges.min(axis=1)])
         self._upper = join([*(q.upper for q in self._controls), ranges.max(axis=1)])
         self._program = self._assembled() if len(self._lower) else None
@@ -70,17 +73,27 @@ class Optimiser:
         offset = np.r_[slacks, self._program.row_offset[len(slacks) :]]
         program = replace(self._program, row_offset=offset)
         structure = Structure(program, DesignSet.box(_NONE, _NONE), self._solver)
-        solvers = [AugmentedLagrangian(_STEPS), InteriorPoint(unshared(program.states)), Clarabel()]
-        outcome = ConicSubproblem(structure, solvers).solve(_NONE, goal, self._start(program, start))
+        solvers: list[Solver] = [
+            AugmentedLagrangian(_STEPS),
+            InteriorPoint(unshared(program.states)),
+            Clarabel(),
+        ]
+        outcome = ConicSubproblem(structure, solvers).solve(
+            _NONE, goal, self._start(program, start)
+        )
         if (multiplier := outcome.multiplier) is None:
             return None
         points = multiplier.point, multiplier.point if outcome.point is None else outcome.point
-        dual, primal = (self._guess(point[program.states :], multiplier.weights) for point in points)
+        dual, primal = (
+            self._guess(point[program.states :], multiplier.weights) for point in points
+        )
         return replace(dual, ray=multiplier.ray), replace(primal, ray=multiplier.ray)
 
     def _guess(self, unknowns: Array, weights: Array) -> Guess:
         unknowns = np.clip(unknowns, self._lower, self._upper)
-        *own, numbers = np.split(unknowns, np.cumsum([len(q.lower) for q in self._controls], dtype=int))
+        *own, numbers = np.split(
+            unknowns, np.cumsum([len(q.lower) for q in self._controls], dtype=int)
+        )
         controls = {q.control: q.corners(x) for q, x in zip(self._controls, own, strict=True)}
         masses = np.split(weights, np.cumsum(list(map(len, self._slacks)), dtype=int))[:-1]
         return Guess(controls, numbers, masses)
@@ -88,7 +101,9 @@ class Optimiser:
     def _start(self, program: ConicProgram, guess: Guess | None) -> Multiplier | None:
         if guess is None:
             return None
-        own = join([*(q.unknowns(guess.controls[q.control]) for q in self._controls), guess.numbers])
+        own = join(
+            [*(q.unknowns(guess.controls[q.control]) for q in self._controls), guess.numbers]
+        )
         point = np.r_[np.zeros(program.states), np.clip(own, self._lower, self._upper)]
         masses = join(guess.masses)
         weights = np.pad(masses, (0, len(program.row_offset) - len(masses)))
@@ -97,7 +112,9 @@ class Optimiser:
     def _assembled(self) -> ConicProgram:
         on, rest, free, setting = self._on, self._rest, self._free, self._setting
         numbers, count = list(on.pde.numbers.values()), len(self._lower)
-        curvature = join([*(q.curvature for q in self._controls), np.array([n.curvature for n in numbers])])
+        curvature = join(
+            [*(q.curvature for q in self._controls), np.array([n.curvature for n in numbers])]
+        )
         weights = [[self._weight(first, second) for second in free] for first in free]
         hessian = sparse.block_diag([sparse.block_array(weights), sparse.diags_array(curvature)])
         cost = [on.vector(rest.gradient(state, setting))[dofs] for state, dofs in free.items()]
@@ -119,7 +136,11 @@ class Optimiser:
         picks = sparse.eye_array(count, states + count, k=states, format="csr")
         low, high = np.isfinite(self._lower), np.isfinite(self._upper)
         rows += [picks[low], -picks[high]]
-        sizes = [*map(len, free.values()), *(len(q.lower) for q in self._controls), *[1] * len(numbers)]
+        sizes = [
+            *map(len, free.values()),
+            *(len(q.lower) for q in self._controls),
+            *[1] * len(numbers),
+        ]
         return ConicProgram(
             _compact(hessian),
             join(cost),
@@ -135,7 +156,9 @@ class Optimiser:
     def _weight(self, first: State, second: State) -> Sparse:
         space = self._on.space
         total = sparse.csr_array((space.size, space.size))
-        for weight, part in product(filter(None, [self._on.pde.weights.get((first, second))]), space.parts):
+        for weight, part in product(
+            filter(None, [self._on.pde.weights.get((first, second))]), space.parts
+        ):
             total += space.mass(part, self._on.fit(weight, part, self._setting).values)
         return total[self._free[first]][:, self._free[second]]
 

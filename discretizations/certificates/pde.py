@@ -14,8 +14,8 @@ from discretizations.modelling.statements import Constraint
 from discretizations.modelling.symbols import Field
 
 
-def _several(count: int) -> Any:
-    return field(default_factory=lambda: [Coefficient() for _ in range(count)])
+def _several(count: int) -> list[Coefficient]:
+    return [Coefficient() for _ in range(count)]
 
 
 def _bounds() -> dict[int, Coefficient]:
@@ -46,14 +46,14 @@ class Number:
 class State:
     """∫ diffusion ∇u·∇v + wind·∇u v + reaction·u v = ∫ (load + shapes + Σ input·control) v.
 
-    On the boundary, the reaction is Robin's coefficient and the load Neumann's. `shapes` is the part
-    of the load that is linear in the problem's columns and numbers.
+    On the boundary, the reaction is Robin's coefficient and the load Neumann's. `shapes` is the
+    part of the load that is linear in the problem's columns and numbers.
     """
 
     symbol: Field
     place: str | None = None
-    diffusion: list[Coefficient] = _several(4)
-    wind: list[Coefficient] = _several(2)
+    diffusion: list[Coefficient] = field(default_factory=lambda: _several(4))
+    wind: list[Coefficient] = field(default_factory=lambda: _several(2))
     reaction: Coefficient = field(default_factory=Coefficient)
     load: Coefficient = field(default_factory=Coefficient)
     shapes: Coefficient = field(default_factory=Coefficient)

@@ -1,4 +1,4 @@
-"""Reads the undiscretised problem from a model's statements, or names what lies outside the class."""
+"""Reads the undiscretised problem from a model, or names what lies outside the class."""
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache

@@ -53,7 +53,7 @@ class Simulation:
         self.controls = {q: on.home(q)[0].linear(values) for q, values in guess.controls.items()}
         self._shapes = {state: self._shaped(state) for state in on.pde.states}
         self.states = {
-            state: operator.solution(on.vector(self._loads(state, design.setting)))
+            state: operator.solution(on.vector(self.loads(state, design.setting)))
             for state, operator in self.operators.items()
         }
         self.values = {s: [part.values(u) for part in on.parts] for s, u in self.states.items()}
@@ -89,11 +89,8 @@ class Simulation:
 
     def gradient(self, state: State, setting: Setting) -> list[Fit]:
         """Of the cost, by the state."""
-        found = self.on.fits(state.cost, setting)
-        for (first, second), weight in self.pde.weights.items():
-            for k, part in enumerate(self.on.parts if first is state else ()):
-                found[k] += self.on.fit(weight, part, setting).times(part, self.values[second][k])
-        return found
+        weighted = self.on.weighted(state, setting, self.states)
+        return [a + b for a, b in zip(self.on.fits(state.cost, setting), weighted, strict=True)]
 
     def excess(self, number: int, setting: Setting) -> Fit:
         """By how much the state passes a limit, on its part."""
@@ -119,7 +116,7 @@ class Simulation:
         return found
 
     def _plain(self, state: State, setting: Setting) -> Functional:
-        operator, loads = self.on.operator(state, setting), self._loads(state, setting)
+        operator, loads = self.on.operator(state, setting), self.loads(state, setting)
         return operator.residual(self.states[state], loads, self.missed(state))
 
     def _shaped(self, state: State) -> list[Fit]:
@@ -130,7 +127,7 @@ class Simulation:
             found = [a + b for a, b in zip(found, more, strict=True)]
         return found
 
-    def _loads(self, state: State, setting: Setting) -> list[Fit]:
+    def loads(self, state: State, setting: Setting) -> list[Fit]:
         pairs = zip(self.on.fits(state.load, setting), self._shapes[state], strict=True)
         loads = [a + b for a, b in pairs]
         for control, q in self.controls.items():

@@ -21,8 +21,8 @@ class Triangulation:
     `root` is its cell of the coarsest mesh, and `facets` has that cell's facet under each edge, or
     −1. It lies in a `parent` of the mesh it was made from, at the reference points `within`.
 
-    Only vertices that `carry` one have a hat. At another, each hat has the mean of its values at the
-    `ends` of the edge that this has halved. So multipliers can be smoother than the mesh.
+    Only vertices that `carry` one have a hat. At another, each hat has the mean of its values at
+    the `ends` of the edge that this has halved. So multipliers can be smoother than the mesh.
     """
 
     points: Array

@@ -10,6 +10,7 @@ from banach_gbd.frontend import Array, tolerances
 from discretizations.certificates.constants import Constants
 from discretizations.certificates.fitting import Fit
 from discretizations.certificates.functional import Sizes
+from discretizations.certificates.marking import shares
 from discretizations.certificates.pde import Control, State
 from discretizations.certificates.pointwise import largest_error
 from discretizations.certificates.simulation import Adjoint, Simulation
@@ -45,7 +46,7 @@ class Upper:
         pairs = zip(self.simulation.peaks, self.errors, strict=True)
         return all((peaks + error <= 0).all() for peaks, error in pairs)
 
-    def distances(self, k: int) -> dict[State, float]:
+    def _distances(self, k: int) -> dict[State, float]:
         """Of the exact states from the simulation's, in L² on one part."""
         root = np.sqrt(self._on.parts[k].sizes.sum())
         return {
@@ -69,7 +70,7 @@ class Upper:
             for part, doubt in zip(on.parts, self._doubts[state], strict=True):
                 losses += part.by_cell(doubt * part.norms(part.values(adjoint.functions[state])))
         for k, part in enumerate(on.parts):
-            distances = self.distances(k)
+            distances = self._distances(k)
             for (first, second), weight in simulation.pde.weights.items():
                 largest = on.fit(weight, part, setting).largest(part).max(initial=0.0)
                 losses += (
@@ -77,10 +78,12 @@ class Upper:
                 )
         for control, cut_off in self._cut_off.items():
             part = on.home(control)[0]
-            weight = on.fit(control.curvature, part, setting)
-            slope = weight.times(part, simulation.controls[control])
+            curvature = on.fit(control.curvature, part, setting)
+            slope = curvature.times(part, simulation.controls[control])
             slope += on.fit(control.cost, part, setting)
-            losses += part.by_cell(cut_off * (slope.norms(part) + weight.largest(part) * cut_off))
+            losses += part.by_cell(
+                cut_off * (slope.norms(part) + curvature.largest(part) * cut_off)
+            )
         rest = simulation.design.price + simulation.cost_of_numbers
         rounding = tolerances.SAME_SUM * (tally.size + abs(rest))
         return float(tally.value.sum() + losses.sum() + rest + rounding), losses
@@ -110,8 +113,3 @@ class Upper:
             largest = self._on.fit(gain, part, self._setting).largest(part)
             doubts[self._on.parts.index(part)] += largest * self._cut_off[control]
         return doubts
-
-
-def shares(amounts: Array) -> Array:
-    total = amounts.sum()
-    return amounts / total if total else np.full(len(amounts), 1 / len(amounts))
