@@ -23,7 +23,7 @@ plugins:
             members_order: source
             inherited_members: true
             merge_init_into_class: true
-            filters: ["!^_", "!^(discretize|coarsest_size|of)$"]
+            filters: ["!^_", "!^(discretize|coarsest_size|enclosing|of)$"]
             docstring_options:
               warn_unknown_params: false
 nav:
@@ -33,6 +33,7 @@ nav:
       - modelling.md
       - time.md
       - studies.md
+      - certificates.md
       - cvxpy.md
       - long-runs.md
       - parallel.md
@@ -45,6 +46,7 @@ nav:
       - mathematics/masters.md
       - mathematics/solvers.md
       - mathematics/verification.md
+      - mathematics/certificates.md
   - Reference:
       - api.md
       - command-line.md

@@ -11,7 +11,7 @@ from banach_gbd.errors import InputError
 METHODS = ("tree", "algorithm1")
 SOLVERS = ("auto", "structured", "reference")
 _OPEN_ENDED = 50
-_ENDS = {"levels", "tolerance", "max_dofs", "until_settled", "certify"}
+_ENDS = {"levels", "tolerance", "max_dofs", "until_settled"}
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Options:
             given: The names of those that the new run sets.
         """
         dropped = {*given, "time_limit", "iteration_limit", "memory_limit"}
-        dropped |= _ENDS if _ENDS & dropped else set()
+        dropped |= _ENDS if {*_ENDS, "certify"} & dropped else set()
         kept = (vars(self).keys() & earlier.keys()) - dropped
         return replace(self, **{name: earlier[name] for name in kept})
 

@@ -194,7 +194,7 @@ class Interval:
     obstacle: str | None = None
 
     def tolerance(self, gap: float) -> float:
-        size = min(abs(self.estimate), abs(self.upper))
+        size = min(abs(self.estimate), abs(self.upper)) or math.ulp(0.0)
         return max(GAP_SHARE * gap * size, self.resolution) if size < math.inf else 0.0
 
     def meets(self, aim: Aim) -> bool:

@@ -20,6 +20,9 @@ assert result.multipliers["ceiling"].total_variation == approx(0.04218, rel=1e-2
 stored = banach_gbd.load("runs/heaters")
 assert (stored.status, len(stored.levels), stored.design["y"].sum()) == ("optimal", 4, 5)
 """,
+    "certificates.md": """
+assert certificate.design_proven and certificate.gap <= 1e-2
+""",
     "cvxpy.md": """
 # The point (3 + t, 3 − t)/2 of the line has the norm 2.5 at t² = 3.5.
 assert result.objective == approx(2 + ((3.5**0.5 - 1) ** 2 + (3 - 3.5**0.5) ** 2) / 4, rel=1e-4)

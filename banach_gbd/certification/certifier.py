@@ -53,7 +53,7 @@ class Certifier:
         if winner is None:
             ledger.search(None, _FIRST_GAP, np.inf, np.inf)
             return ledger.rivals(None) == np.inf
-        first = ledger.enclose(winner, 1.0)  # some bounds at once, in case a limit ends the run
+        first = ledger.enclose(winner, np.inf)  # a bound at once, in case a limit ends the run
         if first.estimate < np.inf:
             width = first.tolerance(_LARGEST_CLEARANCE / 2)
             ledger.quadratic = ledger.bounding.quadratic(winner, width, self._monitor.poll)

@@ -17,8 +17,6 @@ from banach_gbd.search.masters.choice import search
 from banach_gbd.search.monitor import Monitor
 from banach_gbd.search.state import SearchState
 
-_FRACTIONAL_GAP = 1.0  # such a point only gives a cut, for which any mesh will do
-
 
 class Ledger:
     """All that is proven: an interval for each visited design, and a bound on the `rest`."""
@@ -109,8 +107,8 @@ class _Rivals:
 
     def solve(self, design: Array, goal: Goal, start: Multiplier | None = None) -> Outcome:
         ledger, known, whole = self._ledger, len(self._ledger.cuts), self.state.is_design(design)
-        gap = self._gap / 2 if whole else _FRACTIONAL_GAP
-        interval = ledger.enclose(design, gap, goal.cutoff if whole else -np.inf)
+        # A fractional design only gives a cut, for which any mesh will do.
+        interval = ledger.enclose(design, self._gap / 2, goal.cutoff if whole else -np.inf)
         if whole and interval.lower < goal.cutoff:
             # The rivals' bound can be no higher, and ties by the thousand must not all be visited.
             slack = (

@@ -41,7 +41,7 @@ class Bounding:
         if negated := _negated(Discretisation(pde, mesh, degree), self._settings(pde)):
             pde = read(statements, negated)
             self._dependence = Dependence.of(pde, statements)
-        self._pde, self.designs = pde, self._dependence.designs
+        self.pde, self.designs = pde, self._dependence.designs
         self._base = Discretisation(pde, _uniform(mesh, _FIRST_CELLS, self._most_cells), degree)
         finer = _uniform(self._base.mesh, _CELLS_FOR_CONSTANTS, np.inf)
         self._checked = (
@@ -61,7 +61,7 @@ class Bounding:
 
     @property
     def trusted(self) -> list[str]:
-        return self._pde.trusted
+        return self.pde.trusted
 
     def enclose(self, design: Array, aim: Aim) -> Iterator[Interval]:
         self._latest, name = None, (design + 0.0).tobytes()
@@ -71,12 +71,12 @@ class Bounding:
             self._enclosures[name] = Enclosure(self._base.mesh, guess, self._most_cells)
         enclosure, base = self._enclosures[name], self._base
         try:
-            own = self._design(design)
+            own = self.design(design)
             require_convex(self._checked, own.setting)
             on = base
             if enclosure.mesh is not base.mesh:
-                on = Discretisation(self._pde, enclosure.mesh, base.space.degree)
-            for lower in enclosure.tighten(on, own, self._constants_of(own.setting), aim):
+                on = Discretisation(self.pde, enclosure.mesh, base.space.degree)
+            for lower in enclosure.tighten(on, own, self.constants_of(own.setting), aim):
                 self._latest = design, lower
                 if lower.simulation.on is base and not lower.simulation.guess.ray:
                     self._starts.append((design, lower.simulation.guess))
@@ -96,7 +96,7 @@ class Bounding:
     def quadratic(
         self, design: Array, width: float, poll: Callable[[], None]
     ) -> QuadraticCut | None:
-        pde, dependence, constants = self._pde, self._dependence, self._shared
+        pde, dependence, constants = self.pde, self._dependence, self._shared
         loads_only = len(dependence.layers) == 1 and dependence.columns[:, :-1].any()
         if not (constants and loads_only and pde.weights) or pde.is_controlled:
             return None
@@ -104,10 +104,10 @@ class Bounding:
         self._curvature = self._curvature or LoadCurvature.of(
             self._base, dependence, constants, limits, poll
         )
-        return self._curvature.cut(self._design(design), design)
+        return self._curvature.cut(self.design(design), design)
 
-    def _design(self, design: Array) -> Design:
-        own = Design.of(self._pde, design)
+    def design(self, design: Array) -> Design:
+        own = Design.of(self.pde, design)
         if not self._dependence.layers:
             return own
         return replace(own, columns=self._dependence.columns @ np.r_[design, 1.0])
@@ -123,7 +123,7 @@ class Bounding:
 
     def _check(self) -> AllConstants | None:
         """The constants that all designs share. Without them, each design has to show its own."""
-        settings, refusal = self._settings(self._pde), None
+        settings, refusal = self._settings(self.pde), None
         with suppress(Outside):
             if self._dependence.layers:
                 return self._constants(settings)
@@ -138,15 +138,15 @@ class Bounding:
             raise refusal
         return None
 
-    def _constants_of(self, setting: Setting) -> AllConstants:
-        fixed = not any(c.symbols for state in self._pde.states for c in state.operator)
+    def constants_of(self, setting: Setting) -> AllConstants:
+        fixed = not any(c.symbols for state in self.pde.states for c in state.operator)
         return self._shared if fixed and self._shared else self._constants([setting])
 
     def _constants(self, settings: list[Setting]) -> AllConstants:
         on, found = self._checked, {}
         for setting in settings:
             require_convex(on, setting)
-        for state in self._pde.states:
+        for state in self.pde.states:
             operators = list(dict.fromkeys(on.operator(state, setting) for setting in settings))
             operators[0].lifting  # noqa: B018 - it refuses data that jump
             found[state] = Constants.of(operators)

@@ -53,7 +53,7 @@ class Lower:
         squares = {s: self._both(s, own)[0].squares(c.friedrichs) for s, c in constants.items()}
         errors = {s: np.sqrt(squares[s].sum()) / c.coercivity for s, c in constants.items()}
         spread = sum(map(shares, squares.values())) / len(squares)
-        losses, clashes = losses + tally.slack, False
+        losses, clashes, gained = losses + tally.slack, False, 0.0
         for control, freedom in self._freedoms.items():
             weight = self._weight(control, [own], constants, errors)
             tried = [
@@ -61,10 +61,13 @@ class Lower:
                 for taken in {*self._takings(control, [freedom], weight)}
             ]
             least, paid = max(tried, key=lambda pair: pair[0].sum() - pair[1])
+            if self._adjoint.ray and np.isfinite(least).all():  # its control is no minimiser
+                plain = freedom.least(0.0)
+                least, gained = least - plain, gained + plain.sum()
             losses, clashes = losses - least + paid * spread, clashes or bool(freedom.clashes.any())
         numbers, crossed = self._numbers(own, constants, errors)
         losses = losses - numbers.sum() * spread if np.isfinite(numbers).all() else losses + np.inf
-        rest = 0.0 if self._adjoint.ray else simulation.design.price + simulation.cost_of_numbers
+        rest = gained if self._adjoint.ray else simulation.design.price + simulation.cost_of_numbers
         estimate, size = float(tally.value.sum()) + rest, tally.size + abs(rest)
         value = estimate - float(losses.sum()) - self._rounding * size
         if clashes or crossed.any():

@@ -17,7 +17,7 @@ def bulk(losses: Array, share: float) -> Array:
 
 
 def grading(mesh: Triangulation, losses: Array, wanted: float) -> Array:
-    """For each vertex, how often to refine round it. A singular one would else cost a solve each."""
+    """For each vertex, how often to refine round it at once, which saves as many solves."""
     sums = np.bincount(mesh.cells.ravel(), np.repeat(losses, 3), len(mesh.points))
     means = sums / np.bincount(mesh.cells.ravel(), minlength=len(sums)).clip(min=1)
     highest = means.copy()

@@ -107,7 +107,7 @@ class Optimiser:
         point = np.r_[np.zeros(program.states), np.clip(own, self._lower, self._upper)]
         masses = join(guess.masses)
         weights = np.pad(masses, (0, len(program.row_offset) - len(masses)))
-        return Multiplier(_NONE, point, weights, guess.ray)
+        return Multiplier(_NONE, point, weights)  # a ray too is a good start
 
     def _assembled(self) -> ConicProgram:
         on, rest, free, setting = self._on, self._rest, self._free, self._setting

@@ -13,6 +13,7 @@ from discretizations.assembly.program import NotJointlyConvex
 from discretizations.levels.baselines import baselines_of
 from discretizations.levels.indicator import cell_indicators, marks_of
 from discretizations.levels.reporting import MeshReporting
+from discretizations.levels.residuals import Residuals
 from discretizations.levels.solving import MeshSolving
 from discretizations.levels.storing import MeshStoring
 from discretizations.meshes.grid import Grid
@@ -32,7 +33,7 @@ def coarsest_level(statements: Statements, solver: str) -> Level:
     )
     if baselines := baselines_of(mesh):
         mesh = MeshSolving(replace(mesh.formulation, baselines=baselines), mesh.grid, solver)
-    return _level(mesh)
+    return _level(mesh, Residuals(statements))
 
 
 def size_of(statements: Statements, grid: Grid | None = None) -> Size:
@@ -52,11 +53,13 @@ def size_of(statements: Statements, grid: Grid | None = None) -> Size:
 
 
 class MeshRefining:
-    def __init__(self, mesh: MeshSolving) -> None:
-        self._mesh = mesh
+    def __init__(self, mesh: MeshSolving, residuals: Residuals) -> None:
+        self._mesh, self._residuals = mesh, residuals
 
     def mark(self, outcome: Outcome) -> Marks:
         mesh = self._mesh
+        if (found := self._residuals.indicators(mesh, outcome)) is not None:
+            return marks_of([found, 0 * found])
         return marks_of(cell_indicators(mesh, mesh.on(mesh.grid.refine()), outcome))
 
     def refine(self, marks: Marks | None = None) -> Level:
@@ -67,7 +70,9 @@ class MeshRefining:
         sweep(grid.ranks)
         spread = grid.cells >= _SPREAD_FROM and mesh.solver != "reference"
         spread = spread and grid.domain.ranks.size > 1 and is_partitionable(mesh.formulation)
-        finer = _level(mesh.on(grid.refine(marks.cells if marks else None, spread)))
+        finer = _level(
+            mesh.on(grid.refine(marks.cells if marks else None, spread)), self._residuals
+        )
         trim_heap()
         return finer
 
@@ -102,10 +107,14 @@ class MeshRefining:
         return distances
 
 
-def _level(mesh: MeshSolving) -> Level:
+def _level(mesh: MeshSolving, residuals: Residuals) -> Level:
     size = size_of(mesh.formulation.written, mesh.grid)
     return Level(
-        size, mesh, MeshReporting(mesh.transfer), MeshStoring(mesh.layout), MeshRefining(mesh)
+        size,
+        mesh,
+        MeshReporting(mesh.transfer),
+        MeshStoring(mesh.layout),
+        MeshRefining(mesh, residuals),
     )
 
 
