@@ -23,7 +23,7 @@ def example(name, parameters):
 
 def optimisation(name, parameters, levels, **options):
     """From building the model to the closed gap. A short run first fills the form cache."""
-    banach_gbd.solve(example(name, parameters), levels=min(levels, 2), gap=0.5, time_limit=20)
+    banach_gbd.solve(example(name, parameters), levels=min(levels or 1, 2), gap=0.5, time_limit=20)
     start = time.perf_counter()
     result = banach_gbd.solve(example(name, parameters), levels=levels, **options)
     seconds, field = time.perf_counter() - start, next(iter(result.fields.values()))
@@ -33,6 +33,7 @@ def optimisation(name, parameters, levels, **options):
         "status": result.status,
         "objective": result.objective,
         "gap": result.gap,
+        "certificate": result.certificate and vars(result.certificate),
         "partitioned": field.function_space.mesh.comm.size > 1,
         "levels": [(level.dofs, level.seconds, level.subproblem_solves) for level in result.levels],
     }

@@ -90,6 +90,23 @@ def heaters():
         in_simulations(case, ours("heaters", 7, **parameters), "3, 3 GB", n=1024)
 
 
+def certificates():
+    unit = simulation(n=1024)
+    for name, gap in (("heaters", 1e-3), ("heaters", 1e-4), ("sources", 1e-3), ("coolers", 1e-3)):
+        run = ours(name, None, options={"certify": True, "certify_gap": gap})
+        found = run["certificate"]
+        figure = "[{lower:.8g}, {upper:.8g}] on {cells:,} cells, ".format(**found)
+        figure += "design proven" if found["design_proven"] else "design not proven"
+        beside = f"{run['seconds'] / unit:.1f} simulations at n = 1024"
+        row(
+            f"`{name}`, width {gap:.0e}",
+            run,
+            beside,
+            figure,
+            "3" * ((name, gap) == ("heaters", 1e-3)),
+        )
+
+
 def kinds():
     ratios = [
         in_simulations(
@@ -324,6 +341,7 @@ def plot(path):
 ROWS = [heaters, kinds, growth, two_ranks, busy, many_heaters, coolers, hotspot, elasticity, audit]
 ROWS += [membrane, sources, responses, general_solvers, huge_design_set, hard_cbf]
 ROWS += [inserts, many_inserts, cantilever, search_scripts, scan, switching, steps, load_cases]
+ROWS += [certificates]
 
 if __name__ == "__main__":
     by_name = {function.__name__: function for function in ROWS}

@@ -1,4 +1,4 @@
-"""Runs many trials and prints their tally. It fails on a wrong answer or under 99 % of proofs."""
+"""Runs many trials and prints their tally. It fails on a wrong answer or too few proofs."""
 
 import argparse
 import multiprocessing
@@ -21,6 +21,7 @@ def main():
     parser.add_argument("--every", type=int, default=1, help="the distance between the seeds")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--refined", action="store_true", help="only lifts and structured solvers")
+    parser.add_argument("--certified", action="store_true", help="certificates against fine meshes")
     arguments = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = "1"
     seeds, start = (
@@ -31,7 +32,7 @@ def main():
     batches = [seeds[first : first + size] for first in range(0, len(seeds), size)]
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(arguments.workers, context, max_tasks_per_child=1) as pool:
-        work = partial(verdicts, refined=arguments.refined)
+        work = partial(verdicts, refined=arguments.refined, certified=arguments.certified)
         found = [entry for batch in pool.map(work, batches) for entry in batch]
     kinds = Counter(entry["kind"] for entry in found)
     for title, counts in {
@@ -42,7 +43,8 @@ def main():
     }.items():
         print(f"{title}: " + ", ".join(f"{count} {name}" for name, count in counts.most_common()))
     print(f"{len(found)} models in {time.time() - start:.0f} s")
-    return bool(kinds["wrong"] or kinds["exception"] or kinds["proven"] < 0.99 * len(found))
+    least = 0.9 if arguments.certified else 0.99  # a tie or a limit without room has no proof
+    return bool(kinds["wrong"] or kinds["exception"] or kinds["proven"] < least * len(found))
 
 
 if __name__ == "__main__":

@@ -1,13 +1,17 @@
 """What one process of a soak does."""
 
 
-def verdicts(seeds, refined=False):
+def verdicts(seeds, refined=False, certified=False):
     # These load MPI, which the process that starts the workers must not.
     from quick_compiler import compile_quickly
 
     from soak.trial import verdict
 
     compile_quickly()
+    if certified:
+        from soak import certified as certificates
+
+        return certificates.verdicts(seeds)
     found = []
     for seed in seeds:
         found.append(last := verdict(seed, refined))
