@@ -192,6 +192,7 @@ class Interval:
     resolution: float = 0.0
     cells: int = 0
     obstacle: str | None = None
+    numbers: tuple[tuple[str, float], ...] = ()  # the continuous variables that reach `upper`
 
     def tolerance(self, gap: float) -> float:
         size = min(abs(self.estimate), abs(self.upper)) or math.ulp(0.0)

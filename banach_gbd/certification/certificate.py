@@ -20,6 +20,8 @@ class Certificate:
         gap: The width of the interval, relative to its larger end.
         infeasible: Whether no design is feasible.
         cells: Of the mesh on which the result's design has been bounded.
+        numbers: The continuous variables count as controls, and the design is the discrete part.
+            These are their values, by name, at the point that is proven feasible.
         trusted: What the proof takes on trust.
         message: Why a bound is missing, the interval is wide, or the design is not proven.
     """
@@ -31,6 +33,7 @@ class Certificate:
     gap: float | None = None
     infeasible: bool = False
     cells: int | None = None
+    numbers: dict[str, float] = field(default_factory=dict)
     trusted: list[str] = field(default_factory=list)
     message: str | None = None
 

@@ -19,17 +19,19 @@ _CLOSER, _MOST_CLOSER = 8, 2  # for a small lead the gap is divided by this, at 
 class Certifier:
     """It works on the first rank. A design is given by a level, whose own variables come first."""
 
-    def __init__(self, bounding: Enclosing, gap: float, monitor: Monitor) -> None:
+    def __init__(self, bounding: Enclosing, gap: float, most_cells: int, monitor: Monitor) -> None:
         self._ledger, self._gap, self._monitor = Ledger(bounding, monitor), gap, monitor
+        self._most_cells = most_cells
         self._ended: Status | None = None
 
-    def advance(self, design: Array | None) -> bool:
-        """Whether a finer level could change nothing. Collective."""
+    def advance(self, design: Array | None, cells: int) -> bool:
+        """For a level with so many cells: whether no finer one is wanted. Collective."""
 
         def work() -> tuple[bool, Status | None]:
             try:
                 with self._monitor.alone():
-                    return self._settle(self._completed(design)), None
+                    settled = self._settle(self._completed(design))
+                return settled or bool(self._ledger.refuted) or cells >= self._most_cells, None
             except Stop as stop:
                 return False, stop.status
 
@@ -94,8 +96,8 @@ class Certifier:
         own = Interval(np.inf) if winner is None else ledger.of(winner)
         rivals = ledger.rivals(winner)
         lower, upper = min(own.lower, rivals), own.upper
-        if any(i.lower > i.upper for i in ledger.intervals.values()):
-            message = "the bounds contradict each other, so something that is trusted has failed"
+        if refuted := ledger.refuted:
+            message = refuted.obstacle or "the bounds contradict each other, so none is reported"
             return Certificate(trusted=ledger.bounding.trusted, message=message)
         gap = None
         if math.isfinite(upper - lower):
@@ -109,6 +111,7 @@ class Certifier:
             gap,
             bool(lower == np.inf),
             own.cells or None,
+            dict(own.numbers),
             ledger.bounding.trusted,
             None if lower == np.inf else self._message(winner, gap, status),
         )

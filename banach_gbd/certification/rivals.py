@@ -10,7 +10,7 @@ from banach_gbd.core.arrays import Array
 from banach_gbd.core.cuts import AffineCut, Multiplier, QuadraticCut
 from banach_gbd.core.designs import key
 from banach_gbd.core.outcome import Goal, Outcome
-from banach_gbd.core.tolerances import GAP_SHARE
+from banach_gbd.core.tolerances import GAP_SHARE, LP_ACCURACY
 from banach_gbd.protocols import Aim, Enclosing, Interval, Solving
 from banach_gbd.search.masters.branching import Box
 from banach_gbd.search.masters.choice import search
@@ -50,6 +50,11 @@ class Ledger:
     def of(self, design: Array) -> Interval:
         return self.intervals.get(key(design), Interval(self.rest))
 
+    @property
+    def refuted(self) -> Interval | None:
+        """An empty interval, which shows that something that is trusted has failed."""
+        return next((each for each in self.intervals.values() if each.lower > each.upper), None)
+
     def others(self, design: Array | None) -> list[Interval]:
         name = None if design is None else key(design)
         return [interval for other, interval in self.intervals.items() if other != name]
@@ -71,13 +76,12 @@ class Ledger:
         try:
             search(state, "tree")
         finally:
+            bound = min(state.dual_bound * (1 + sign * LP_ACCURACY) for sign in (-1, 1))
             # The master's bound covers the designs that only earlier searches have visited.
             for name, interval in self.intervals.items():
                 if name not in state.incumbents.solved:
-                    self.intervals[name] = replace(
-                        interval, lower=max(interval.lower, state.dual_bound)
-                    )
-            self.rest = max(self.rest, state.dual_bound)
+                    self.intervals[name] = replace(interval, lower=max(interval.lower, bound))
+            self.rest = max(self.rest, bound)
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,9 @@ ZERO_BY_SOLVER = 1e-9
 RESOLVED = 1e-8
 # Times what the samples show of a function's distance from a polynomial, for the points between.
 UNSAMPLED = 2.0
+# Of a cell: a limit is also read this far inside its region's border, in case it jumps there. Its
+# square is under SAME_SUM, so a line through two such readings gives the trace.
+TRACE_INSET = 1e-6
 # Of the sizes of the Lagrangian's terms. No narrower interval is asked for, as each of its ends
 # has been moved by SAME_SUM.
 NARROWEST = 100 * SAME_SUM

@@ -96,7 +96,7 @@ class Run:
             return False
         self.monitor.announce(Progress(search.state.index, "certifying"))
         unbounded = self._summaries[-1].status == Status.UNBOUNDED
-        return unbounded or self._certifier.advance(self._winner)
+        return unbounded or self._certifier.advance(self._winner, search.level.size.cells or 0)
 
     def _run_and_save(self, search: LevelSearch, started: float) -> None:
         self._report_progress()

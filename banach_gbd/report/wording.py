@@ -45,6 +45,9 @@ def describe_certificate(certificate: Certificate, sense: str) -> list[str]:
         elif certificate.design_proven:
             verdict += ": no other is feasible"
         lines.append(verdict)
+        if certificate.numbers:
+            values = (f"{name} = {value:.9g}" for name, value in certificate.numbers.items())
+            lines.append(f"it is feasible with {', '.join(values)}")
     lines += [certificate.message] if certificate.message else []
     return lines + [f"trusted: {entry}" for entry in certificate.trusted]
 

@@ -37,6 +37,8 @@ def eta_unit(state: SearchState) -> float:
     if state.incumbents.best and np.isfinite(state.incumbents.value):
         last = state.incumbents.kept[-1]  # the one that sets the cutoff
         size = max(abs(last.value), _AROUND_ZERO * last.resolution)
+    elif np.isfinite(state.cutoff):  # a search for bounds alone
+        size = abs(state.cutoff)
     else:
         own = [pooled.cut.bound(pooled.multiplier.design) for pooled in state.pool.cuts]
         sizes = [abs(value) for value in own if value and np.isfinite(value)]

@@ -135,6 +135,7 @@ CERTIFICATE = Format(
         "gap": "gap",
         "infeasible": "infeasible",
         "cells": "cells",
+        "numbers": "numbers",
         "trusted": "trusted",
         "message": "message",
     },

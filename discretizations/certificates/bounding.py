@@ -73,17 +73,24 @@ class Bounding:
         try:
             own = self.design(design)
             require_convex(self._checked, own.setting)
-            on = base
-            if enclosure.mesh is not base.mesh:
-                on = Discretisation(self.pde, enclosure.mesh, base.space.degree)
-            for lower in enclosure.tighten(on, own, self.constants_of(own.setting), aim):
+            constants = self.constants_of(own.setting)
+        except (Outside, NoLinearForm) as error:
+            yield Interval(obstacle=str(error) or "a function of the design has no value")
+            return
+        on = base
+        if enclosure.mesh is not base.mesh:
+            on = Discretisation(self.pde, enclosure.mesh, base.space.degree)
+        try:
+            for lower in enclosure.tighten(on, own, constants, aim):
                 self._latest = design, lower
                 if lower.simulation.on is base and not lower.simulation.guess.ray:
                     self._starts.append((design, lower.simulation.guess))
                 yield enclosure.interval
-        except (Outside, NoLinearForm, Breakdown) as error:
-            obstacle = str(error) or "the equations have no solution for this design"
-            yield replace(enclosure.interval, obstacle=obstacle)
+        except Outside as error:  # a finer mesh has refuted an assumption, and so all bounds
+            self._latest = None
+            yield Interval(np.inf, -np.inf, obstacle=str(error))
+        except Breakdown:
+            yield replace(enclosure.interval, obstacle="the equations are too ill-conditioned")
         else:
             yield enclosure.interval
 

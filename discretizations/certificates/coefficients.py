@@ -12,11 +12,12 @@ from scipy import special
 from ufl import classes
 from ufl.corealg.traversal import unique_pre_traversal
 
-from banach_gbd.frontend import Array, ModelError
+from banach_gbd.frontend import Array, ModelError, tolerances
 from discretizations.assembly.binding import finite, values_of
 from discretizations.certificates.space import Part
 from discretizations.meshes.regions import Region
 from discretizations.modelling.degree import quote, symbols_in
+from discretizations.modelling.design_terms import value_at
 from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.symbols import Combination, Data, Symbol
 
@@ -72,6 +73,13 @@ class Outside(ModelError):
         super().__init__(f"the model cannot be certified: {reason}", place)
 
 
+def require_no_derivative_of_data(expression: Any, place: str | None) -> None:
+    """Before UFL works it out, as it would take data of degree 0 for a constant."""
+    for node in unique_pre_traversal(expression):
+        if isinstance(node, classes.Derivative) and any(map(_moves, symbols_in(node))):
+            raise Outside(f"{quote(node)} differentiates data; write them in model.x", place)
+
+
 def require_function_of_x(expression: Any, place: str | None) -> None:
     for node in unique_pre_traversal(expression):
         if isinstance(node, classes.Derivative):
@@ -103,10 +111,14 @@ class Setting:
 
 @dataclass(eq=False)
 class Coefficient:
-    """Expressions on their regions. They add up, unless `combine` says how they meet instead."""
+    """Expressions on their regions. They add up, unless `combine` says how they meet instead.
+
+    On the sides, one that is `traced` is at least its limit from within the cell.
+    """
 
     terms: list[tuple[Any, Region]] = field(default_factory=list)
     combine: Callable[[Array, Array], Array] | None = None
+    traced: bool = False
 
     @cached_property
     def symbols(self) -> list[tuple[Symbol, Region]]:
@@ -140,12 +152,22 @@ class Sampler:
         self, coefficient: Coefficient, part: Part, setting: Setting, functions: Mapping[Any, Any]
     ) -> None:
         self._combine, self._terms = coefficient.combine, list(coefficient.on(part))
+        self._traced = coefficient.traced and part.local is not None
         self.part, self._setting, self._functions = part, setting, functions
         nodes = (node for term, _ in self._terms for node in unique_pre_traversal(term))
         self.is_flat = not any(map(_moves, nodes))
 
     def __call__(self, points: Array, rows: Array) -> Array:
         """For a table of points in each of the part's elements `rows`."""
+        if not self._traced:
+            return self._at(points, rows)
+        mesh = self.part.mesh
+        middles = mesh.points[mesh.cells[self.part.cell[rows]]].mean(axis=1, keepdims=True)
+        step = tolerances.TRACE_INSET * (middles - points)
+        on, near, far = (self._at(points + k * step, rows) for k in range(3))
+        return np.max([on, near, 2 * near - far], axis=0)
+
+    def _at(self, points: Array, rows: Array) -> Array:
         total, seen = np.zeros(points.shape[:2]), np.zeros(len(rows), dtype=bool)
         for expression, inside in self._terms:
             if (chosen := inside[rows]).any():
@@ -201,7 +223,7 @@ class Sampler:
 
 
 def _constants() -> Setting:
-    return Setting(lambda scalar: scalar.constant)
+    return Setting(lambda scalar: value_at(scalar, {}))
 
 
 def _moves(node: Any) -> bool:

@@ -20,7 +20,7 @@ from discretizations.certificates.triangulation import Triangulation
 from discretizations.modelling.atoms import Atom
 from discretizations.modelling.degree import quote
 
-_ANY = Setting(lambda scalar: scalar.constant)  # for what no design changes
+_ANY = Setting(lambda scalar: np.nan)  # stands for all of them, where no design changes a thing
 
 
 @dataclass(frozen=True)

@@ -131,6 +131,7 @@ class _Stage:
                 np.inf if ray else bound.estimate,
                 0.0 if ray else tolerances.NARROWEST * bound.size,
                 len(self._on.mesh.cells),
+                numbers=of.interval.numbers,
             )
             if ray or bound.value >= enough or bound.estimate < cutoff:
                 break
@@ -165,9 +166,10 @@ class _Stage:
             first = first or upper
             if upper.is_feasible:
                 value, raised = upper.cost
-                self._of.interval = replace(
-                    self._of.interval, upper=min(self._of.interval.upper, value)
-                )
+                if value < self._of.interval.upper:
+                    names = (number.atom.name for number in self._on.pde.numbers.values())
+                    numbers = tuple(zip(names, guess.numbers.tolist(), strict=True))
+                    self._of.interval = replace(self._of.interval, upper=value, numbers=numbers)
                 found = self._with_limits(raised, first, guess.masses)
                 cells = np.maximum(losses.cells + raised, found.cells)
                 return Losses(cells, list(map(np.maximum, losses.hats, found.hats)))

@@ -16,7 +16,7 @@ from discretizations.certificates.space import Part
 _RULE, _CHECKED_DEGREE = 20, 7
 _INSET, _RIM_WEIGHT = 1e-4, 1e-2  # of more points on the rim, for a jump that only clips an element
 _LEAST_PIECES = {1: 128, 2: 512}  # that a coarse mesh is sampled in
-_DEPTH, _MOST_PIECES = 4, 30_000
+_DEPTH, _MOST_PIECES, _PIECES_EACH = 6, 30_000, 16
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,9 @@ def _projected(
     moments[:, :1] += offset
     spread = max(spread, float(np.ptp(values + offset)))
     rough = doubt > tolerances.RESOLVED * spread + tolerances.DATA_ROUNDING * np.abs(offset[:, 0])
-    affordable = depth > 0 and many * rough.sum() <= max(_MOST_PIECES, len(sample.part))
+    affordable = depth > 0 and many * rough.sum() <= max(
+        _MOST_PIECES, _PIECES_EACH * len(sample.part)
+    )
     split = (rough & affordable) | (shares > 1.5)
     if not split.any():
         return moments, square, doubt, error

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from banach_gbd.frontend import Array
+from banach_gbd.frontend import Array, tolerances
 from discretizations.certificates.coefficients import Setting
 from discretizations.certificates.fitting import Fit
 from discretizations.certificates.pde import Control
@@ -18,6 +18,7 @@ class Freedom:
 
     `slope` and `rooms` are Bernstein coefficients, and the slope may be off by `rest` in L². On
     each element, `reach` is the largest |δ|. Where a sign is not `bounded`, its room means nothing.
+    A cell `clashes` where the bounds leave no control.
     """
 
     part: Part
@@ -28,6 +29,7 @@ class Freedom:
     rooms: dict[int, Array]
     bounded: dict[int, Array]
     reach: Array
+    clashes: Array
 
     @classmethod
     def of(cls, adjoint: Adjoint, control: Control, setting: Setting) -> "Freedom":
@@ -42,14 +44,17 @@ class Freedom:
             if control in state.inputs:
                 slope += on.fit(state.inputs[control], part, setting).times(part, part.values(p))
         rest = part.beyond(slope.values) + slope.oscillation + slope.doubt
-        rooms, bounded = {}, {}
+        rooms, bounded, size = {}, {}, np.abs(q).max(initial=0.0)
         for sign, bound in control.bounds.items():
             fit, bounded[sign] = on.fit(bound, part, setting), bound.covers(part)
             rooms[sign] = part.shape.bernstein(fit.values - sign * q) + fit.error[:, None, None]
+            size += np.abs(fit.values).max(initial=0.0)
         reach = np.maximum(*rooms.values()).max(axis=(1, 2)).clip(min=0)
         reach[~(bounded[1] & bounded[-1])] = np.inf
+        crossed = (rooms[1] + rooms[-1] < -tolerances.SAME_SUM * size).all(axis=2).any(axis=1)
+        clashes = part.by_cell(1.0 * (crossed & inside & np.isfinite(reach)))
         coefficients = part.shape.bernstein(slope.values)
-        return cls(part, inside, coefficients, rest, curvature, rooms, bounded, reach)
+        return cls(part, inside, coefficients, rest, curvature, rooms, bounded, reach, clashes)
 
     def least(self, taken: float) -> Array:
         """By cell, a lower bound on the change, with so much `taken` from the curvature."""
@@ -64,14 +69,6 @@ class Freedom:
             flat = curvature.clip(max=0) * reach**2 * sizes / 2 - self.rest * reach * np.sqrt(sizes)
             least[closed] = np.maximum(least, flat - self._dual(0 * sizes)[0])[closed]
         return self.part.by_cell(np.where(self.inside, least, 0.0))
-
-    @property
-    def clashes(self) -> Array:
-        """By cell, whether the bounds leave no control."""
-        width = self.rooms[1] + self.rooms[-1]
-        size = np.abs(self.rooms[1]) + np.abs(self.rooms[-1])
-        crossed = (width < -size / 2**30).all(axis=2).any(axis=1)
-        return self.part.by_cell(1.0 * (crossed & self.inside & np.isfinite(self.reach)))
 
     def _dual(self, curvature: Array) -> tuple[Array, Array]:
         """What the multipliers of the bounds pay for the room, and the slope that they leave."""

@@ -13,7 +13,12 @@ from ufl.corealg.traversal import unique_pre_traversal
 
 from banach_gbd.cones import Nonnegative, Zero
 from discretizations.assembly.binding import Binding
-from discretizations.certificates.coefficients import Coefficient, Outside, require_function_of_x
+from discretizations.certificates.coefficients import (
+    Coefficient,
+    Outside,
+    require_function_of_x,
+    require_no_derivative_of_data,
+)
 from discretizations.certificates.pde import Control, Limit, Number, Pde, State
 from discretizations.meshes.grid import Grid
 from discretizations.meshes.regions import Region
@@ -27,13 +32,22 @@ from discretizations.modelling.statements import Constraint, Statements
 from discretizations.modelling.symbols import Combination, Field, Symbol, Test
 
 _VALUE = -1  # in a jet, beside the directions of derivatives
-_ROUGH = (
-    ufl.Coefficient
-    | classes.Conditional
-    | classes.Abs
-    | classes.MaxValue
-    | classes.MinValue
-    | classes.Atan2
+_SMOOTH = (
+    classes.Sum
+    | classes.Product
+    | classes.Indexed
+    | classes.MultiIndex
+    | classes.SpatialCoordinate
+    | classes.RealValue
+    | ufl.Constant
+    | classes.Sin
+    | classes.Cos
+    | classes.Exp
+    | classes.Sinh
+    | classes.Cosh
+    | classes.Tanh
+    | classes.Atan
+    | classes.Erf
 )
 
 type Jet = tuple[int, ...]
@@ -148,7 +162,9 @@ class _Reader:
             raise refusal
         sign, bound = -int(np.sign(slope)), vanishing(slack, _is_field) / abs(slope)
         if field in self._states and not equal:
-            self._add(own := Coefficient(combine=np.minimum), bound, region)
+            self._add(
+                own := Coefficient(combine=np.minimum, traced=not region.on_boundary), bound, region
+            )
             # Where the state still rises at the region's border, the multiplier lies on that.
             for where in [region] if region.on_boundary else [region, self._domain.border(region)]:
                 limit = Limit(self._states[field], sign, own, where, constraint, abs(slope))
@@ -200,8 +216,9 @@ class _Reader:
         self, state: State, own: bool, axis: int, value: Any, region: Region, term: Any
     ) -> None:
         """∫ value·w ∂v, with w the state or 1, without its derivative of the test function."""
-        rough = any(isinstance(node, _ROUGH) for node in unique_pre_traversal(value))
-        if rough or not region.covers(self._domain.everywhere):
+        if not all(map(_keeps_smooth, unique_pre_traversal(value))) or not region.covers(
+            self._domain.everywhere
+        ):
             raise self._outside(
                 f"the term {quote(term)} has to be integrated by parts, so it needs a smooth "
                 "coefficient in model.x on the whole domain"
@@ -251,6 +268,7 @@ class _Reader:
         return self.pde.numbers.setdefault(variable.index, Number(variable))
 
     def _terms(self, integral: Integral) -> Iterator[tuple[Any, Region]]:
+        require_no_derivative_of_data(integral.expression, self.place)
         for weight, core in terms(integral.expression):
             if integral.region is None:
                 raise self._outside(f"the term {quote(weight * core)} lies on interior facets")
@@ -269,6 +287,7 @@ class _Reader:
                 yield jet, value
 
     def _add(self, coefficient: Coefficient, value: Any, region: Region) -> None:
+        require_no_derivative_of_data(ufl.as_ufl(value), self.place)
         value = expand_indices(lowered(ufl.as_ufl(value)))
         require_function_of_x(value, self.place)
         shaped = any(coefficient is state.shapes for state in self.pde.states)
@@ -282,6 +301,15 @@ class _Reader:
 
     def _outside(self, reason: str) -> Outside:
         return Outside(reason, self.place)
+
+
+def _keeps_smooth(node: Any) -> bool:
+    if isinstance(node, classes.Division):
+        return number_of(node.ufl_operands[1]) is not None
+    if isinstance(node, classes.Power):
+        exponent = number_of(node.ufl_operands[1])
+        return exponent is not None and exponent >= 0 and exponent == round(exponent)
+    return isinstance(node, _SMOOTH)
 
 
 def _is_field(symbol: Symbol) -> bool:

@@ -1,7 +1,9 @@
 """What lies outside the class, and where only one side can be proven."""
 
 import cvxpy as cp
+import numpy as np
 import pytest
+import ufl
 from conftest import example
 from ufl import grad, inner
 
@@ -74,3 +76,74 @@ def test_a_control_without_curvature_or_bound_leaves_the_upper_bound():
     ).certificate
     assert found.lower is None and "bounds on both sides" in found.message
     assert 0.0351442537 <= found.upper <= 0.0351442538 * 1.001  # the torsion of a square
+
+
+def floating():
+    """Without a boundary condition and with a reaction, a constant load has a constant state."""
+    model = Model(unit_square(2))
+    u = model.field("u", ("Lagrange", 1))
+    v = model.test(u)
+    return model, u, v, (inner(grad(u), grad(v)) + u * v) * model.dx()
+
+
+def holds(model, exact):
+    found = banach_gbd.solve(model, certify=True).certificate
+    assert found.lower <= exact <= found.upper and found.gap <= 1e-3
+    return found
+
+
+def test_a_function_of_a_constant_scalar_has_its_value():
+    model, u, v, form = floating()
+    model.equation(form == (1 + (2 + 0 * model.binary("y")) ** 3) * v * model.dx())
+    model.minimize(u * model.dx())
+    holds(model, 9)
+
+
+@pytest.mark.parametrize(("size", "penalty"), [(-1e9, 0.0), (1.0, 1e10)])
+def test_a_tie_is_found_in_any_units(size, penalty):
+    model, u, v, form = floating()
+    y = model.binary("y", 3)
+    model.equation(form == v * model.dx())
+    model.minimize(penalty * (y[0] + y[1]) + size * u * model.dx())
+    found = holds(model, size)
+    assert found.rivals <= size and not found.design_proven
+
+
+def test_a_limit_that_jumps_at_its_border_counts_from_within():
+    model, u, v, form = floating()
+    q, dx = model.field("q", ("DG", 0)), model.dx()
+    model.equation(form == q * v * dx)
+    ceiling = model.data(lambda x: np.where(x[0] < 0.5, 2, 0.2), ("DG", 0))
+    model.pointwise(u <= ceiling, on=lambda x: x[0] < 0.5)
+    model.minimize(((u - 2) ** 2 + q**2) * dx)
+    holds(model, 2)
+
+
+def test_bounds_that_cross_by_rounding_leave_a_control():
+    model, u, v, form = floating()
+    q = model.field("q", ("DG", 0))
+    model.equation(form == q * v * model.dx())
+    model.pointwise(q >= 0.1 * 3, q <= 0.3)
+    model.minimize((u + q**2) * model.dx())
+    holds(model, 0.39)
+
+
+def test_continuous_variables_get_values_that_are_feasible():
+    model, u, v, form = floating()
+    z = model.continuous("z", lower=0, upper=9)
+    model.equation(form == z * v * model.dx())
+    model.pointwise(u <= 8 + 16 * (model.x[0] - 0.25) ** 2)
+    model.maximize(u * model.dx())
+    assert 7.99 < holds(model, 8).numbers["z"] <= 8
+
+
+@pytest.mark.parametrize("cause", ["by parts", "differentiates data"])
+def test_a_jump_under_a_derivative_is_refused(cause):
+    model, u, v, form = floating()
+    step = (model.x[0] - 0.5) / ufl.sqrt((model.x[0] - 0.5) ** 2)
+    slope = model.data(lambda x: x[0], ("DG", 0))
+    term = step * v.dx(0) if cause == "by parts" else (slope * u).dx(0) * v
+    model.equation(form + term * model.dx() == v * model.dx())
+    model.minimize(u * model.dx())
+    with pytest.raises(banach_gbd.ModelError, match=cause):
+        banach_gbd.solve(model, certify=True)

@@ -129,7 +129,7 @@ class Tree(pyscipopt.Conshdlr):
     def catch_up(self) -> None:
         """Take the pool's new cuts, and the cutoff."""
         state = self.state
-        if state.incumbents.best and (
+        if (state.incumbents.best or state.cutoff < np.inf) and (
             state.cutoff == -np.inf or not 1 / _RESCALE < eta_unit(state) / self.unit < _RESCALE
         ):
             raise Outgrown
