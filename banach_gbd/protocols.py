@@ -171,10 +171,11 @@ class Level:
 
 @dataclass(frozen=True)
 class Aim:
-    """Refine until the relative `gap` closes or the lower bound is `enough`. `poll` may stop it."""
+    """Refine up to so many `cells`, until the `gap` closes or the lower bound is `enough`."""
 
     gap: float
     enough: float = math.inf
+    cells: float = math.inf
     poll: Callable[[], None] = lambda: None
 
 
@@ -192,6 +193,7 @@ class Interval:
     resolution: float = 0.0
     cells: int = 0
     obstacle: str | None = None
+    limit: float = 0.0  # an aim with no more cells than this would gain nothing
     numbers: tuple[tuple[str, float], ...] = ()  # the continuous variables that reach `upper`
 
     def tolerance(self, gap: float) -> float:

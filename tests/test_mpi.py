@@ -89,3 +89,10 @@ def test_a_signal_to_one_rank_stops_all(tmp_path):
 def test_a_problem_without_a_mesh_is_solved_once():
     run = command(2, "paper")
     assert run.returncode == 0 and run.stdout.count("status ") == 1
+
+
+@pytest.mark.slow
+def test_two_ranks_prove_a_certificate(tmp_path):
+    run = command(2, "coolers", "--certify", "--certify-gap", 0.01, "--out", tmp_path)
+    found = banach_gbd.load(tmp_path).certificate
+    assert run.returncode == 0 and found.design_proven and found.lower < 8.614 < found.upper

@@ -5,46 +5,67 @@ import math
 import numpy as np
 
 from banach_gbd.certification.certificate import Certificate
-from banach_gbd.certification.rivals import Ledger
+from banach_gbd.certification.ledger import Ledger
+from banach_gbd.certification.rivals import search_rivals
 from banach_gbd.core.arrays import Array
 from banach_gbd.core.status import Status, Stop
 from banach_gbd.protocols import Aim, Enclosing, Interval
-from banach_gbd.search.monitor import Monitor
+from banach_gbd.search.monitor import Monitor, Progress
 
 _FIRST_GAP = 0.02  # a wrong winner shows at this width, which costs little
 _CLEARANCE, _LARGEST_CLEARANCE = 10, 0.01  # rivals are pushed so many gaps away, or this share
 _CLOSER, _MOST_CLOSER = 8, 2  # for a small lead the gap is divided by this, at most so often
+_FIRST_CELLS, _AHEAD = 4_000, 2  # that its meshes may have: at least, and times the level's
 
 
 class Certifier:
     """It works on the first rank. A design is given by a level, whose own variables come first."""
 
-    def __init__(self, bounding: Enclosing, gap: float, most_cells: int, monitor: Monitor) -> None:
+    def __init__(
+        self, bounding: Enclosing, gap: float, most_cells: int, sense: int, monitor: Monitor
+    ) -> None:
         self._ledger, self._gap, self._monitor = Ledger(bounding, monitor), gap, monitor
-        self._most_cells = most_cells
-        self._ended: Status | None = None
+        self._most_cells, self._sense = most_cells, sense
 
-    def advance(self, design: Array | None, cells: int) -> bool:
-        """For a level with so many cells: whether no finer one is wanted. Collective."""
+    def advance(self, design: Array | None, level: int, cells: int, last: bool) -> bool:
+        """Whether no finer level is wanted. Collective.
+
+        Its meshes grow with the level's, so that a design of coarse levels cannot take all the
+        time.
+        """
+        ledger, winner = self._ledger, self._completed(design)
+        last = last or cells >= self._most_cells
+        ledger.cells = (
+            self._most_cells if last else min(max(_FIRST_CELLS, _AHEAD * cells), self._most_cells)
+        )
+        ledger.listener = lambda: self._announce(winner, level)
 
         def work() -> tuple[bool, Status | None]:
             try:
                 with self._monitor.alone():
-                    settled = self._settle(self._completed(design))
-                return settled or bool(self._ledger.refuted) or cells >= self._most_cells, None
+                    return self._settle(winner) or bool(ledger.refuted) or last, None
             except Stop as stop:
                 return False, stop.status
 
-        settled, self._ended = self._monitor.ranks.on_first(work)
-        if self._ended is not None:
-            raise Stop(self._ended)
+        settled, ended = self._monitor.ranks.on_first(work)
+        if ended is not None:
+            raise Stop(ended)
         return settled
 
-    def certificate(self, design: Array | None, sense: int, status: Status) -> Certificate:
+    def certificate(self, design: Array | None, status: Status) -> Certificate:
         """Collective."""
         return self._monitor.ranks.on_first(
-            lambda: self._certificate(self._completed(design), sense, status)
+            lambda: self._certificate(self._completed(design), status)
         )
+
+    def _announce(self, winner: Array | None, level: int) -> None:
+        own = Interval() if winner is None else self._ledger.of(winner)
+        ends = (_finite(self._sense * end) for end in (own.upper, own.lower))
+        visited = len(self._ledger.intervals)
+        progress = Progress(
+            level, "certifying", next(ends), next(ends), _gap(own.lower, own.upper), visited
+        )
+        self._monitor.announce(progress)
 
     def _completed(self, design: Array | None) -> Array | None:
         designs = self._ledger.designs
@@ -53,7 +74,7 @@ class Certifier:
     def _settle(self, winner: Array | None) -> bool:
         ledger = self._ledger
         if winner is None:
-            ledger.search(None, _FIRST_GAP, np.inf, np.inf)
+            search_rivals(ledger, None, _FIRST_GAP, np.inf, np.inf)
             return ledger.rivals(None) == np.inf
         first = ledger.enclose(winner, np.inf)  # a bound at once, in case a limit ends the run
         if first.estimate < np.inf:
@@ -64,18 +85,30 @@ class Certifier:
             own = ledger.enclose(winner, gap)
             if own.estimate == np.inf:
                 return False
-            reached = own.estimate + own.tolerance(gap) if own.upper == np.inf else own.upper
-            clearance = max(min(_CLEARANCE * self._gap, _LARGEST_CLEARANCE), 2 * self._gap)
-            start = own.estimate if gap > self._gap else max(reached, own.estimate)
-            if ledger.rivals(winner) < start + own.tolerance(clearance) / 2:
-                ledger.search(winner, gap, start + own.tolerance(clearance), reached)
-            if self._is_beaten(winner):
-                if gap <= self._gap:
-                    return False
-                continue
-            if gap <= self._gap and not self._is_worth_more(winner, gap):
+            if own.lower > -np.inf:  # or else no design has a lower bound
+                self._push_rivals(winner, gap)
+            if gap <= self._gap and (
+                self._is_beaten(winner) or not self._is_worth_more(winner, gap)
+            ):
                 break
-        return not self._is_beaten(winner)
+        own = ledger.of(winner)
+        unfinished = [other for other in ledger.others(winner) if other.lower <= own.upper]
+        unfinished += [] if own.meets(Aim(self._gap)) else [own]
+        cramped = any(0 < interval.limit < self._most_cells for interval in unfinished)
+        return not (cramped or self._is_beaten(winner))
+
+    def _push_rivals(self, winner: Array, gap: float) -> None:
+        own = self._ledger.of(winner)
+        reached = own.estimate + own.tolerance(gap)
+        reached = own.upper if own.meets(Aim(gap)) else reached
+        clearance = own.tolerance(
+            max(min(_CLEARANCE * self._gap, _LARGEST_CLEARANCE), 2 * self._gap)
+        )
+        start = own.estimate if gap > self._gap else max(reached, own.estimate)
+        if gap <= self._gap and own.upper < own.estimate + own.tolerance(_FIRST_GAP):
+            start = max(start, own.upper)
+        if self._ledger.rivals(winner) < start + clearance / 2:
+            search_rivals(self._ledger, winner, gap, start + clearance, reached)
 
     def _is_beaten(self, winner: Array) -> bool:
         """Where no upper bound can be had, the estimate serves; it only steers."""
@@ -91,7 +124,7 @@ class Certifier:
         lead = min(other.estimate for other in close) - own.estimate
         return abs(lead) > own.tolerance(self._gap / _CLOSER**_MOST_CLOSER) * 2
 
-    def _certificate(self, winner: Array | None, sense: int, status: Status) -> Certificate:
+    def _certificate(self, winner: Array | None, status: Status) -> Certificate:
         ledger = self._ledger
         own = Interval(np.inf) if winner is None else ledger.of(winner)
         rivals = ledger.rivals(winner)
@@ -99,9 +132,7 @@ class Certifier:
         if refuted := ledger.refuted:
             message = refuted.obstacle or "the bounds contradict each other, so none is reported"
             return Certificate(trusted=ledger.bounding.trusted, message=message)
-        gap = None
-        if math.isfinite(upper - lower):
-            gap = (upper - lower) / max(abs(upper), abs(lower), math.ulp(0.0))
+        gap, sense = _gap(lower, upper), self._sense
         ends = [_finite(sense * lower), _finite(sense * upper)][::sense]
         return Certificate(
             ends[0],
@@ -123,8 +154,8 @@ class Certifier:
         own, rivals = ledger.of(winner), ledger.rivals(winner)
         if own.upper < rivals and gap is not None and gap <= self._gap:
             return None
-        if status.stops or self._ended:
-            return f"the run has ended early ({status})"
+        if status.stops:
+            return "; ".join(filter(None, [f"the run has ended early ({status})", own.obstacle]))
         if own.lower == np.inf:
             return "the mesh's design is infeasible for the PDE, and no finer level was allowed"
         if self._is_beaten(winner):
@@ -132,9 +163,14 @@ class Certifier:
         if not own.meets(Aim(self._gap)):
             return own.obstacle
         if own.upper < rivals:
-            return "the value cannot be told from zero, or from the rounding of its terms"
+            return "the width is at the rounding of the objective's terms"
         close = min(ledger.others(winner), key=lambda other: other.lower, default=own)
         return close.obstacle or "another design is as good, as far as the bounds can tell"
+
+
+def _gap(lower: float, upper: float) -> float | None:
+    size = max(abs(upper), abs(lower), math.ulp(0.0))
+    return (upper - lower) / size if size < math.inf else None
 
 
 def _finite(value: float) -> float | None:

@@ -6,82 +6,38 @@ from typing import cast
 
 import numpy as np
 
+from banach_gbd.certification.ledger import Ledger
 from banach_gbd.core.arrays import Array
 from banach_gbd.core.cuts import AffineCut, Multiplier, QuadraticCut
-from banach_gbd.core.designs import key
 from banach_gbd.core.outcome import Goal, Outcome
 from banach_gbd.core.tolerances import GAP_SHARE, LP_ACCURACY
-from banach_gbd.protocols import Aim, Enclosing, Interval, Solving
-from banach_gbd.search.masters.branching import Box
+from banach_gbd.protocols import Solving
 from banach_gbd.search.masters.choice import search
-from banach_gbd.search.monitor import Monitor
 from banach_gbd.search.state import SearchState
 
 
-class Ledger:
-    """All that is proven: an interval for each visited design, and a bound on the `rest`."""
-
-    def __init__(self, bounding: Enclosing, monitor: Monitor) -> None:
-        self.bounding, self.monitor, self.designs = bounding, monitor, bounding.designs
-        self.intervals: dict[bytes, Interval] = {}
-        self.rest, self._searched = -np.inf, False
-        self.cuts: list[tuple[Array, AffineCut]] = []
-        self.quadratic: QuadraticCut | None = None
-
-    def enclose(self, design: Array, gap: float, enough: float = np.inf) -> Interval:
-        name, aim = key(design), Aim(gap, enough, self.monitor.poll)
-        whole = np.array_equal(design, np.round(design)) and self.designs.contains(design)
-        cuts: list[AffineCut | QuadraticCut] = [cut for _, cut in self.cuts]
-        cuts += [self.quadratic] if self.quadratic else []
-        floor = (
-            max([self.of(design).lower, *(cut.bound(design) for cut in cuts)]) if whole else -np.inf
-        )
-        interval = replace(self.intervals.get(name, Interval()), lower=floor)
-        for found in () if whole and interval.meets(aim) else self.bounding.enclose(design, aim):
-            interval = replace(found, lower=max(found.lower, floor))
-            self.intervals |= {name: interval} if whole else {}  # a stop may come at any time
-        self.intervals |= {name: interval} if whole else {}
-        if cut := self.bounding.cut():
-            self.cuts.append((design, cut))
-        if cut and not cut.feasibility:
-            self.rest = max(self.rest, Box(self.designs.lower, self.designs.upper).least(cut))
-        return interval
-
-    def of(self, design: Array) -> Interval:
-        return self.intervals.get(key(design), Interval(self.rest))
-
-    @property
-    def refuted(self) -> Interval | None:
-        """An empty interval, which shows that something that is trusted has failed."""
-        return next((each for each in self.intervals.values() if each.lower > each.upper), None)
-
-    def others(self, design: Array | None) -> list[Interval]:
-        name = None if design is None else key(design)
-        return [interval for other, interval in self.intervals.items() if other != name]
-
-    def rivals(self, design: Array | None) -> float:
-        return min([self.rest, *(interval.lower for interval in self.others(design))])
-
-    def search(self, winner: Array | None, gap: float, cutoff: float, decisive: float) -> None:
-        """Raise the others' bounds to the cutoff, or enclose them. Under `decisive` one blocks."""
-        rivals = _Rivals(self, gap, decisive)
-        rivals.state = state = SearchState(cast(Solving, rivals), gap, self.monitor)
-        state.incumbents.cutoff = cutoff
-        state.index, self._searched = int(self._searched), True  # the root's cuts are made once
-        for number, (design, cut) in enumerate(self.cuts):
-            state.pool.add(_ticket(design, number, cut))
-        if winner is not None:
-            state.incumbents.note_attempt(winner)
-            state.incumbents.record(Outcome(winner, bound=np.inf))
-        try:
-            search(state, "tree")
-        finally:
-            bound = min(state.dual_bound * (1 + sign * LP_ACCURACY) for sign in (-1, 1))
-            # The master's bound covers the designs that only earlier searches have visited.
-            for name, interval in self.intervals.items():
-                if name not in state.incumbents.solved:
-                    self.intervals[name] = replace(interval, lower=max(interval.lower, bound))
-            self.rest = max(self.rest, bound)
+def search_rivals(
+    ledger: Ledger, winner: Array | None, gap: float, cutoff: float, decisive: float
+) -> None:
+    """Raise the others' bounds to the cutoff, or enclose them. Under `decisive` one blocks."""
+    rivals = _Rivals(ledger, gap, decisive)
+    rivals.state = state = SearchState(cast(Solving, rivals), gap, ledger.monitor)
+    state.incumbents.cutoff = cutoff
+    state.index, ledger.searched = int(ledger.searched), True  # the root's cuts are made once
+    for number, (design, cut) in enumerate(ledger.cuts):
+        state.pool.add(_ticket(design, number, cut))
+    if winner is not None:
+        state.incumbents.note_attempt(winner)
+        state.incumbents.record(Outcome(winner, bound=np.inf))
+    try:
+        search(state, "tree")
+    finally:
+        bound = min(state.dual_bound * (1 + sign * LP_ACCURACY) for sign in (-1, 1))
+        # The master's bound covers the designs that only earlier searches have visited.
+        for name, interval in ledger.intervals.items():
+            if name not in state.incumbents.solved:
+                ledger.intervals[name] = replace(interval, lower=max(interval.lower, bound))
+        ledger.rest = max(ledger.rest, bound)
 
 
 @dataclass(frozen=True)

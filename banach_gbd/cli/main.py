@@ -121,7 +121,12 @@ def _parser() -> argparse.ArgumentParser:
         "problem", metavar="PROBLEM", help="a Python file with problem(), a CBF file, or an example"
     )
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter of problem()")
-    add("--levels", type=int, metavar="L", help="meshes, the coarsest included (default 1)")
+    add(
+        "--levels",
+        type=int,
+        metavar="L",
+        help="meshes, the coarsest included (default 1, or as needed)",
+    )
     add("--gap", type=float, metavar="G", help="relative gap to close (default 1e-4)")
     add("--time-limit", type=float, metavar="SECONDS", help="for the whole run")
     add("--iteration-limit", type=int, metavar="N", help="subproblem solves for the whole run")

@@ -54,6 +54,10 @@ ZERO_BY_SOLVER = 1e-9
 RESOLVED = 1e-8
 # Times what the samples show of a function's distance from a polynomial, for the points between.
 UNSAMPLED = 2.0
+# Of the largest coordinate: a smaller cell is not split, so that its shape keeps five digits.
+SMALLEST_CELL = 1e-11
+# Of the range of Dirichlet data: a change between two neighbouring floats that is a jump.
+JUMP = 1e-3
 # Of a cell: a limit is also read this far inside its region's border, in case it jumps there. Its
 # square is under SAME_SUM, so a line through two such readings gives the trace.
 TRACE_INSET = 1e-6

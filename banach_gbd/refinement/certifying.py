@@ -24,4 +24,6 @@ def certifier_of(problem: Problem, options: Options, monitor: Monitor) -> Certif
     limits += [size.cells * options.max_dofs / max(size.dofs, 1)] if options.max_dofs else []
     wished = min(limits, default=max(_USUAL_CELLS, _USUAL_GROWTH * size.cells))
     most_cells = math.floor(min(wished, most_dofs(options) / _DOFS_PER_CELL))
-    return Certifier(problem.enclosing(most_cells), options.certify_gap, most_cells, monitor)
+    return Certifier(
+        problem.enclosing(most_cells), options.certify_gap, most_cells, problem.sense, monitor
+    )

@@ -1,14 +1,15 @@
 """The meshes of a run, one after the other."""
 
+import math
 from dataclasses import replace
 
 from banach_gbd.errors import InputError
 from banach_gbd.options import Options
-from banach_gbd.protocols import Level, Marks, Problem, Refining
+from banach_gbd.protocols import Level, Marks, Problem, Refining, Size
 from banach_gbd.refinement.checkpoint import Checkpoint
 from banach_gbd.refinement.level_result import LevelResult
 from banach_gbd.refinement.level_search import LevelSearch
-from banach_gbd.refinement.memory import require_room
+from banach_gbd.refinement.memory import most_dofs, require_room
 from banach_gbd.refinement.stopping_rule import StoppingRule
 from banach_gbd.search.monitor import Monitor, Progress
 from banach_gbd.search.state import SearchState
@@ -31,8 +32,11 @@ class Hierarchy:
             self._monitor.ranks.on_first(lambda: require_room(size, self._options))
         return problem.discretize(self._options.solver)
 
-    def is_last(self, summaries: list[LevelResult]) -> bool:
-        return len(summaries) >= self._options.most_levels
+    def is_last(self, summaries: list[LevelResult], size: Size) -> bool:
+        """Whether the options or the memory may rule out the next level."""
+        most = min(self._options.max_dofs or math.inf, most_dofs(self._options))
+        late = len(summaries) >= self._options.most_levels or size.dofs * size.growth > most
+        return self._monitor.ranks.any(late)
 
     def finer(
         self, finest: LevelSearch, summaries: list[LevelResult], certified: bool | None = None

@@ -51,7 +51,7 @@ class Run:
         record = self._with_solution(self._record(status))
         if self._certifier is None:
             return record
-        certificate = self._certifier.certificate(self._winner, self.problem.sense, status)
+        certificate = self._certifier.certificate(self._winner, status)
         return replace(record, certificate=certificate)
 
     def _search_and_refine(self) -> Status:
@@ -90,13 +90,13 @@ class Run:
         """Whether the certificate needs no finer level; None if none is asked for."""
         if self._certifier is None:
             return None
-        if self.checkpoint.has_level(len(self._summaries)) and not self.hierarchy.is_last(
-            self._summaries
-        ):
+        index, size = search.state.index, search.level.size
+        last = self.hierarchy.is_last(self._summaries, size)
+        if self.checkpoint.has_level(index + 1) and not last:
             return False
-        self.monitor.announce(Progress(search.state.index, "certifying"))
+        self.monitor.announce(Progress(index, "certifying"))
         unbounded = self._summaries[-1].status == Status.UNBOUNDED
-        return unbounded or self._certifier.advance(self._winner, search.level.size.cells or 0)
+        return unbounded or self._certifier.advance(self._winner, index, size.cells or 0, last)
 
     def _run_and_save(self, search: LevelSearch, started: float) -> None:
         self._report_progress()

@@ -5,7 +5,10 @@ import numpy as np
 from banach_gbd.frontend import tolerances
 from discretizations.certificates.coefficients import Outside, Setting
 from discretizations.certificates.discretisation import Discretisation
+from discretizations.certificates.operator import Operator
 from discretizations.modelling.degree import quote
+
+_BISECTIONS, _PARTS = 14, 8  # towards the largest change on each side
 
 
 def require_convex(on: Discretisation, setting: Setting) -> None:
@@ -25,6 +28,27 @@ def require_convex(on: Discretisation, setting: Setting) -> None:
     for number in pde.numbers.values():
         if number.curvature < 0:
             raise Outside(f"the cost is not convex in {quote(number.atom)}")
+
+
+def require_continuous(on: Discretisation, operator: Operator, setting: Setting) -> None:
+    """Of the Dirichlet data: where two sides meet, and along each."""
+    sides, data, rows = on.space.sides, operator.data, np.flatnonzero(operator.given)
+    if not len(rows):
+        return
+    nodal = sides.shape.at_nodes(data.values)[rows]
+    jump = np.abs(operator.lifting[0][sides.dofs[rows]] - nodal).max()
+    jump *= jump > 4 * data.error[rows].max() + tolerances.SAME_SUM * np.abs(nodal).max()
+    sample, every = on.sampler(operator.state.dirichlet, sides, setting), np.arange(len(rows))
+    ends = on.mesh.points[sides.vertices[rows]]
+    ends += tolerances.TRACE_INSET * (ends[:, ::-1] - ends)  # a single point has no say
+    for _ in range(_BISECTIONS):
+        points = np.linspace(ends[:, 0], ends[:, 1], _PARTS + 1, axis=1)
+        changes = np.abs(np.diff(sample(points, rows)))
+        ends = points[every[:, None], changes.argmax(axis=1)[:, None] + [0, 1]]
+    allowed = tolerances.JUMP * np.ptp(nodal) + tolerances.SAME_SUM * np.abs(nodal).max()
+    if jump := max(jump, changes.max() * (changes.max() > allowed)):
+        subject = f"the Dirichlet data of {quote(operator.state.symbol)}"
+        raise Outside(f"{subject} jump by {jump:.3g}, so the state has no finite energy")
 
 
 def has_controls(on: Discretisation, setting: Setting) -> bool:

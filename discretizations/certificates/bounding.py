@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from banach_gbd.frontend import AffineCut, Aim, Array, Interval, QuadraticCut, some_design
-from discretizations.certificates.assumptions import require_convex
+from discretizations.certificates.assumptions import require_continuous, require_convex
 from discretizations.certificates.coefficients import Outside, Setting
 from discretizations.certificates.constants import Constants
 from discretizations.certificates.curvature import LoadCurvature
@@ -35,7 +35,8 @@ class Bounding:
     def __init__(self, statements: Statements, most_cells: float) -> None:
         pde, grid = read(statements), Grid(statements.domain)
         mesh = Triangulation.of(grid)
-        self._most_cells = most_cells * len(mesh.cells) / grid.cells
+        self._split = len(mesh.cells) // grid.cells  # a quadrilateral counts as one cell
+        self._most_cells = most_cells * self._split
         degree = next(k for cells, k in _DEGREES.items() if len(mesh.cells) <= cells)
         self._dependence = Dependence.of(pde, statements)
         if negated := _negated(Discretisation(pde, mesh, degree), self._settings(pde)):
@@ -68,31 +69,37 @@ class Bounding:
         if name not in self._enclosures:
             nearest = min(self._starts, key=lambda s: np.abs(s[0] - design).sum(), default=None)
             guess = nearest[1] if nearest else None
-            self._enclosures[name] = Enclosure(self._base.mesh, guess, self._most_cells)
+            self._enclosures[name] = Enclosure(self._base.mesh, guess)
         enclosure, base = self._enclosures[name], self._base
         try:
             own = self.design(design)
             require_convex(self._checked, own.setting)
             constants = self.constants_of(own.setting)
         except (Outside, NoLinearForm) as error:
-            yield Interval(obstacle=str(error) or "a function of the design has no value")
+            yield Interval(
+                obstacle=str(error) or "a function of the design has no value", limit=np.inf
+            )
             return
         on = base
         if enclosure.mesh is not base.mesh:
             on = Discretisation(self.pde, enclosure.mesh, base.space.degree)
         try:
-            for lower in enclosure.tighten(on, own, constants, aim):
+            for lower in enclosure.tighten(
+                on, own, constants, replace(aim, cells=aim.cells * self._split)
+            ):
                 self._latest = design, lower
                 if lower.simulation.on is base and not lower.simulation.guess.ray:
                     self._starts.append((design, lower.simulation.guess))
-                yield enclosure.interval
+                yield replace(enclosure.interval, limit=enclosure.interval.limit / self._split)
         except Outside as error:  # a finer mesh has refuted an assumption, and so all bounds
             self._latest = None
             yield Interval(np.inf, -np.inf, obstacle=str(error))
         except Breakdown:
-            yield replace(enclosure.interval, obstacle="the equations are too ill-conditioned")
+            yield replace(
+                enclosure.interval, obstacle="the equations are too ill-conditioned", limit=np.inf
+            )
         else:
-            yield enclosure.interval
+            yield replace(enclosure.interval, limit=enclosure.interval.limit / self._split)
 
     def cut(self) -> AffineCut | None:
         if self._latest is None or self._shared is None:
@@ -155,7 +162,7 @@ class Bounding:
             require_convex(on, setting)
         for state in self.pde.states:
             operators = list(dict.fromkeys(on.operator(state, setting) for setting in settings))
-            operators[0].lifting  # noqa: B018 - it refuses data that jump
+            require_continuous(on, operators[0], settings[0])
             found[state] = Constants.of(operators)
         return found
 

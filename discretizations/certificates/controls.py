@@ -26,13 +26,12 @@ class LinearControl:
         self._low, self._high = low, high
         self.lower, self.upper = self._at_nodes(low), self._at_nodes(high)
 
-    @property
-    def curvature(self) -> Array:
+    def curvature(self, least: float) -> Array:
         weight = self._on.fit(self.control.curvature, self._part, self._setting).values
         lumped = np.maximum(
             self._tested(weight, self._table), self._tested(weight, self._table**2) / 2
         )
-        return lumped.clip(min=0)
+        return np.maximum(lumped, self._tested(np.full((len(self._part), 1), least), self._table))
 
     @property
     def cost(self) -> Array:

@@ -42,7 +42,7 @@ class Discretisation:
 
     def fit(self, coefficient: Coefficient, part: Part, setting: Setting) -> Fit:
         def make() -> Fit:
-            return fitted(self._sampler(coefficient, part, setting))
+            return fitted(self.sampler(coefficient, part, setting))
 
         return self._once(setting, [coefficient], (coefficient, part), make)
 
@@ -50,7 +50,7 @@ class Discretisation:
         return [self.fit(coefficient, part, setting) for part in self.parts]
 
     def samples(self, coefficient: Coefficient, part: Part, setting: Setting) -> Array:
-        return samples(self._sampler(coefficient, part, setting))
+        return samples(self.sampler(coefficient, part, setting))
 
     def operator(self, state: State, setting: Setting) -> Operator:
         def make() -> Operator:
@@ -94,7 +94,7 @@ class Discretisation:
                 + sum(factor * weights.get(atom, 0.0) for atom, factor in scalar.terms.items())
             )
         )
-        return [fitted(self._sampler(state.shapes, part, setting)) for part in self.parts]
+        return [fitted(self.sampler(state.shapes, part, setting)) for part in self.parts]
 
     def fixed_load(self, state: State, design: Design) -> list[Fit]:
         """That of the design's columns."""
@@ -127,7 +127,7 @@ class Discretisation:
         cells, sides = map(self.space.vector, self.parts, (fit.values for fit in fits))
         return cells + sides
 
-    def _sampler(self, coefficient: Coefficient, part: Part, setting: Setting) -> Sampler:
+    def sampler(self, coefficient: Coefficient, part: Part, setting: Setting) -> Sampler:
         return Sampler(coefficient, part, setting, self.pde.functions)
 
     def _once[T](

@@ -61,20 +61,22 @@ class Freedom:
         curvature, sizes = self.curvature - taken, self.part.sizes
         least = np.full(len(sizes), -np.inf)
         if (curved := curvature > 0).any():
-            paid, left = self._dual(curvature.clip(min=0))
+            paid, left = self._dual(self.slope, curvature.clip(min=0))
             left = np.sqrt(self._integrals(left, left).clip(min=0)) + self.rest
             least[curved] = -(paid[curved] + left[curved] ** 2 / (2 * curvature[curved]))
         if (closed := np.isfinite(self.reach)).any():
-            reach = np.where(closed, self.reach, 0.0)
-            flat = curvature.clip(max=0) * reach**2 * sizes / 2 - self.rest * reach * np.sqrt(sizes)
-            least[closed] = np.maximum(least, flat - self._dual(0 * sizes)[0])[closed]
+            # A concave term lies above its chord between the bounds.
+            half, up, down = curvature.clip(max=0) / 2, self.rooms[1], self.rooms[-1]
+            paid = self._dual(self.slope + half[:, None, None] * (up - down), 0 * sizes)[0]
+            paid += self.rest * np.where(closed, self.reach, 0.0) * np.sqrt(sizes)
+            least[closed] = np.maximum(least, half * self._integrals(up, down) - paid)[closed]
         return self.part.by_cell(np.where(self.inside, least, 0.0))
 
-    def _dual(self, curvature: Array) -> tuple[Array, Array]:
+    def _dual(self, slope: Array, curvature: Array) -> tuple[Array, Array]:
         """What the multipliers of the bounds pay for the room, and the slope that they leave."""
-        paid, left = np.zeros(len(curvature)), self.slope
+        paid, left = np.zeros(len(curvature)), slope
         for sign, room in self.rooms.items():
-            price = (-sign * self.slope - curvature[:, None, None] * room).clip(min=0)
+            price = (-sign * slope - curvature[:, None, None] * room).clip(min=0)
             price *= self.bounded[sign][:, None, None]
             paid, left = paid + self._integrals(price, room), left + sign * price
         return paid, left

@@ -18,6 +18,7 @@ from discretizations.certificates.simulation import Adjoint, Simulation
 from discretizations.modelling.atoms import Atom
 
 _NOTHING = 1e-100  # keeps the ratio of two norms finite
+_NARROWER = (3, 10, 30)  # times less than its range, by which a control without curvature moves
 
 type AllConstants = Mapping[State, Constants]
 
@@ -61,10 +62,12 @@ class Lower:
                 for taken in {*self._takings(control, [freedom], weight)}
             ]
             least, paid = max(tried, key=lambda pair: pair[0].sum() - pair[1])
-            if self._adjoint.ray and np.isfinite(least).all():  # its control is no minimiser
-                plain = freedom.least(0.0)
-                least, gained = least - plain, gained + plain.sum()
-            losses, clashes = losses - least + paid * spread, clashes or bool(freedom.clashes.any())
+            plain = freedom.least(0.0) if np.isfinite(least).all() else least
+            paid += (plain - least).sum() if np.isfinite(least).all() else 0.0
+            if self._adjoint.ray and np.isfinite(plain).all():  # its control is no minimiser
+                plain, gained = 0 * plain, gained + plain.sum()
+            losses = losses - plain + paid * spread
+            clashes = clashes or bool(freedom.clashes.any())
         numbers, crossed = self._numbers(own, constants, errors)
         losses = losses - numbers.sum() * spread if np.isfinite(numbers).all() else losses + np.inf
         rest = gained if self._adjoint.ray else simulation.design.price + simulation.cost_of_numbers
@@ -160,16 +163,18 @@ class Lower:
         return weight
 
     def _takings(self, control: Control, freedoms: list[Freedom], weight: float) -> list[float]:
-        """Choices of ε in Young's inequality: for a large change, for none, and for the largest."""
+        """Choices of ε in Young's inequality: for a large change, and then for smaller ones."""
         (part, inside), q = self._on.home(control), self.simulation.controls[control]
         reach = np.max([freedom.reach for freedom in freedoms], axis=0)[inside]
         least = np.min([freedom.curvature for freedom in freedoms], axis=0)[inside].min()
         widest = np.sqrt(part.sizes[inside] @ reach**2)
         for_widest = weight / widest if widest else weight / _NOTHING
+        for_little = [for_widest * factor for factor in _NARROWER]
         if least <= 0:
-            return [for_widest]
+            return [for_widest, *for_little]
         for_large = min(least / 2, weight / max(np.linalg.norm(part.norms(q)), _NOTHING))
-        return [max(for_large, for_widest), least / 2, for_widest]
+        stiff = least / 2 > for_little[-1]
+        return [max(for_large, for_widest), least / 2, *([] if stiff else for_little)]
 
     def _along(
         self, atoms: list[Atom | None], constants: AllConstants, errors: Mapping[State, float]

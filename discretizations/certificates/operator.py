@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from banach_gbd.frontend import ALONE, Array, Sparse, StateSolver, tolerances
+from banach_gbd.frontend import ALONE, Array, Sparse, StateSolver
 from discretizations.certificates.coefficients import Outside
 from discretizations.certificates.fitting import Fit
 from discretizations.certificates.fluxes import Equilibration
@@ -44,7 +44,7 @@ class Operator:
             raise Outside(reason, state.place)
         self.wind = np.stack(np.broadcast_arrays(*(fit.values for fit in wind)), axis=1)
         self.wind_error = np.hypot(*(fit.error for fit in wind))
-        self.given, self._data = dirichlet
+        self.given, self.data = dirichlet
         self.held = np.zeros(len(space.mesh.edges), dtype=bool)
         self.held[space.sides.edges[self.given]] = True
         self.free = np.setdiff1d(np.arange(space.size), space.sides.dofs[self.given])
@@ -52,16 +52,9 @@ class Operator:
     @cached_property
     def lifting(self) -> tuple[Array, float]:
         """A function with nearly the Dirichlet data, and how far it misses them at any point."""
-        sides, data, given = self.space.sides, self._data, self.given
+        sides, data, given = self.space.sides, self.data, self.given
         nodal, function = sides.shape.at_nodes(data.values)[given], np.zeros(self.space.size)
         function[sides.dofs[given]] = nodal
-        rounding = tolerances.SAME_SUM * np.abs(nodal).max(initial=0.0)
-        jump = np.abs(function[sides.dofs[given]] - nodal).max(initial=0.0)
-        if jump > 4 * data.error[given].max(initial=0.0) + rounding:
-            raise Outside(
-                f"the Dirichlet data of {quote(self.state.symbol)} jump by {jump:.3g}, so the "
-                "state has no finite energy"
-            )
         missed = data + Fit.exact(-sides.values(function))
         return function, float(missed.largest(sides)[given].max(initial=0.0))
 

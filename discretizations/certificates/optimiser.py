@@ -17,6 +17,7 @@ from banach_gbd.frontend import (
     DesignSet,
     Goal,
     Multiplier,
+    Outcome,
     Solver,
     Sparse,
     Structure,
@@ -28,17 +29,26 @@ from discretizations.certificates.discretisation import Discretisation
 from discretizations.certificates.operator import solver_of, unshared
 from discretizations.certificates.pde import State
 from discretizations.certificates.simulation import Guess, Simulation
-from discretizations.solvers.augmented_lagrangian import AugmentedLagrangian
+from discretizations.solvers.augmented_lagrangian import BRISK, GENTLE, AugmentedLagrangian
 from discretizations.solvers.interior_point import InteriorPoint
 
-_STEPS = 150
+_STEPS = 200
+_TRIES = ((BRISK, 2), (GENTLE, 4), (GENTLE, 8))  # each with the multiple of the gap that will do
+_DENSE = 15  # wide hats fill our interior point's matrix, to so many times the operator
 _NONE = np.zeros(0)
 
 
 class Optimiser:
-    """Its states are the changes from those without control, and its limits hold in the mean."""
+    """Its states are the changes from those without control, and its limits hold in the mean.
 
-    def __init__(self, on: Discretisation, design: Design) -> None:
+    `smoothing` is what a guess's controls may cost more, for a curvature that keeps them from
+    jumping between their bounds.
+    """
+
+    def __init__(
+        self, on: Discretisation, design: Design, smoothing: tuple[float, Guess] | None
+    ) -> None:
+        self._smoothing = smoothing
         self._on, self._setting, pde = on, design.setting, on.pde
         self._controls = [LinearControl(on, q, design.setting) for q in pde.controls]
         none = {q: np.zeros(on.home(q)[0].vertices.shape) for q in pde.controls}
@@ -73,14 +83,7 @@ class Optimiser:
         offset = np.r_[slacks, self._program.row_offset[len(slacks) :]]
         program = replace(self._program, row_offset=offset)
         structure = Structure(program, DesignSet.box(_NONE, _NONE), self._solver)
-        solvers: list[Solver] = [
-            AugmentedLagrangian(_STEPS),
-            InteriorPoint(unshared(program.states)),
-            Clarabel(),
-        ]
-        outcome = ConicSubproblem(structure, solvers).solve(
-            _NONE, goal, self._start(program, start)
-        )
+        outcome = _solved(structure, goal, self._start(program, start))
         if (multiplier := outcome.multiplier) is None:
             return None
         points = multiplier.point, multiplier.point if outcome.point is None else outcome.point
@@ -113,7 +116,10 @@ class Optimiser:
         on, rest, free, setting = self._on, self._rest, self._free, self._setting
         numbers, count = list(on.pde.numbers.values()), len(self._lower)
         curvature = join(
-            [*(q.curvature for q in self._controls), np.array([n.curvature for n in numbers])]
+            [
+                *(q.curvature(self._least(q)) for q in self._controls),
+                np.array([n.curvature for n in numbers]),
+            ]
         )
         weights = [[self._weight(first, second) for second in free] for first in free]
         hessian = sparse.block_diag([sparse.block_array(weights), sparse.diags_array(curvature)])
@@ -153,6 +159,13 @@ class Optimiser:
             groups=np.repeat(np.arange(len(sizes)), sizes),
         )
 
+    def _least(self, q: LinearControl) -> float:
+        if self._smoothing is None:
+            return 0.0
+        (allowed, guess), part = self._smoothing, self._on.home(q.control)[0]
+        square = float(part.integrals(part.linear(guess.controls[q.control]) ** 2).sum())
+        return 2 * allowed / square / len(self._controls) if square else 0.0
+
     def _weight(self, first: State, second: State) -> Sparse:
         space = self._on.space
         total = sparse.csr_array((space.size, space.size))
@@ -161,6 +174,23 @@ class Optimiser:
         ):
             total += space.mass(part, self._on.fit(weight, part, self._setting).values)
         return total[self._free[first]][:, self._free[second]]
+
+
+def _solved(structure: Structure, goal: Goal, start: Multiplier | None) -> Outcome:
+    """A factorisation for each step costs far more than a somewhat wider gap does."""
+    program, outcome = structure.program, Outcome(_NONE)
+    for pace, multiple in _TRIES if start else ():
+        found = ConicSubproblem(structure, [AugmentedLagrangian(_STEPS, pace=pace)]).solve(
+            _NONE, goal, start
+        )
+        outcome = outcome.merged(found)
+        if outcome.meets(replace(goal, gap=multiple * goal.gap)):
+            return outcome
+        start = found.multiplier or start
+    direct: list[Solver] = [InteriorPoint(unshared(program.states)), Clarabel()]
+    if (np.diff(program.rows.indptr) ** 2.0).sum() > _DENSE * program.equations.nnz:
+        direct.reverse()
+    return outcome.merged(ConicSubproblem(structure, direct).solve(_NONE, goal, start))
 
 
 def carried(guess: Guess, coarse: Discretisation, fine: Discretisation) -> Guess:

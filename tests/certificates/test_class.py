@@ -34,7 +34,7 @@ REFUSALS = {
     "no linear or quadratic": dict(cost=lambda u, **_: abs(u)),
     "another field": dict(cost=lambda u, q, **_: (u - q) ** 2),
     "no ceiling or floor": dict(limit=lambda u, q, **_: u + q <= 1),
-    "jump": dict(dirichlet=lambda x: 1.0 * (x[0] > 0.5)),
+    "jump": dict(dirichlet=lambda x: 1.0 * (x[0] > 0.4)),
 }
 
 
@@ -147,3 +147,22 @@ def test_a_jump_under_a_derivative_is_refused(cause):
     model.minimize(u * model.dx())
     with pytest.raises(banach_gbd.ModelError, match=cause):
         banach_gbd.solve(model, certify=True)
+
+
+def test_the_only_design_has_no_rivals():
+    model, u, v, form = floating()
+    y = model.binary("y", 3)
+    model.equation(form == y.sum() * v * model.dx())
+    model.require(y[0] + y[2] >= 2, y.sum() <= 2)
+    model.minimize(u * model.dx())
+    found = holds(model, 2)
+    assert found.design_proven and found.rivals is None
+
+
+def test_a_linear_cost_against_a_floor_closes():
+    model, u, v, form = floating()
+    q = model.field("q", ("DG", 0))
+    model.equation(form == q * v * model.dx())
+    model.pointwise(q >= 0, q <= 5, u >= 2)
+    model.minimize(q * model.dx())
+    holds(model, 2)

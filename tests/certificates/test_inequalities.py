@@ -81,7 +81,7 @@ def test_no_cut_passes_any_designs_upper_bound(seed):
     bounding = Draw(seed).finished(limit_of(seed) if seed >= 7 else None).enclosing(200)
     designs, uppers, cuts = bounding.designs.table(), [], []
     for design in designs[:: max(len(designs) // 5, 1)]:
-        *_, interval = bounding.enclose(design, Aim(0.05))
+        *_, interval = bounding.enclose(design, Aim(0.05, cells=200))
         uppers.append((design, interval.upper))
         cuts += [cut := bounding.cut(), bounding.quadratic(design, np.inf, lambda: None)]
         if np.isfinite(interval.upper):
