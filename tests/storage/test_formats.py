@@ -4,6 +4,7 @@ import json
 import shutil
 from dataclasses import fields
 
+import certified_models
 import earlier_errors
 import every_cone
 import once_enumerated
@@ -77,7 +78,9 @@ def test_a_fingerprint_does_not_depend_on_how_a_cone_prints(tmp_path, monkeypatc
     assert (again.objective, again.levels[0].seconds) == (first.objective, first.levels[0].seconds)
 
 
-@pytest.mark.parametrize("form", [*formats.RECORDS.values(), formats.LEVEL, formats.STUDY])
+@pytest.mark.parametrize(
+    "form", [*formats.RECORDS.values(), formats.LEVEL, formats.STUDY, formats.CERTIFICATE]
+)
 def test_no_attribute_is_left_out_of_its_format(form):
     assert set(form._attributes.values()) == {f.name for f in fields(form.kind) if f.repr}
 
@@ -93,3 +96,11 @@ def test_a_renamed_constraint_is_a_change(tmp_path):
     banach_gbd.solve(problem("floor"), out=tmp_path)
     with pytest.raises(banach_gbd.InputError, match=r"'floor'.*'least'"):
         banach_gbd.solve(problem("least"), out=tmp_path, resume=True)
+
+
+def test_a_stored_certificate_opens_and_is_proven_again(tmp_path):
+    stored = banach_gbd.load(FIXTURES / "certificate").certificate
+    assert stored.design_proven and stored.lower < stored.upper < stored.rivals and stored.trusted
+    run = shutil.copytree(FIXTURES / "certificate", tmp_path / "run")
+    again = banach_gbd.solve(certified_models.mirrored(0.01), out=run, resume=True).certificate
+    assert again.design_proven and max(stored.lower, again.lower) <= min(stored.upper, again.upper)
