@@ -113,7 +113,7 @@ class Lower:
         row[-1] += constant - slopes @ self.simulation.design.columns
         if not ray:
             row += dependence.price + np.r_[0 * at, self.simulation.cost_of_numbers]
-        return dependence.cut(row, ray)
+        return dependence.cut(row, ray) if np.isfinite(row).all() else None
 
     @property
     def _rounding(self) -> float:

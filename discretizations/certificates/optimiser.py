@@ -35,6 +35,7 @@ from discretizations.solvers.interior_point import InteriorPoint
 _STEPS = 200
 _TRIES = ((BRISK, 2), (GENTLE, 4), (GENTLE, 8))  # each with the multiple of the gap that will do
 _DENSE = 15  # wide hats fill our interior point's matrix, to so many times the operator
+_LEAST_USE, _NOTHING = 0.1, 1e-100  # of its range, that a control is taken to use; an unused one
 _NONE = np.zeros(0)
 
 
@@ -164,7 +165,12 @@ class Optimiser:
             return 0.0
         (allowed, guess), part = self._smoothing, self._on.home(q.control)[0]
         square = float(part.integrals(part.linear(guess.controls[q.control]) ** 2).sum())
-        return 2 * allowed / square / len(self._controls) if square else 0.0
+        widths, area = q.upper - q.lower, part.sizes[self._on.home(q.control)[1]].sum()
+        if np.isfinite(widths).all():  # the guess may be that of a design which needs no control
+            square = max(square, area * float(np.mean((_LEAST_USE * widths) ** 2)))
+        elif q.curvature(0.0).any():
+            return 0.0
+        return 2 * allowed / square / len(self._controls) if square > _NOTHING else 0.0
 
     def _weight(self, first: State, second: State) -> Sparse:
         space = self._on.space

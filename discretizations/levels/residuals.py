@@ -5,14 +5,18 @@ from functools import cached_property
 import numpy as np
 from dolfinx import fem
 
-from banach_gbd.frontend import Array, Outcome
+from banach_gbd.frontend import Array, ModelError, Outcome
 from discretizations.certificates.bounding import Bounding
-from discretizations.certificates.coefficients import Outside
 from discretizations.certificates.estimation import Solution, indicators
 from discretizations.certificates.triangulation import Triangulation
 from discretizations.levels.solving import MeshSolving
+from discretizations.modelling.binaries import NoLinearForm
 from discretizations.modelling.statements import Constraint, Statements
 from discretizations.modelling.symbols import Field
+from discretizations.solvers.factorisation import Breakdown
+
+# A level reads data at its nodes alone, and may take what a certificate cannot.
+_UNFIT = ModelError, NoLinearForm, Breakdown
 
 
 class Residuals:
@@ -28,14 +32,14 @@ class Residuals:
         try:
             mesh, solution = Triangulation.of(level.grid), _solution(level, outcome)
             return np.bincount(mesh.parent, indicators(self._bounding, mesh, solution))
-        except Outside:
+        except _UNFIT:
             return None
 
     @cached_property
     def _bounding(self) -> Bounding | None:
         try:
             return Bounding(self._statements, 0)
-        except Outside:
+        except _UNFIT:
             return None
 
 

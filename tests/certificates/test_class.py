@@ -166,3 +166,12 @@ def test_a_linear_cost_against_a_floor_closes():
     model.pointwise(q >= 0, q <= 5, u >= 2)
     model.minimize(q * model.dx())
     holds(model, 2)
+
+
+def test_adaptivity_takes_data_that_have_values_at_the_nodes_alone():
+    def nodal(x):
+        return np.where(np.isclose(64 * x[0], np.round(64 * x[0])), x[0], np.nan)
+
+    model = written(term=lambda model, **_: model.data(nodal))
+    levels = banach_gbd.solve(model, adaptive=True, levels=3).levels
+    assert len(levels) == 3 and levels[1].indicator > 0
