@@ -54,7 +54,7 @@ class Lower:
         squares = {s: self._both(s, own)[0].squares(c.friedrichs) for s, c in constants.items()}
         errors = {s: np.sqrt(squares[s].sum()) / c.coercivity for s, c in constants.items()}
         spread = sum(map(shares, squares.values())) / len(squares)
-        losses, clashes, gained = losses + tally.slack, False, 0.0
+        losses, clashes, gained = losses + tally.slack, bool(simulation.clashes(own).any()), 0.0
         for control, freedom in self._freedoms.items():
             weight = self._weight(control, [own], constants, errors)
             tried = [
@@ -93,7 +93,8 @@ class Lower:
             like = self._both(state, self._own)[0]
             squares = [self._both(state, layer)[0].squares(c.friedrichs, like) for layer in layers]
             errors[state] = np.sqrt(np.max(squares, axis=0).sum()) / c.coercivity
-        constant, clashes = -self._rounding * max(tally.size for tally in tallies), 0 * amounts
+        constant = -self._rounding * max(tally.size for tally in tallies)
+        clashes = np.array([self.simulation.clashes(layer) for layer in layers])
         for control in self._freedoms:
             freedoms = [Freedom.of(self._adjoint, control, layer) for layer in layers]
             weight = self._weight(control, layers, constants, errors)

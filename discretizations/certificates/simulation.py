@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from banach_gbd.frontend import Array
+from banach_gbd.frontend import Array, tolerances
 from discretizations.certificates.coefficients import Setting
 from discretizations.certificates.dependence import Design
 from discretizations.certificates.discretisation import Discretisation
@@ -97,6 +97,17 @@ class Simulation:
         limit, part = self.pde.limits[number], self.on.hats[number].part
         values = self.values[limit.state][limit.region.on_boundary]
         return Fit.exact(limit.sign * values) + self.on.fit(limit.bound, part, setting) * -1.0
+
+    def clashes(self, setting: Setting) -> Array:
+        """By cell, whether the Dirichlet data pass a limit, which no control can mend."""
+        sides, found = self.on.space.sides, np.zeros(len(self.on.space.sides))
+        for number, limit in enumerate(self.pde.limits):
+            if limit.region.on_boundary:
+                excess, size = self.excess(number, setting), np.abs(self.states[limit.state]).max()
+                least = sides.shape.bernstein(excess.values).min(axis=2).max(axis=1) - excess.error
+                passed = least > self.missed(limit.state) + tolerances.RAY_ROUNDING * size
+                found += passed & self.operators[limit.state].given & self.on.hats[number].inside
+        return sides.by_cell(found)
 
     @cached_property
     def peaks(self) -> list[Array]:

@@ -175,3 +175,8 @@ def test_adaptivity_takes_data_that_have_values_at_the_nodes_alone():
     model = written(term=lambda model, **_: model.data(nodal))
     levels = banach_gbd.solve(model, adaptive=True, levels=3).levels
     assert len(levels) == 3 and levels[1].indicator > 0
+
+
+def test_dirichlet_data_beyond_a_limit_are_infeasible():
+    model = written(dirichlet=lambda x: x[0] * x[1], limit=lambda u, **_: u <= 0.95)
+    assert banach_gbd.solve(model, certify=True).certificate.infeasible
