@@ -83,7 +83,8 @@ class Certifier:
         gaps = [_FIRST_GAP] * (self._gap < _FIRST_GAP)
         for gap in gaps + [self._gap / _CLOSER**k for k in range(_MOST_CLOSER + 1)]:
             own = ledger.enclose(winner, gap)
-            if own.estimate == np.inf:
+            if np.inf in (own.lower, own.estimate):  # it is infeasible, or seems so
+                search_rivals(ledger, winner, _FIRST_GAP, np.inf, np.inf)
                 return False
             if own.lower > -np.inf:  # or else no design has a lower bound
                 self._push_rivals(winner, gap)
