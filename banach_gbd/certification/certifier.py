@@ -159,8 +159,10 @@ class Certifier:
             return "; ".join(filter(None, [f"the run has ended early ({status})", own.obstacle]))
         if own.lower == np.inf:
             return "the mesh's design is infeasible for the PDE, and no finer level was allowed"
-        if self._is_beaten(winner):
+        if any(other.upper < own.lower for other in ledger.others(winner)):
             return "another design is better for the PDE, and no finer level was allowed"
+        if self._is_beaten(winner):
+            return "a design with a better value is neither proven feasible nor infeasible"
         if not own.meets(Aim(self._gap)):
             return own.obstacle
         if own.upper < rivals:

@@ -30,9 +30,11 @@ class Enclosure:
     ) -> Iterator[Lower]:
         """Yields whenever the `interval` has changed."""
         history: list[float] = []
+        price = 0.0
         while True:
             expected = aim.gap * max(history[-1] / _GAIN if history else 1, 1)
             stage = Stage(on, design, constants, aim, expected, self.interval, self.guess)
+            stage.price = price
             if not stage.bound_below():
                 self._end("no solver has found a multiplier; is the problem unbounded?", np.inf)
                 return
@@ -46,6 +48,7 @@ class Enclosure:
                 yield self._taken(stage)
             if self.interval.meets(aim) or (stage.missing and losses.total <= stage.wanted):
                 return
+            price = stage.price
             history.append(losses.total / stage.wanted)
             obstacle = singularity(on.mesh, losses, stage.wanted)
             if len(history) > _PATIENCE and history[-1] > _PROGRESS * history[-1 - _PATIENCE]:

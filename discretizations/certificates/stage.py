@@ -21,6 +21,7 @@ _SMOOTHING_SHARE, _SMOOTHEST = (
     1 / 5,
     0.1,
 )  # and that of the curvature which it gives to controls without
+_URGENCY = 4  # times the other losses: the first cost of an excess over a limit
 _HEADROOM = 0.02  # by which its own bound has to pass what is enough for the PDE
 _SAFETIES = (0.05, 0.15, 0.5, 2.0)  # of the excess: what is added to the margins, try after try
 
@@ -32,6 +33,7 @@ class Stage:
     """
 
     lower: Lower
+    price = 0.0  # of an excess that no control has removed
 
     def __init__(
         self,
@@ -137,13 +139,17 @@ class Stage:
             if not solved or (guess := solved[1]).ray:
                 break
             upper = Upper(Simulation(self._on, self._design, guess), self._constants)
-        # Without a price for the excess, it gets one that makes it matter.
+        # Without a price for the excess, it gets one that makes it matter, and keeps that.
         excesses = [
             peaks + error for peaks, error in zip(first.simulation.peaks, first.errors, strict=True)
         ]
         masses = [excess.clip(min=0) for excess in excesses]
-        price = 4 * max(self.wanted, losses.total) / sum(mass @ mass for mass in masses)
-        return self._with_limits(losses.cells, first, [price * mass for mass in masses])
+        total = sum(mass.sum() for mass in masses)
+        mean = sum(mass @ mass for mass in masses) / total
+        self.price = self.price or _URGENCY * max(self.wanted, losses.total) / mean
+        return self._with_limits(
+            losses.cells, first, [self.price / total * mass for mass in masses]
+        )
 
     def _margins(self, upper: Upper, safety: float) -> list[Array]:
         simulation, margins = upper.simulation, []

@@ -159,8 +159,21 @@ def limit_of(seed):
     return sign, sign * ((sign * values).max() - rng.uniform(-0.02, 0.06) * np.ptp(values)), partly
 
 
+def doubt_of(values):
+    """Four times the last change, or twice the one before."""
+    if None in values[-3:]:
+        return np.inf
+    a, b, c = values[-3:]
+    return max(4 * abs(c - b), 2 * abs(b - a)) + 2e-6 * abs(c)
+
+
+def best_but(design, level, sense):
+    others = (entry for entry in level.ranking if entry["design"]["y"].tolist() != design)
+    return next((sense * entry["objective"] for entry in others), None)
+
+
 def judged(seed, levels=4, **options):
-    """A kind and its detail. The fine mesh's values count as true within four last changes."""
+    """A kind and its detail."""
     limit, started = limit_of(seed), time.time()
     try:
         result = banach_gbd.solve(Draw(seed).finished(limit), certify=True, **options)
@@ -175,22 +188,14 @@ def judged(seed, levels=4, **options):
         claims = found.infeasible or None not in (found.lower, found.upper)
         return "infeasible" if agrees else "wrong" if claims else "open", detail
     sense, values = 1 if result.sense == "minimize" else -1, [lv.objective for lv in fine.levels]
-    changes = [
-        abs(b - a) / 2**k
-        for k, (a, b) in enumerate(zip(values[-2::-1], values[:-3:-1], strict=False))
-        if a is not None and b is not None
-    ]
-    doubt = 4 * max(changes, default=np.inf) + 2e-6 * abs(last.objective)
-    ranked = [(entry["design"]["y"].tolist(), sense * entry["objective"]) for entry in last.ranking]
-    other = min(
-        (value for y, value in ranked if result.design and y != result.design["y"].tolist()),
-        default=np.inf,
-    )
+    own, doubt = result.design and result.design["y"].tolist(), doubt_of(values)
+    others = [best_but(own, level, sense) for level in fine.levels]
     faults = {
         "lower": found.lower is not None and found.lower > last.objective + doubt,
         "upper": found.upper is not None and found.upper < last.objective - doubt,
-        "rivals": found.rivals is not None and sense * found.rivals > other + doubt,
-        "design": found.design_proven and ranked and ranked[0][1] == other,
+        "rivals": None not in (found.rivals, others[-1])
+        and sense * found.rivals > others[-1] + doubt_of(others),
+        "design": found.design_proven and last.design["y"].tolist() != own,
         "contradiction": "contradict" in (found.message or ""),
     }
     if any(faults.values()):
