@@ -23,7 +23,7 @@ from banach_gbd.conic.subproblem import ConicSubproblem
 from banach_gbd.core import tolerances
 from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.cuts import AffineCut, Multiplier, QuadraticCut
-from banach_gbd.core.designs import Derivation, DesignSet
+from banach_gbd.core.designs import Derivation, DesignSet, key
 from banach_gbd.core.distributed import across, distributed, length, like, local, ranks_of, sum_by
 from banach_gbd.core.keys import Keys, scramble
 from banach_gbd.core.measure import Measure
@@ -45,7 +45,7 @@ __all__ = [  # noqa: RUF022 - by job
     "Problem", "Publishing", "Level", "Size", "Marks", "Keys", "scramble", "Aim", "Interval",
     "InputError", "ModelError", "FENICSX_MISSING",
     # Designs
-    "DesignSet", "Derivation", "central_design", "some_design", "best_of",
+    "DesignSet", "Derivation", "key", "central_design", "some_design", "best_of",
     # Conic programs
     "ConicProgram", "Block", "Scope", "Cones", "join", "is_semidefinite", "Structure",
     "ConicSubproblem", "DesignwiseSubproblem", "Goal", "Outcome", "Multiplier",

@@ -7,7 +7,7 @@ import numpy as np
 from banach_gbd.certification.certificate import Certificate
 from banach_gbd.certification.ledger import Ledger
 from banach_gbd.certification.rivals import search_rivals
-from banach_gbd.core.arrays import Array
+from banach_gbd.core.arrays import Array, finite
 from banach_gbd.core.status import Status, Stop
 from banach_gbd.protocols import Aim, Enclosing, Interval
 from banach_gbd.search.monitor import Monitor, Progress
@@ -60,7 +60,7 @@ class Certifier:
 
     def _announce(self, winner: Array | None, level: int) -> None:
         own = Interval() if winner is None else self._ledger.of(winner)
-        ends = (_finite(self._sense * end) for end in (own.upper, own.lower))
+        ends = (finite(self._sense * end) for end in (own.upper, own.lower))
         visited = len(self._ledger.intervals)
         progress = Progress(
             level, "certifying", next(ends), next(ends), _gap(own.lower, own.upper), visited
@@ -134,11 +134,11 @@ class Certifier:
             message = refuted.obstacle or "the bounds contradict each other, so none is reported"
             return Certificate(trusted=ledger.bounding.trusted, message=message)
         gap, sense = _gap(lower, upper), self._sense
-        ends = [_finite(sense * lower), _finite(sense * upper)][::sense]
+        ends = [finite(sense * lower), finite(sense * upper)][::sense]
         return Certificate(
             ends[0],
             ends[1],
-            _finite(sense * rivals),
+            finite(sense * rivals),
             bool(upper < rivals),
             gap,
             bool(lower == np.inf),
@@ -174,7 +174,3 @@ class Certifier:
 def _gap(lower: float, upper: float) -> float | None:
     size = max(abs(upper), abs(lower), math.ulp(0.0))
     return (upper - lower) / size if size < math.inf else None
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None

@@ -18,3 +18,8 @@ def as_run(index: Array) -> Array | slice:
     """A slice in place of consecutive indices."""
     consecutive = len(index) and (np.diff(index) == 1).all()
     return slice(int(index[0]), int(index[-1]) + 1) if consecutive else index
+
+
+def finite(value: float) -> float | None:
+    """As results report it."""
+    return float(value) if np.isfinite(value) else None

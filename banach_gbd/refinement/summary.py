@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from banach_gbd.core.arrays import finite
 from banach_gbd.core.measure import Measure
 from banach_gbd.core.outcome import Outcome
 from banach_gbd.core.status import Status
@@ -23,7 +24,7 @@ def bounds(state: SearchState, sense: int) -> tuple[float | None, float | None, 
     if best and np.isfinite(bound):
         size = best.tolerance(state.gap) / max(state.gap, SMALLEST_GAP)
         gap = float((best.value - bound) / size)
-    return _finite(sense * state.incumbents.value), _finite(sense * bound), gap
+    return finite(sense * state.incumbents.value), finite(sense * bound), gap
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Summariser:
             "passed": shown.passed,
             "violation": min(shown.violation, np.finfo(float).max),
             "name": shown.name,
-            "objective": _finite(self.sense * shown.objective),
+            "objective": finite(self.sense * shown.objective),
         }
         return {"audit": audit, "message": message}
 
@@ -109,15 +110,11 @@ class Summariser:
                 {
                     "design": self.level.reporting.describe(outcome),
                     "objective": self.sense * outcome.value,
-                    "bound": _finite(self.sense * min(outcome.bound, outcome.value)),
+                    "bound": finite(self.sense * min(outcome.bound, outcome.value)),
                 }
                 for outcome in ranked
             ],
-            "margin": _finite(state.bound_without(ranked) - ranked[-1].value),
-            "lead": _finite(lead),
+            "margin": finite(state.bound_without(ranked) - ranked[-1].value),
+            "lead": finite(lead),
             "unrivalled": bool(lead == np.inf),
         }
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from banach_gbd.frontend import AffineCut, Aim, Array, Interval, QuadraticCut, some_design
+from banach_gbd.frontend import AffineCut, Aim, Array, Interval, QuadraticCut, key, some_design
 from discretizations.certificates.assumptions import require_continuous, require_convex
 from discretizations.certificates.coefficients import Outside, Setting
 from discretizations.certificates.constants import Constants
@@ -65,7 +65,7 @@ class Bounding:
         return self.pde.trusted
 
     def enclose(self, design: Array, aim: Aim) -> Iterator[Interval]:
-        self._latest, name = None, (design + 0.0).tobytes()
+        self._latest, name = None, key(design)
         if name not in self._enclosures:
             nearest = min(self._starts, key=lambda s: np.abs(s[0] - design).sum(), default=None)
             guess = nearest[1] if nearest else None

@@ -11,10 +11,8 @@ from scipy import linalg
 from banach_gbd.frontend import Array, Sparse, StateSolver
 from discretizations.certificates.fitting import Fit
 from discretizations.certificates.functional import Functional
-from discretizations.certificates.polynomials import on_edges, simplex
+from discretizations.certificates.polynomials import NORMALS, on_edges, simplex
 from discretizations.certificates.space import Space, assembled
-
-_NORMALS = np.array([[1, 1], [-1, 0], [0, -1]])  # of the reference cell, as long as their edges
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ def _reference(degree: int) -> _Reference:
     outflow = np.vstack(
         [
             edge.moments((element.tabulate(0, points[:, 1:].copy())[0] @ normal).T).T
-            for points, normal in zip(on_edges(degree), _NORMALS, strict=True)
+            for points, normal in zip(on_edges(degree), NORMALS, strict=True)
         ]
     )
     values = np.moveaxis(table[0], 2, 0)

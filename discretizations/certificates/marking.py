@@ -30,7 +30,9 @@ def refinements(
     """Each from the one before. The share that is marked grows with the way still to go."""
     left = float(np.clip(wanted / max(losses.total, wanted), 0.2, 0.7)) ** 2
     kinds = [losses.cells * ~_tiny(mesh), *losses.hats]
-    cells, *chosen, _ = np.split(bulk(join(kinds), 1 - left), np.cumsum(list(map(len, kinds))))
+    cells, *chosen, _ = np.split(
+        bulk(join(kinds).clip(min=0), 1 - left), np.cumsum(list(map(len, kinds)))
+    )
     narrowed = np.zeros(len(mesh.points), dtype=bool)
     for each, own in zip(hats, chosen, strict=True):
         narrowed[each.vertices[own]] = True
@@ -52,11 +54,15 @@ def singularity(mesh: Triangulation, losses: Losses, wanted: float) -> str | Non
     return "the solution is too singular at ({:.4g}, {:.4g})".format(*place)
 
 
-def bulk(losses: Array, share: float) -> Array:
-    """Dörfler's marking: the fewest that hold this share of the sum."""
-    ordered = np.sort(losses.clip(min=0))[::-1]
-    sums = ordered.cumsum()
-    return losses >= ordered[np.searchsorted(sums, share * sums[-1])] * (1 - _TIE)
+def bulk(indicators: Array, share: float) -> Array:
+    """Dörfler's marking, by bisection on the threshold, so that no rank sorts all the cells."""
+    wanted = share * indicators.sum()
+    low, high = 0.0, indicators.max(initial=0.0)
+    for _ in range(50):
+        middle = (low + high) / 2
+        enough = indicators[indicators >= middle].sum() >= wanted
+        low, high = (middle, high) if enough else (low, middle)
+    return indicators >= low * (1 - _TIE)
 
 
 def _grading(mesh: Triangulation, losses: Array, wanted: float) -> Array:

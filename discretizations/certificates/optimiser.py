@@ -1,7 +1,6 @@
 """Good controls and multipliers for one design on a certificate's mesh. No bound relies on it."""
 
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 from scipy import sparse
@@ -175,10 +174,9 @@ class Optimiser:
     def _weight(self, first: State, second: State) -> Sparse:
         space = self._on.space
         total = sparse.csr_array((space.size, space.size))
-        for weight, part in product(
-            filter(None, [self._on.pde.weights.get((first, second))]), space.parts
-        ):
-            total += space.mass(part, self._on.fit(weight, part, self._setting).values)
+        if weight := self._on.pde.weights.get((first, second)):
+            for part in space.parts:
+                total += space.mass(part, self._on.fit(weight, part, self._setting).values)
         return total[self._free[first]][:, self._free[second]]
 
 

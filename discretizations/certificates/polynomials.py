@@ -21,6 +21,7 @@ _CHILDREN = {
     ],
 }
 EDGES = np.array([[1, 2], [0, 2], [0, 1]])  # Basix's: each lies opposite its vertex
+NORMALS = np.array([[1, 1], [-1, 0], [0, -1]])  # outward, and as long as their edges
 
 
 class Simplex:

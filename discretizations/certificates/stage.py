@@ -17,10 +17,7 @@ from discretizations.certificates.simulation import Guess, Simulation
 from discretizations.certificates.upper import Upper
 
 _SOLVER_SHARE, _WIDEST_GAP = 1 / 10, 1e-3  # the optimiser's part of the width
-_SMOOTHING_SHARE, _SMOOTHEST = (
-    1 / 5,
-    0.1,
-)  # and that of the curvature which it gives to controls without
+_SMOOTHING_SHARE, _SMOOTHEST = 1 / 5, 0.1  # and the part for smoothing flat controls
 _URGENCY = 4  # times the other losses: the first cost of an excess over a limit
 _HEADROOM = 0.02  # by which its own bound has to pass what is enough for the PDE
 _SAFETIES = (0.05, 0.15, 0.5, 2.0)  # of the excess: what is added to the margins, try after try

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from banach_gbd.frontend import Array, Sparse, tolerances
-from discretizations.certificates.polynomials import EDGES
+from discretizations.certificates.polynomials import EDGES, NORMALS
 from discretizations.meshes.grid import Grid
 
 _TRIANGLES = {3: [[0, 1, 2]], 4: [[0, 1, 3], [0, 2, 3]]}
@@ -89,7 +89,7 @@ class Triangulation:
     @cached_property
     def normals(self) -> Array:
         """Outward, for each cell's edges."""
-        outward = np.array([[1, 1], [-1, 0], [0, -1]]) @ self.inverses
+        outward = NORMALS @ self.inverses
         return outward / np.linalg.norm(outward, axis=2, keepdims=True)
 
     @cached_property

@@ -19,6 +19,7 @@ from banach_gbd.frontend import (
     local,
     minimiser,
 )
+from discretizations.certificates.marking import bulk
 from discretizations.levels.solving import MeshSolving
 from discretizations.meshes.steps import When
 from discretizations.modelling.atoms import Integral
@@ -28,7 +29,6 @@ from discretizations.modelling.scalars import summands
 from discretizations.modelling.symbols import Data, Test, element_of
 
 _BULK = 0.6
-_TIE = 1e-6  # symmetric cells differ by rounding, and are marked together
 
 
 def cell_indicators(level: MeshSolving, fine: MeshSolving, outcome: Outcome) -> list[Array]:
@@ -59,18 +59,7 @@ def marks_of(kinds: list[Array]) -> Marks:
     """The solution's errors are marked by themselves, or a curved boundary would starve them."""
     own, other = kinds
     total = float(own.sum() + other.sum())
-    return Marks(total, local(_bulk(own) | _bulk(own + other)))
-
-
-def _bulk(indicators: Array) -> Array:
-    """Dörfler's marking, by bisection on the threshold, so that no rank sorts all the cells."""
-    wanted = _BULK * indicators.sum()
-    low, high = 0.0, indicators.max(initial=0.0)
-    for _ in range(50):
-        middle = (low + high) / 2
-        enough = indicators[indicators >= middle].sum() >= wanted
-        low, high = (middle, high) if enough else (low, middle)
-    return indicators >= low * (1 - _TIE)
+    return Marks(total, local(bulk(own, _BULK) | bulk(own + other, _BULK)))
 
 
 def _lagrangian_by_cell(level: MeshSolving, point: Array, design: Array, adjoint: Array) -> Array:
