@@ -15,7 +15,10 @@ from ufl.corealg.traversal import traverse_unique_terminals, unique_post_travers
 
 from banach_gbd.frontend import Array, ModelError, Sparse, tolerances
 from discretizations.assembly.compilation import compiled
+from discretizations.meshes.bases import Basis, is_nodal
 from discretizations.meshes.grid import Grid, node_count
+from discretizations.meshes.interfaces import opposite
+from discretizations.meshes.interpolation import Interpolation
 from discretizations.modelling.atoms import Integral
 from discretizations.modelling.degree import quote
 from discretizations.modelling.expansion import degree_in_cell
@@ -51,22 +54,27 @@ class Binding:
         return self._functions[coefficient]
 
     def interpolate(self, functions: list[Frozen], element: Any) -> Array:
-        """The values at the nodes, with one column for each function."""
-        x, shape = self._locations(element), element.reference_value_shape
-        return np.column_stack([values_of(function, x, shape) for function in functions])
+        """The dofs, with one column for each function."""
+        return np.column_stack(list(map(self._interpolator(element), functions)))
 
     def data(self, data: Data, runs: Array) -> Array:
         """With a row for each of these nodes in time, or load cases. Others may be singular."""
         known, labels = self._histories.setdefault(data, {}), self.grid.steps.labels(data.nodal)
         if missing := [run for run in runs.tolist() if run not in known]:
-            x, shape = self._locations(data.element), data.element.reference_value_shape
-            known |= {k: values_of(data.function, x, shape, labels[k].item()) for k in missing}
+            interpolate = self._interpolator(data.element)
+            known |= {k: interpolate(data.function, labels[k].item()) for k in missing}
         return np.array([known[run] for run in runs.tolist()])
 
-    def _locations(self, element: Any) -> Array:
-        return np.pad(
-            self.grid.node_locations(element).T, ((0, 3 - self.grid.cell.dimension), (0, 0))
-        )
+    def _interpolator(self, element: Any) -> Callable[..., Array]:
+        """From a function, and perhaps a time, to dofs."""
+        grid, shape = self.grid, element.reference_value_shape
+        padding, count = ((0, 3 - grid.cell.dimension), (0, 0)), math.prod(shape)
+        if is_nodal(element):
+            nodes = np.pad(grid.node_locations(element).T, padding)
+            return lambda function, *when: values_of(function, nodes, shape, *when)
+        dofs = Interpolation.of(grid, element, None, range(count))
+        x = np.pad(grid.locations(dofs.cells, dofs.reference, dofs.slots).T, padding)
+        return lambda f, *when: dofs(list(values_of(f, x, shape, *when).reshape(-1, count).T))
 
     def assemble(self, integrand: Any, integral: Integral) -> Any:
         """A number, a vector or a matrix, by the number of arguments."""
@@ -74,7 +82,7 @@ class Binding:
             arguments = ufl.algorithms.extract_arguments(integrand)
             elements = tuple(argument.ufl_element() for argument in arguments)
             if len({element.block_size for element in elements}) > 1:
-                return self._assemble_padded(integrand, integral, arguments)
+                return self._assemble_unblocked(integrand, integral, arguments)
             self._compiled[integrand, integral] = self._form(integrand, integral), elements
         form, elements = self._compiled[integrand, integral]
         if not elements:
@@ -94,7 +102,11 @@ class Binding:
     def _form(self, integrand: Any, integral: Integral) -> Any:
         region, mesh = integral.region, self.grid.mesh
         metadata = self._cheapest(integral.rule, integrand).metadata
-        if region is None or region is self.grid.domain.everywhere:
+        if integral.facets is not None:
+            pairs = self.grid.entities(integral.facets)
+            entities = [(1, np.hstack([pairs, opposite(mesh, pairs)]).ravel())]
+            measure = ufl.dS(1, domain=mesh, subdomain_data=entities, metadata=metadata)
+        elif region is None or region is self.grid.domain.everywhere:
             measure = (ufl.dx if region else ufl.dS)(domain=mesh, metadata=metadata)
         else:
             entities = [(1, self.grid.entities(region).ravel())]
@@ -122,21 +134,21 @@ class Binding:
         degree = degree_in_cell(integrand, True) if self.grid.cell.simplex else np.inf
         return Rule(int(degree)) if rule.is_exact_for(degree) else rule
 
-    def _assemble_padded(self, integrand: Any, integral: Integral, arguments: Any) -> Sparse:
-        """DOLFINx wants square blocks, so the shorter argument gets components that are unused."""
-        short, long = sorted(arguments, key=lambda argument: argument.ufl_element().block_size)
-        element, size = short.ufl_element(), long.ufl_element().block_size
-        padded = basix.ufl.blocked_element((element.sub_elements or [element])[0], (size,))
-        space = ufl.FunctionSpace(short.ufl_function_space().ufl_domain(), padded)
-        used = np.arange(element.block_size)
-        entries = np.fromiter(ufl.Argument(space, short.number()), object)[used]
-        stand_in = ufl.as_tensor(entries.reshape(short.ufl_shape).tolist())
-        matrix = self.assemble(ufl.replace(integrand, {short: stand_in}), integral)
-        own = self.grid.space(element).dofmap
-        nodes = np.empty(node_count(own), dtype=np.int64)
-        nodes[own.list] = self.grid.space(padded).dofmap.list
-        kept = (nodes[:, None] * size + used).ravel()
-        return matrix[:, kept] if short.number() else matrix[kept]
+    def _assemble_unblocked(self, integrand: Any, integral: Integral, arguments: Any) -> Sparse:
+        """DOLFINx wants square blocks. A mixed space of one part has the same dofs without any."""
+        stand_ins, orders = {}, []
+        for argument in arguments:
+            element = argument.ufl_element()
+            own, size = self.grid.space(element).dofmap, element.block_size
+            orders.append(order := np.arange(node_count(own) * size))
+            if size > 1:
+                wrapped = basix.ufl.mixed_element([element])
+                space = ufl.FunctionSpace(argument.ufl_function_space().ufl_domain(), wrapped)
+                entries = np.fromiter(ufl.Argument(space, argument.number()), object)
+                stand_ins[argument] = ufl.as_tensor(entries.reshape(argument.ufl_shape).tolist())
+                dofs = own.list[:, :, None] * size + np.arange(size)
+                order[dofs.ravel()] = self.grid.space(wrapped).dofmap.list.ravel()
+        return self.assemble(ufl.replace(integrand, stand_ins), integral)[orders[0]][:, orders[1]]
 
     def evaluate(self, expression: Any, points: Array, cells: Array) -> Array:
         """Values of shape (cells, points), and a last axis of local dofs if it has an argument."""
@@ -228,19 +240,23 @@ def values_of(function: Frozen, x: Array, shape: tuple[int, ...], *when: float) 
 
 
 def _inherited(grid: Grid, function: Any) -> Array:
-    element = function.ufl_element()
-    if function.function_space.mesh is not grid.domain.source or element.family_name != "P":
-        raise ModelError(f"{function} must be a Lagrange or DG function on the model's own mesh")
-    if grid.coarsest:
-        domain, size = grid.domain, element.block_size
-        own = function.x.array.reshape(-1, size)[function.function_space.dofmap.list]
-        dofmap = grid.space(element).dofmap
-        values = np.empty((node_count(dofmap), size))
-        values[dofmap.list[domain.collected(domain.numbers)]] = domain.collected(
-            own[: len(domain.numbers)]
-        )
-        return values.ravel()
-    return grid.prolong(element, _inherited(grid.coarser, function))
+    element, domain = function.ufl_element(), grid.domain
+    if function.function_space.mesh is not domain.source:
+        raise ModelError(f"{function} has to lie on the model's own mesh, or come from model.data")
+    if element.is_mixed or element.is_quadrature or element.is_real:
+        way = "pass its parts, as w.sub(0).collapse()" if element.is_mixed else "take a DG space"
+        raise ModelError(f"{function} lies in a {element.family_name} space: {way}")
+    if not grid.coarsest:
+        return grid.prolong(element, _inherited(grid.coarser, function))
+    function = function.collapse() if function.function_space.component() else function
+    space, cells = function.function_space, domain.collected(domain.numbers)
+    owned = np.arange(len(domain.numbers))
+    own = function.x.array.reshape(-1, element.block_size)[space.dofmap.list[owned]]
+    own = Basis(space, grid.cell, None).turned(owned, own, back=True)
+    dofmap = grid.space(element).dofmap
+    values = np.empty((node_count(dofmap), element.block_size))
+    values[dofmap.list[cells]] = grid.basis(element).turned(cells, domain.collected(own))
+    return values.ravel()
 
 
 def finite(values: Any, source: Any) -> Any:

@@ -227,11 +227,16 @@ class Evaluation:
                 found += self.mapped(taken[0], self._sampler(part, points, taken[0].element))
         return found
 
+    def known(self, expression: Any, points: Points) -> Array:
+        """The values of data, with a row for each instant."""
+        values = self._at_points(expression, points)
+        return np.array(values if isinstance(values, list) else [values] * self.count)
+
     def assembled(
         self, part: Any, integral: atoms.Integral, then: Any = lambda found: found
     ) -> Any:
         """Matrices are kept until `finish`, since several states may ask for the same ones."""
-        name = renumber_indices(part), integral.region, integral.rule
+        name = renumber_indices(part), integral.region, integral.facets, integral.rule
         if name in self._known:
             return then(self._known[name])
         result = self._computed((part, integral), lambda: self.binding.assemble(part, integral))

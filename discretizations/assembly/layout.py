@@ -6,27 +6,37 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from banach_gbd.frontend import Array, join
+from banach_gbd.frontend import Array, Sparse, join
+from discretizations.assembly.affine import selection
 from discretizations.assembly.points import Points
+from discretizations.assembly.ties import periodic_ties, uniform_ties
+from discretizations.meshes.bases import places_of
 from discretizations.meshes.grid import Grid, node_count
+from discretizations.meshes.interpolation import Interpolation, closure
 from discretizations.meshes.sharing import Sharing
 from discretizations.modelling.formulation import Formulation
 from discretizations.modelling.statements import Dirichlet, Number, Sampling
 from discretizations.modelling.symbols import Field
 
+type Interpolated = tuple[Interpolation, Points]
+
 
 class Layout:
     """The order is: states, other fields, epigraph variables, continuous numbers, the design.
 
-    A field has columns for its `free` dofs, which leave out those with Dirichlet data. What
-    varies has its columns, and its rows, for one instant after the other.
+    A field has columns for its `free` dofs, which leave out those with Dirichlet data and those
+    that follow others by its `ties`. What varies has its columns, and its rows, for one instant
+    after the other.
     """
 
     def __init__(self, formulation: Formulation, grid: Grid) -> None:
         self.formulation, self.grid = formulation, grid
         self._points: dict[Any, Points] = {}
+        self._interpolations: dict[Any, Interpolated] = {}
         self.living = {field: self._living_dofs(field) for field in formulation.fields}
+        self.ties: dict[Field, Sparse] = {}
         self.free = {field: self._free_dofs(field) for field in formulation.fields}
         sizes: dict[Any, int] = {f: len(dofs) * self.copies(f) for f, dofs in self.free.items()}
         for epigraph, sampling in formulation.epigraphs.items():
@@ -114,34 +124,53 @@ class Layout:
     def dof_count(self, element: Any) -> int:
         return int(node_count(self.grid.space(element).dofmap) * element.block_size)
 
-    def boundary_nodes(self, condition: Dirichlet) -> Points:
-        degree = condition.field.element.basix_element.degree
-        return self.points(Sampling(condition.region, degree, continuous=True))
+    def held(self, condition: Dirichlet) -> Interpolated:
+        return self._interpolation(condition.field.element, condition.region, condition.components)
 
-    def fixed_dofs(self, condition: Dirichlet) -> Array:
-        """One row for each boundary node, and one column for each fixed component."""
-        points, element = self.boundary_nodes(condition), condition.field.element
-        nodes = self.grid.space(element).dofmap.list[points.cells, points.slots]
-        return nodes[:, None] * element.block_size + np.array(condition.components)
+    def everywhere(self, element: Any) -> Interpolated:
+        return self._interpolation(element, None, tuple(range(len(places_of(element)))))
+
+    def placing(self, field: Field, dofs: Array | None = None) -> Sparse:
+        """From the values of some dofs, by default the free ones, to all of the field's."""
+        dofs = self.free[field] if dofs is None else dofs
+        matrix = selection(dofs, np.arange(len(dofs)), (len(self.living[field]), len(dofs)))
+        return self.ties[field] @ matrix if field in self.ties else matrix
+
+    def tested(self, state: Field, rows: Any) -> Any:
+        """From a row for each dof to one for each test function."""
+        if state not in self.ties:
+            return rows[self.free[state]]
+        return sparse.csr_array(self.placing(state).T) @ rows
+
+    def _interpolation(self, element: Any, region: Any, components: Sequence[int]) -> Interpolated:
+        if (name := (element, region, components)) not in self._interpolations:
+            found = Interpolation.of(self.grid, *name)
+            places = found.reference, found.cells, found.slots, found.facets
+            self._interpolations[name] = found, Points(self.grid, Sampling(region), *places)
+        return self._interpolations[name]
 
     def _living_dofs(self, field: Field) -> Array:
-        element, entities = field.element, self.grid.entities(field.support)
-        nodes, degree = self.grid.space(element).dofmap.list, element.basix_element.degree
-        if not field.support.on_boundary:
-            nodes = nodes[entities]
-        elif degree == 0:
-            nodes = nodes[entities[:, 0]]
+        element, nodes = field.element, self.grid.space(field.element).dofmap.list
+        if field.support.on_boundary:
+            pairs, slots = closure(self.grid, element, field.support)
+            nodes = nodes[pairs[:, :1], slots]
         else:
-            nodes = nodes[entities[:, :1], self.grid.cell.facet_nodes(degree)[entities[:, 1]]]
+            nodes = nodes[self.grid.entities(field.support)]
         living = np.zeros(self.dof_count(element), dtype=bool)
         living.reshape(-1, element.block_size)[nodes.ravel()] = True
         # A rank can hold a node of a region, yet none of that region's cells or facets.
         return self.grid.total(element, living) > 0
 
     def _free_dofs(self, field: Field) -> Array:
-        fixed = np.zeros_like(self.living[field])
-        for condition in self.formulation.statements.dirichlet:
+        statements, living = self.formulation.statements, self.living[field]
+        fixed = np.zeros_like(living)
+        for condition in statements.dirichlet:
             if condition.field is field:
-                fixed[self.fixed_dofs(condition)] = True
-        free = self.living[field] & ~(self.grid.total(field.element, fixed) > 0)
-        return np.flatnonzero(free).astype(np.int32)
+                fixed[self.held(condition)[0].dofs] = True
+        fixed = self.grid.total(field.element, fixed) > 0
+        if field.uniform:
+            self.ties[field] = uniform_ties(living, field.element.block_size)
+        elif periodic := [c for c in statements.periodic if c.field is field]:
+            self.ties[field] = periodic_ties(self.grid, periodic, fixed)
+        leading = self.ties[field].diagonal() != 0 if field in self.ties else True
+        return np.flatnonzero(living & ~fixed & leading).astype(np.int32)

@@ -78,7 +78,7 @@ def _placed(evaluation: Evaluation, test: Field, state: Field, matrix: Sparse) -
     """The test function's dof, the program's row and column, and the value of each entry."""
     own, mix = evaluation.of_equations(test)
     free, first = evaluation.layout.free[test], evaluation.layout.columns[test].start
-    tested = own.mapped(state, matrix[free], mix)
+    tested = own.mapped(state, evaluation.layout.tested(test, matrix), mix)
     entries, loaded = sparse.coo_array(tested.matrix), np.flatnonzero(tested.offset)
     rows, columns = np.r_[entries.row, loaded], np.r_[entries.col, np.full(len(loaded), -1)]
     return free[rows % len(free)], first + rows, columns, np.r_[entries.data, tested.offset[loaded]]
@@ -111,7 +111,7 @@ def _classes(evaluation: Evaluation, symbol: Any, test: Field) -> Iterator[tuple
         yield 1.0, np.zeros(count, dtype=np.int32)
         return
     basis = evaluation.workspace.basis(symbol)
-    if not isinstance(symbol.basis[0], Region):
+    if not isinstance(symbol.basis[0], Region) or test in evaluation.layout.ties:
         for k in range(basis.shape[1]):
             yield basis[:, k].toarray(), np.full(count, k, dtype=np.int32)
         return

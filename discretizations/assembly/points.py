@@ -10,12 +10,13 @@ from ufl import classes
 
 from banach_gbd.frontend import ALONE, Array, ModelError, Sparse, tolerances
 from discretizations.assembly.binding import Binding, finite
+from discretizations.meshes.bases import is_nodal
 from discretizations.meshes.grid import Grid, node_count, one_place_each
 from discretizations.meshes.reference_cell import determinants
 from discretizations.modelling.degree import literal, quote
+from discretizations.modelling.elements import element_of
 from discretizations.modelling.rules import Rule
 from discretizations.modelling.statements import Sampling
-from discretizations.modelling.symbols import element_of
 
 _INTERPOLATED = 4  # the highest degree
 
@@ -179,7 +180,7 @@ class Points:
         if not isinstance(expression, ufl.Coefficient | ufl.Argument) or expression.ufl_shape:
             return None
         element = expression.ufl_element()
-        if element.family_name != "P":
+        if not is_nodal(element):
             return None
         if element.degree == 0:
             return factor, expression, self.grid.space(element).dofmap.list[self.cells, 0]

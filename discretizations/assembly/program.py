@@ -9,7 +9,6 @@ from scipy import sparse
 
 from banach_gbd.cones import Zero
 from banach_gbd.frontend import (
-    Array,
     Block,
     Cones,
     ConicProgram,
@@ -22,6 +21,8 @@ from banach_gbd.frontend import (
 from discretizations.assembly.affine import Affine, Quadratic
 from discretizations.assembly.evaluation import Evaluation
 from discretizations.assembly.history import added
+from discretizations.assembly.layout import Layout
+from discretizations.assembly.metrics import require_premises, scaling
 from discretizations.assembly.points import holding_cell
 from discretizations.meshes.grid import Grid
 from discretizations.meshes.steps import When
@@ -30,7 +31,7 @@ from discretizations.modelling.degree import quote, terms
 from discretizations.modelling.partitionable import is_spread, locations_in, scope_of
 from discretizations.modelling.scalars import Scalar, summands
 from discretizations.modelling.statements import Constraint
-from discretizations.modelling.symbols import Test
+from discretizations.modelling.symbols import Field, Test
 
 
 class NotJointlyConvex(ModelError):
@@ -41,6 +42,7 @@ def assemble(evaluation: Evaluation) -> ConicProgram:
     formulation, layout, width = evaluation.formulation, evaluation.layout, evaluation.width
     objective, equations = _objective(evaluation), _equations(evaluation)
     constraints = formulation.statements.constraints
+    require_premises(evaluation)
     whole = layout.grid.ranks.size == 1
     scopes = [Scope.OWN if whole else scope_of(constraint) for constraint in constraints]
     parts = [_rows(evaluation, *pair) for pair in zip(constraints, scopes, strict=True)]
@@ -84,17 +86,15 @@ def _equations(evaluation: Evaluation) -> Affine:
             for (test, *unknown), part in formulation.parts(integral.expression, 1):
                 assert isinstance(test, Test)
                 own, mix = evaluation.of_equations(test.field)
-                tested = own.assembled(
-                    part, integral, partial(_tested, sign, layout.free[test.field])
-                )
+                tested = own.assembled(part, integral, partial(_tested, sign, layout, test.field))
                 rows[test.field] += (
                     own.mapped(unknown[0], tested, mix) if unknown else own.constant(tested, mix)
                 )
     return Affine.stack(list(rows.values()), width)
 
 
-def _tested(sign: float, free: Array, assembled: Any) -> Any:
-    return sign * assembled[free]
+def _tested(sign: float, layout: Layout, state: Field, assembled: Any) -> Any:
+    return sign * layout.tested(state, assembled)
 
 
 def _rows(evaluation: Evaluation, constraint: Constraint, scope: Scope) -> Affine:
@@ -111,7 +111,10 @@ def _rows(evaluation: Evaluation, constraint: Constraint, scope: Scope) -> Affin
     rows = Affine.stack(entries, evaluation.width)
     if len(entries) == 1:
         return rows
-    return rows[np.arange(len(rows.offset)).reshape(len(entries), -1).T.ravel()]
+    rows = rows[np.arange(len(rows.offset)).reshape(len(entries), -1).T.ravel()]
+    if constraint.metric is None:
+        return rows
+    return rows.mapped(scaling(evaluation, constraint.metric, len(entries)))
 
 
 def _objective(evaluation: Evaluation) -> Quadratic:

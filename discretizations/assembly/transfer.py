@@ -66,8 +66,12 @@ class Transfer:
         layout = self.layout
         fields = [s for s in layout.formulation.statements.tests for _ in range(layout.copies(s))]
         ends = np.cumsum([0, *(len(layout.free[state]) for state in fields)])
+
+        def tied(state: Field) -> int | None:
+            return state.count() if state in layout.ties else None
+
         alike = {
-            s: (s.element, tuple(layout.grid.ranks.gather(crc32(layout.free[s]))))
+            s: (s.element, tuple(layout.grid.ranks.gather(crc32(layout.free[s]))), tied(s))
             for s in dict.fromkeys(fields)
         }
 
@@ -100,7 +104,8 @@ class Transfer:
         matrix = self.layout.grid.prolongation(state.element)
         if (size := state.element.block_size) > 1:
             matrix = sparse.kron(matrix, sparse.eye_array(size), format="csr")
-        return matrix[self.layout.free[state]][:, self.coarser.layout.free[state]]
+        matrix, old = matrix[self.layout.free[state]], self.coarser.layout
+        return matrix @ old.placing(state) if state in old.ties else matrix[:, old.free[state]]
 
     def _steps_from(self, index: int) -> list["Transfer"]:
         """That level, and all others up to this one."""

@@ -9,6 +9,7 @@ import numpy as np
 import ufl
 from ufl import classes
 from ufl.algorithms import expand_indices, extract_coefficients
+from ufl.algorithms.analysis import has_type
 from ufl.corealg.traversal import unique_pre_traversal
 
 from banach_gbd.cones import Nonnegative, Zero
@@ -20,16 +21,17 @@ from discretizations.certificates.coefficients import (
     require_no_derivative_of_data,
 )
 from discretizations.certificates.pde import Control, Limit, Number, Pde, State
+from discretizations.meshes.bases import is_nodal
 from discretizations.meshes.grid import Grid
+from discretizations.meshes.pins import Pins
 from discretizations.meshes.regions import Region
 from discretizations.modelling.atoms import Atom, Integral, Product, Variable
-from discretizations.modelling.coefficients import number_of
-from discretizations.modelling.degree import degree, degree_in, quote, symbols_in, terms
+from discretizations.modelling.degree import degree, degree_in, number_of, quote, symbols_in, terms
 from discretizations.modelling.design_terms import is_tabular
 from discretizations.modelling.expansion import derivatives, directional, expand, lowered, vanishing
 from discretizations.modelling.scalars import Scalar, as_scalar
 from discretizations.modelling.statements import Constraint, Statements
-from discretizations.modelling.symbols import Combination, Field, Symbol, Test
+from discretizations.modelling.symbols import Combination, Dirac, Field, Symbol, Test
 
 _VALUE = -1  # in a jet, beside the directions of derivatives
 _SMOOTH = (
@@ -91,6 +93,10 @@ def _require_scalar_and_plane(statements: Statements) -> None:
     for field in statements.fields.values():
         if field.ufl_shape:
             raise Outside(f"the field {quote(field)} is not scalar")
+        if not is_nodal(field.element):
+            raise Outside(f"the field {quote(field)} has no Lagrange or DG element")
+        if statements.is_tied(field):
+            raise Outside(f"the field {quote(field)} is periodic, or one constant")
         whole = field.support.covers(domain.everywhere) and not field.element.discontinuous
         if field in statements.tests and not whole:
             raise Outside(f"the state {quote(field)} is not continuous on the whole domain")
@@ -119,6 +125,10 @@ class _Reader:
     def dirichlet(self, field: Field, value: Any, region: Region) -> None:
         if field not in self._states:
             raise self._outside(f"the control {quote(field)} has Dirichlet data")
+        if isinstance(region, Pins):
+            raise self._outside(f"{quote(field)} is held at a point, which the PDE does not feel")
+        if has_type(value, classes.FacetNormal):
+            raise self._outside(f"the Dirichlet data {quote(value)} depend on the normal")
         if degree(value, joint=True):
             raise self._outside(f"the Dirichlet data {quote(value)} depend on unknowns")
         self._add(self._states[field].dirichlet, value, region)
@@ -269,6 +279,9 @@ class _Reader:
 
     def _terms(self, integral: Integral) -> Iterator[tuple[Any, Region]]:
         require_no_derivative_of_data(integral.expression, self.place)
+        for symbol in symbols_in(integral.expression):
+            if isinstance(symbol, Combination) and isinstance(symbol.basis[0], Dirac):
+                raise self._outside("it has a point source, whose state has no finite energy")
         for weight, core in terms(integral.expression):
             if integral.region is None:
                 raise self._outside(f"the term {quote(weight * core)} lies on interior facets")
@@ -291,6 +304,9 @@ class _Reader:
         value = expand_indices(lowered(ufl.as_ufl(value)))
         require_function_of_x(value, self.place)
         shaped = any(coefficient is state.shapes for state in self.pde.states)
+        for function in extract_coefficients(value):
+            if not (isinstance(function, Symbol) or is_nodal(function.ufl_element())):
+                raise self._outside(f"the function {quote(function)} has no Lagrange or DG element")
         for symbol in symbols_in(value):
             if symbol.degree(False) and not shaped:
                 raise self._outside(f"{quote(value)} has an unknown number that scales no load")

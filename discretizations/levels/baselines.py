@@ -10,6 +10,7 @@ import numpy as np
 
 from banach_gbd.frontend import Array, Goal, central_design, some_design, tolerances
 from discretizations.levels.solving import MeshSolving
+from discretizations.meshes.bases import is_nodal
 from discretizations.modelling.symbols import Field
 
 _NOISE = 1e-9  # of a solve
@@ -21,7 +22,11 @@ def baselines_of(level: MeshSolving) -> dict[Field, Array]:
     if formulation.statements.tests and (design := _some_design(level)) is not None:
         point = _some_point(level, design)
         values = {} if point is None else level.transfer.field_values(point, design)
-        for state in values.keys() & formulation.statements.tests.keys():
+        statements = formulation.statements
+        for state in values.keys() & statements.tests.keys():
+            turned = (c.factor for c in statements.periodic if c.field is state)
+            if not is_nodal(state.element) or any((f != np.eye(len(f))).any() for f in turned):
+                continue  # equal dofs are no constant that the space holds
             components = values[state].reshape(-1, state.element.block_size).T
             found[state] = np.array([_baseline(component) for component in components])
     return {state: baseline for state, baseline in found.items() if baseline.any()}

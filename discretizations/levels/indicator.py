@@ -24,9 +24,10 @@ from discretizations.levels.solving import MeshSolving
 from discretizations.meshes.steps import When
 from discretizations.modelling.atoms import Integral
 from discretizations.modelling.degree import literal, symbols_in, varies
+from discretizations.modelling.elements import element_of
 from discretizations.modelling.expansion import vanishing
 from discretizations.modelling.scalars import summands
-from discretizations.modelling.symbols import Data, Test, element_of
+from discretizations.modelling.symbols import Data, Test
 
 _BULK = 0.6
 
@@ -82,11 +83,11 @@ def _lagrangian_by_cell(level: MeshSolving, point: Array, design: Array, adjoint
         weights = own.instants.weights if when else np.ones(1)
         for symbol in symbols_in(integral.expression):
             if isinstance(symbol, Test):  # a step's equation is a mean, and no integral
-                tables[symbol] = table = np.zeros((own.count, layout.dof_count(symbol.element)))
                 rows = adjoint[layout.columns[symbol.field]].reshape(
                     layout.copies(symbol.field), -1
                 )
-                table[:, layout.free[symbol.field]] = rows[own.instants.step] if when else rows
+                rows = rows[own.instants.step] if when else rows
+                tables[symbol] = (layout.placing(symbol.field) @ rows.T).T
                 weights = own.instants.means().sum(axis=0) if when else weights
             elif symbol.varies or not isinstance(symbol, Data):
                 tables[symbol] = np.atleast_2d(own.values(symbol, z))

@@ -1,6 +1,8 @@
 """A model's expressions at given fields, as the user wrote them: no expansion, cone or scale."""
 
+import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from copy import copy
 from functools import cache, partial
 from typing import Any
@@ -12,7 +14,6 @@ from ufl.corealg.map_dag import map_expr_dag
 
 from banach_gbd.frontend import Array, Probe, sides_of
 from discretizations.assembly.binding import NotFinite
-from discretizations.assembly.fields import nodes_of
 from discretizations.assembly.points import Points, around
 from discretizations.assembly.workspace import Workspace
 from discretizations.meshes.steps import ALWAYS, Instants, When
@@ -20,7 +21,7 @@ from discretizations.modelling import atoms
 from discretizations.modelling.conic_form import nodal_sampling
 from discretizations.modelling.degree import degree, literal, symbols_in, varies
 from discretizations.modelling.expansion import degree_in_cell, lowered, vanishing
-from discretizations.modelling.scalars import Scalar
+from discretizations.modelling.scalars import Scalar, size_of
 from discretizations.modelling.statements import Condition, Dirichlet
 from discretizations.modelling.symbols import Combination, Data, Field, Symbol, Test, View
 
@@ -75,28 +76,27 @@ class Reading:
                 if test in set(symbols_in(integral.expression)):
                     total += sign * self._assembled(integral, test, when)
         total = self._instants(when).means() @ total if when else total
-        rows = layout.grid.total(state.element, total).take(layout.free[state], axis=1).ravel()
+        rows = layout.tested(state, layout.grid.total(state.element, total).T).T.ravel()
         return self._vector(rows), np.zeros(len(rows))
 
     def boundary_values(self, condition: Dirichlet, later: list[Dirichlet]) -> tuple[Array, Array]:
         layout, field = self._layout, condition.field
         overridden = np.zeros(layout.dof_count(field.element))
         for other in later:
-            overridden[layout.fixed_dofs(other)] = 1
-        dofs, nodes = layout.fixed_dofs(condition), layout.boundary_nodes(condition)
-        own = layout.grid.total(field.element, overridden)[dofs] == 0
+            overridden[layout.held(other)[0].dofs] = 1
+        side, points = layout.held(condition)
+        own = layout.grid.total(field.element, overridden)[side.dofs] == 0
         when = None if not field.varies else ALWAYS if field.nodal else layout.grid.steps.middle
-        found = self._stored(field)[int(field.nodal) :, dofs]
-        wanted = [self._at_points(value, nodes, when) for value in condition.values]
-        table = np.stack([np.broadcast_to(values, found.shape[:2]) for values in wanted], axis=2)
+        found = self._stored(field)[int(field.nodal) :, side.dofs]
+        wanted = side([self._at_points(value, points, when) for value in condition.values])
+        table = np.broadcast_to(wanted, found.shape)
         return self._vector(found[:, own].ravel()), table[:, own].ravel()
 
     def initial_values(self, field: Field) -> tuple[Array, Array]:
-        nodes, living = nodes_of(self._layout, field), self._layout.living[field]
-        wanted = [
-            self._at_points(value, nodes, None)[0] for value in self._statements.initial[field]
-        ]
-        return self._vector(self._stored(field)[0, living]), np.column_stack(wanted).ravel()[living]
+        (nodes, points), living = self._layout.everywhere(field.element), self._layout.living[field]
+        values = self._statements.initial[field]
+        wanted = nodes([self._at_points(value, points, None)[0] for value in values])
+        return self._vector(self._stored(field)[0, living]), wanted[living]
 
     def scalar(self, scalar: Scalar, when: When | None = None) -> Array:
         name = scalar, when if scalar.varies else None
@@ -126,6 +126,8 @@ class Reading:
                 return grid.ranks.max(values.max(axis=1, initial=-np.inf))
             case atoms.Product():
                 return self.scalar(atom.first, when) * self.scalar(atom.second, when)
+            case atoms.Larger():
+                return np.maximum(self.scalar(atom.first, when), self.scalar(atom.second, when))
             case atoms.Clock():
                 return self._instants(when).times
             case atoms.Stepwise():
@@ -211,8 +213,12 @@ class Reading:
 def _continued(atom: atoms.Function, argument: float) -> float:
     try:
         return float(atom.evaluate(argument))
-    except ValueError:  # a root, continued as in `_prepared`
-        return -float(atom.evaluate(-argument))
+    except ValueError:  # a root or a logarithm, continued as in `_prepared`
+        with suppress(ValueError):
+            return -float(atom.evaluate(-argument)) if not atom.evaluate(0.0) else math.nan
+        return float(atom.evaluate(_TINY)) if argument <= 0 else math.nan
+    except ArithmeticError:
+        return math.inf
 
 
 def _prepared(expression: Any, test: Test | None) -> Any:
@@ -224,7 +230,7 @@ def _prepared(expression: Any, test: Test | None) -> Any:
         if _is_restricted(node):
             if isinstance(node, classes.Ln):
                 return ufl.ln(ufl.max_value(operands[0], _TINY))
-            root = node._ufl_expr_reconstruct_(classes.Abs(operands[0]), *operands[1:])
+            root = node._ufl_expr_reconstruct_(size_of(operands[0]), *operands[1:])
             return ufl.sign(operands[0]) * root
         return node._ufl_expr_reconstruct_(*operands) if operands else node
 
@@ -234,9 +240,9 @@ def _prepared(expression: Any, test: Test | None) -> Any:
 
 
 def _is_restricted(node: Any) -> bool:
-    """Whether it is a concave function of the unknowns, which is defined from zero on."""
+    """Whether it is a function of the unknowns that is defined only from zero on."""
     if isinstance(node, classes.Power):
-        concave = 0 < (literal(node.ufl_operands[1]) or 0) < 1
+        restricted = (literal(node.ufl_operands[1]) or 0) % 1 != 0
     else:
-        concave = isinstance(node, classes.Sqrt | classes.Ln)
-    return concave and degree(node.ufl_operands[0]) == 1
+        restricted = isinstance(node, classes.Sqrt | classes.Ln)
+    return restricted and degree(node.ufl_operands[0]) > 0

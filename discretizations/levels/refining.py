@@ -46,6 +46,7 @@ def size_of(statements: Statements, grid: Grid | None = None) -> Size:
         dofs += dofmap.index_map.size_global * dofmap.index_map_bs * ((field.varies and steps) or 1)
     obstacle = "the same steps on all levels: give model.time refine=False" if halves else None
     obstacle = obstacle if cell.simplex else "intervals, triangles or tetrahedra"
+    obstacle = "a mesh without periodic sides" if statements.periodic else obstacle
     cells = grid.mesh.topology.index_map(cell.dimension).size_global
     return Size(
         cells, dofs, grid.h, cell.dimension, obstacle, steps, 2 ** (cell.dimension + halves)

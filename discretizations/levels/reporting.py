@@ -6,13 +6,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from dolfinx import fem
 
 from banach_gbd.frontend import Array, NodalField, Outcome, Series, Snapshot
 from discretizations.assembly.transfer import Transfer
+from discretizations.levels.functions import function_of, in_lagrange, mixed_dofs
 from discretizations.levels.measures import named_weights
+from discretizations.meshes.bases import is_nodal
 from discretizations.meshes.regions import Region
 from discretizations.meshes.steps import ALWAYS
+from discretizations.modelling.spelling import fields_of
+from discretizations.modelling.symbols import Field
 
 
 class MeshReporting:
@@ -30,19 +33,13 @@ class MeshReporting:
 
     def fields(self, outcome: Outcome) -> Mapping[str, Any]:
         assert outcome.point is not None
-        functions, values = {}, self.transfer.field_values(outcome.point, outcome.design)
-        for field in self.formulation.own_fields:
-            frame, own = (
-                partial(_function, self.grid.space(field.element), field.name),
-                values[field],
-            )
-            if field.varies:
-                table = own.reshape(len(own), -1, *field.ufl_shape)
-                functions[field.name] = Series(
-                    self.grid.steps.labels(field.nodal), table, field.nodal, frame
-                )
-            else:
-                functions[field.name] = frame(own)
+        values, grid = self.transfer.field_values(outcome.point, outcome.design), self.grid
+        functions = {f.name: self._function(f, f, values[f]) for f in self.formulation.own_fields}
+        for name, whole in self.formulation.written.mixed.items():
+            if not any(part.uniform for part in fields_of(whole)):  # DOLFINx has no such space
+                parts = [(part.element, values[part]) for part in fields_of(whole)]
+                dofs = mixed_dofs(grid, whole.element, parts)
+                functions[name] = self._function(whole, fields_of(whole)[0], dofs)
         return functions | self._outputs(outcome, in_design=False)
 
     def encode(self, design: Mapping[str, Any]) -> Array:
@@ -60,7 +57,7 @@ class MeshReporting:
         )
 
         def sampled(symbol: Any) -> NodalField:
-            element, values = symbol.element, evaluation.values(symbol, z)
+            element, values = in_lagrange(grid, symbol.element, evaluation.values(symbol, z))
             return NodalField(
                 grid.node_locations(element),
                 values.reshape(*values.shape[:-1], -1, *symbol.ufl_shape),
@@ -100,6 +97,14 @@ class MeshReporting:
             },
         )
 
+    def _function(self, field: Any, like: Field, values: Array) -> Any:
+        frame = partial(function_of, self.grid.space(field.element), field.name)
+        if not like.varies:
+            return frame(values)
+        shape = field.ufl_shape if is_nodal(field.element) else ()
+        table = values.reshape(len(values), -1, *shape)
+        return Series(self.grid.steps.labels(like.nodal), table, like.nodal, frame)
+
     def _outputs(self, outcome: Outcome, in_design: bool) -> dict[str, Any]:
         assert outcome.point is not None
         evaluation = self.transfer.evaluation(outcome.design)
@@ -112,9 +117,3 @@ class MeshReporting:
                 values = np.round(values).astype(int) if output.whole else values
                 named[name] = values.reshape((-1,) * varies + output.shape)[()]
         return named
-
-
-def _function(space: Any, name: str, values: Array) -> Any:
-    function = fem.Function(space, name=name)
-    function.x.array[:] = values.ravel()
-    return function

@@ -7,6 +7,8 @@ import numpy as np
 from banach_gbd.frontend import Array, Keys, join, scramble
 from discretizations.assembly.layout import Layout
 from discretizations.assembly.points import Points
+from discretizations.meshes.bases import is_nodal
+from discretizations.meshes.grid import node_count
 
 
 class MeshStoring:
@@ -46,8 +48,13 @@ def _keys(layout: Layout) -> Keys:
     unknowns: list[Array] = []
     for field, free in layout.free.items():
         element = field.element
-        in_cells, slots = grid.nodes(element)
-        nodes = places(in_cells, element.basix_element.points, slots, not element.discontinuous)
+        if is_nodal(element):
+            in_cells, slots = grid.nodes(element)
+            nodes = places(in_cells, element.basix_element.points, slots, not element.discontinuous)
+        else:  # by all the cells that have it, and its place in each
+            dofmap = grid.space(element).dofmap
+            nodes, slots = np.zeros(node_count(dofmap), np.uint64), np.arange(dofmap.list.shape[1])
+            np.add.at(nodes, dofmap.list[: grid.cells], scramble(cells[:, None] + scramble(slots)))
         own = _spread(nodes, element.block_size, len(unknowns))[free]
         unknowns.append(_repeated(own, layout.copies(field)))
     for epigraph, sampling in formulation.epigraphs.items():

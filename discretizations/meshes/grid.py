@@ -1,14 +1,17 @@
 """One mesh of the hierarchy, which knows the parent of each of its cells."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import ufl
 from dolfinx import fem, la
 from dolfinx import mesh as dolfinx_mesh
 from scipy import sparse
 
 from banach_gbd.frontend import Array, ModelError, Ranks, Sparse, distributed, tolerances
+from discretizations.meshes.bases import Basis, is_nodal, without_dust
+from discretizations.meshes.pins import Pins
 from discretizations.meshes.regions import Domain, Region
 from discretizations.meshes.replica import distribute
 from discretizations.meshes.steps import Steps
@@ -152,6 +155,9 @@ class Grid:
             self._spaces[element] = fem.functionspace(self.mesh, element)
         return self._spaces[element]
 
+    def basis(self, element: Any, nested: bool = False) -> Basis:
+        return Basis(self.space(element), self.cell, partial(self.corners, nested=nested))
+
     def nodes(self, element: Any) -> tuple[Array, Array]:
         """For each node of the space, one cell that has it, and its place in that cell."""
         dofmap = self.space(element).dofmap
@@ -167,8 +173,10 @@ class Grid:
         if region is self.domain.everywhere:
             return np.arange(self.cells, dtype=np.int32)
         if region not in self._entities:
-            inherit = self._child_facets if region.on_boundary else self._children
-            self._entities[region] = inherit(self.coarser.entities(region)).astype(np.int32)
+            found = self.coarser.entities(region)
+            dimension = region.dimension if isinstance(region, Pins) else self.cell.dimension - 1
+            found = self._parts(found, dimension) if region.on_boundary else self._children(found)
+            self._entities[region] = found.astype(np.int32)
         return self._entities[region]
 
     def in_parent(self, cells: Array, points: Array, slots: Array) -> Array:
@@ -185,31 +193,50 @@ class Grid:
     def prolongation(self, element: Any) -> Sparse:
         """Interpolation from the coarser mesh; it acts on nodes, one component at a time."""
         if element not in self._prolongations:
-            coarse, basis = self.coarser.space(element).dofmap, element.basix_element
-            cells, slots = self.nodes(element)
-            if basis.degree == 0:
-                values = np.ones((len(cells), 1))
-            elif self._birth is None:
-                values = _tabulated(basis, self.in_parent(cells, basis.points, slots))
-            else:
-                table = _tabulated(
-                    basis, self._in_children(basis.points).reshape(-1, self.cell.dimension)
-                )
-                values = table.take(self._birth[cells].astype(int) * basis.dim + slots, axis=0)
-            starts = np.arange(len(cells) + 1, dtype=np.int32) * basis.dim
-            matrix = sparse.csr_array(
-                (values.ravel(), coarse.list[self.parent[cells]].ravel(), starts),
-                shape=(len(cells), node_count(coarse)),
-            )
-            matrix.eliminate_zeros()
-            self._prolongations[element] = matrix
+            make = self._of_nodes if is_nodal(element) else self._of_functionals
+            self._prolongations[element] = make(element)
         return self._prolongations[element]
+
+    def _of_nodes(self, element: Any) -> Sparse:
+        coarse, basis = self.coarser.space(element).dofmap, element.basix_element
+        cells, slots = self.nodes(element)
+        if basis.degree == 0:
+            values = np.ones((len(cells), 1))
+        elif self._birth is None:
+            values = _tabulated(basis, self.in_parent(cells, basis.points, slots))
+        else:
+            table = _tabulated(
+                basis, self._in_children(basis.points).reshape(-1, self.cell.dimension)
+            )
+            values = table.take(self._birth[cells].astype(int) * basis.dim + slots, axis=0)
+        starts = np.arange(len(cells) + 1, dtype=np.int32) * basis.dim
+        matrix = sparse.csr_array(
+            (values.ravel(), coarse.list[self.parent[cells]].ravel(), starts),
+            shape=(len(cells), node_count(coarse)),
+        )
+        matrix.eliminate_zeros()
+        return matrix
+
+    def _of_functionals(self, element: Any) -> Sparse:
+        """A dof between two cells takes their mean, where the coarser function may jump."""
+        basis = element.basix_element
+        if element.sobolev_space == ufl.L2:
+            cells, slots = np.divmod(np.arange(self.cells * basis.dim), basis.dim)
+        else:
+            cells, slots = self.nodes(element)
+        found = self.basis(element, nested=True).functionals(cells, slots, cells)
+        cells = cells[found.owners]
+        points = self.in_parent(cells, basis.points, found.slots)
+        pairs = zip(
+            found.matrices, self.coarser.basis(element).at(self.parent[cells], points), strict=True
+        )
+        return without_dust(sum(matrix @ values for matrix, values in pairs))
 
     def prolong(self, element: Any, values: Array) -> Array:
         """A table has a row for each step."""
         matrix, size, lead = self.prolongation(element), element.block_size, values.shape[:-1]
         values = values if size == 1 else values.reshape(*lead, matrix.shape[1], size)
-        if element.basix_element.degree == 0:
+        if is_nodal(element) and element.degree == 0:
             values = values.take(matrix.indices, axis=len(lead))
         elif lead:
             values = np.array([matrix @ row for row in values])
@@ -222,19 +249,20 @@ class Grid:
         marked[cells] = True
         return np.flatnonzero(marked[self.parent])
 
-    def _child_facets(self, pairs: Array) -> Array:
-        """A child's facet lies on a facet of its parent if all of its vertices do."""
+    def _parts(self, pairs: Array, dimension: int) -> Array:
+        """A child's facet, edge or vertex lies on one of its parent's if all its vertices do."""
         cell, children = self.cell, self._children(pairs[:, 0])
-        count = len(cell.vertices)
+        count, parts = len(cell.vertices), cell.parts(dimension)
         slots = np.tile(np.arange(count), len(children))
         vertices = self.in_parent(np.repeat(children, count), cell.vertices, slots)
-        touches = np.abs(cell.distance_outside(vertices)) < tolerances.ON_FACET
-        touches = touches.reshape(len(children), count, len(cell.facets))
-        marked = np.zeros((self.coarser.cells, len(cell.facets)), dtype=bool)
+        away = np.abs(cell.distance_outside(vertices)) >= tolerances.ON_FACET
+        holding = (parts[:, None, :, None] == cell.facets[:, None, :]).any(axis=3).all(axis=2)
+        touches = ~(away @ holding.T).reshape(len(children), count, len(parts))
+        marked = np.zeros((self.coarser.cells, len(parts)), dtype=bool)
         marked[pairs[:, 0], pairs[:, 1]] = True
-        lies_on = touches[:, cell.facets].all(axis=2) & marked[self.parent[children], None, :]
-        child, facet = np.nonzero(lies_on.any(axis=2))
-        return np.column_stack([children[child], facet])
+        lies_on = touches[:, parts].all(axis=2) & marked[self.parent[children], None, :]
+        child, part = np.nonzero(lies_on.any(axis=2))
+        return np.column_stack([children[child], part])
 
 
 def _tabulated(basis: Any, points: Array) -> Array:

@@ -22,6 +22,10 @@ class ReferenceCell:
         self.simplex = len(self.vertices) == self.dimension + 1
         self.facet_type = basix.cell.subentity_types(self.type)[self.dimension - 1][0]
 
+    def parts(self, dimension: int) -> Array:
+        """The vertices of each of its vertices, edges or faces."""
+        return np.array(basix.topology(self.type)[dimension])
+
     def scaling_degree(self, on_facets: bool) -> int:
         """What UFL adds to an integrand's degree for the determinant of the Jacobian."""
         return 0 if self.simplex else _scaling_degree(self.type, self.dimension, on_facets)

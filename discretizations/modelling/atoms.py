@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from ufl import classes
 from ufl.core.expr import Expr
 
 from banach_gbd.frontend import Array
@@ -13,7 +14,7 @@ from discretizations.meshes.regions import Region
 from discretizations.meshes.steps import When
 from discretizations.modelling.degree import degree, quote, varies
 from discretizations.modelling.rules import Rule
-from discretizations.modelling.symbols import Epigraph
+from discretizations.modelling.symbols import Data, Epigraph, Symbol
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +47,19 @@ class OfExpression:
 
 @dataclass(frozen=True, eq=False)
 class Integral(OfExpression):
-    """Over `region`, or over the interior facets if that is None. `rule` completes `asked`."""
+    """Over `region`; if that is None, over the interior `facets`, by default all of them.
+
+    `rule` completes `asked`.
+    """
 
     region: Region | None
     asked: Rule
     rule: Rule
+    facets: Region | None = None
+
+    def __post_init__(self) -> None:
+        if self.region is None:
+            object.__setattr__(self, "expression", _restricted(self.expression))
 
     def __str__(self) -> str:
         return f"∫{quote(self.expression)[1:-1]}"
@@ -113,6 +122,31 @@ class Function:
 
     def __str__(self) -> str:
         return self.name.format(self.argument)
+
+
+@dataclass(frozen=True, eq=False)
+class Constant(Function):
+    """The value of DOLFINx constants at the solve. It ignores its argument."""
+
+    constants: tuple[Any, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Larger:
+    """Of two scalars that are not both affine."""
+
+    first: Any
+    second: Any
+
+    @property
+    def varies(self) -> bool:
+        return varies(self.first, self.second)
+
+    def degree(self, joint: bool) -> float:
+        return math.inf
+
+    def __str__(self) -> str:
+        return f"max({self.first}, {self.second})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +232,16 @@ class Worst:
 
 
 type _Steady = Variable | Integral | PointValue | Maximum | Product | Function | EpigraphSum
-type Atom = _Steady | Clock | Stepwise | Over | Worst
+type Atom = _Steady | Larger | Clock | Stepwise | Over | Worst
+
+
+def _restricted(node: Any) -> Any:
+    """What has one value on an interior facet needs no side, but UFL cannot know that of it."""
+    if isinstance(node, Symbol) and node.is_continuous and not isinstance(node, Data):
+        return node("+")
+    if isinstance(node, classes.Restricted | classes.Derivative) or not node.ufl_operands:
+        return node
+    return node._ufl_expr_reconstruct_(*map(_restricted, node.ufl_operands))
 
 
 def parts_of(atom: Atom) -> list[Any]:

@@ -21,6 +21,7 @@ from discretizations.modelling.scalars import (
     as_scalar,
     inline,
 )
+from discretizations.modelling.spelling import plain
 from discretizations.modelling.statements import Statements
 from discretizations.modelling.stepwise import is_stepwise, over, values_at
 from discretizations.modelling.symbols import Combination, Symbol, View, place_of
@@ -55,6 +56,7 @@ class Axis:
         if (scalar := self._number(value)) is not None:
             summed = over(scalar, when, span)
             return summed if total or mass == 1 else summed / mass
+        value = plain(value)
         if when.start != when.end and degree_in(value, lambda symbol: symbol.varies) > 1:
             raise ModelError(
                 f"{quote(value)} is not linear in what varies: integrate it over the mesh first"

@@ -2,13 +2,23 @@
 
 from typing import Any
 
+import numpy as np
 from ufl import classes
+from ufl.algorithms.analysis import has_type
+from ufl.corealg.traversal import unique_pre_traversal
 
 from banach_gbd.frontend import ModelError
-from discretizations.meshes.regions import Region
+from discretizations.meshes.interfaces import opposite
+from discretizations.meshes.regions import Domain
+from discretizations.modelling.atoms import Integral
 from discretizations.modelling.degree import degree, degree_in, quote, symbols_in, terms, varies
-from discretizations.modelling.expansion import vanishing
+from discretizations.modelling.expansion import lowered, vanishing
 from discretizations.modelling.symbols import Field, Symbol, Test
+
+_LINEARISE = (
+    ": linearise it about a known state, as data, and solve again from each result; a factor that "
+    "takes a few values can be an integer or a choice"
+)
 
 
 def scalar(expression: Any, context: str) -> Any:
@@ -17,10 +27,12 @@ def scalar(expression: Any, context: str) -> Any:
     return expression
 
 
-def affine_scalar(expression: Any, context: str) -> Any:
+def affine_scalar(expression: Any, context: str, hint: str = "") -> Any:
     for _, core in terms(scalar(expression, context)):
         if degree(core) > 1:
-            raise ModelError(f"{context} has the term {quote(core)}, nonlinear in the unknowns")
+            raise ModelError(
+                f"{context} has the term {quote(core)}, nonlinear in the unknowns{hint}"
+            )
     return expression
 
 
@@ -30,12 +42,15 @@ def not_tested(symbol: Symbol) -> Symbol:
     return symbol
 
 
-def within_supports(integrand: Any, region: Region) -> None:
+def within_supports(integral: Integral, domain: Domain) -> None:
     """Beyond its own place, a field would leak into the neighbouring cells or facets."""
+    integrand, region = integral.expression, integral.region or domain.everywhere
     for symbol in symbols_in(integrand):
         field = symbol.field if isinstance(symbol, Test) else symbol.origin
         if isinstance(field, Field) and not field.support.covers(region):
             if field.element.discontinuous and not field.support.on_boundary:
+                continue
+            if integral.facets and _is_seen_from_within(symbol, field, integral, domain):
                 continue
             measure = "model.ds" if field.support.on_boundary else "model.dx"
             raise ModelError(
@@ -44,10 +59,26 @@ def within_supports(integrand: Any, region: Region) -> None:
             )
 
 
+def _is_seen_from_within(symbol: Symbol, field: Field, integral: Integral, domain: Domain) -> bool:
+    """At the border of its place, a continuous field has its value from either side."""
+    assert integral.facets is not None
+    pairs = integral.facets.entities
+    if field.support.on_boundary:
+        return False
+    sides = zip("+-", (pairs, opposite(domain.mesh, pairs)), strict=True)
+    within = {side: np.isin(own[:, 0], field.support.entities) for side, own in sides}
+    for node in unique_pre_traversal(lowered(integral.expression)):
+        if isinstance(node, classes.Restricted) and any(s is symbol for s in symbols_in(node)):
+            jumps = has_type(node, classes.Grad) or not field.is_continuous
+            if jumps and not within[node.side()].all():
+                return False
+    return bool((within["+"] | within["-"]).all())
+
+
 def weak_form(integrand: Any) -> None:
     if isinstance(integrand, classes.Zero):
         return
-    affine_scalar(integrand, "the equation")
+    affine_scalar(integrand, "the equation", _LINEARISE)
     for weight, core in terms(integrand):
         term = weight * core
         if varies(term) and any(isinstance(s, Test) and not s.varies for s in symbols_in(term)):

@@ -14,11 +14,12 @@ from banach_gbd.frontend import Array, scramble
 from discretizations.meshes.colouring import colours_of
 from discretizations.meshes.regions import Domain, Region
 from discretizations.modelling.binaries import NoLinearForm
-from discretizations.modelling.degree import literal, quote
+from discretizations.modelling.degree import number_of, quote
 from discretizations.modelling.design_terms import DesignTerms, is_scheduled
+from discretizations.modelling.elements import element_of
 from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.stepwise import by_interval
-from discretizations.modelling.symbols import Combination, element_of
+from discretizations.modelling.symbols import Combination
 
 
 def is_piecewise(terminal: Any) -> bool:
@@ -30,22 +31,6 @@ def is_piecewise(terminal: Any) -> bool:
     if isinstance(terminal, ufl.Constant):
         return not terminal.ufl_shape
     return isinstance(terminal, classes.ScalarValue | classes.Zero)
-
-
-def number_of(expression: Any, values: Any = None) -> float | None:
-    """Of literals and constants, with `values` for its symbols on each side of a facet."""
-
-    def substituted(node: Any, side: int) -> Any:
-        if isinstance(node, classes.Restricted):
-            return substituted(node.ufl_operands[0], int(node.side() == "-"))
-        if values and (node, side) in values:
-            return ufl.as_ufl(values[node, side])
-        if isinstance(node, ufl.Constant) and not node.ufl_shape:
-            return ufl.as_ufl(float(node.value))
-        operands = [substituted(operand, side) for operand in node.ufl_operands]
-        return node._ufl_expr_reconstruct_(*operands) if operands else node
-
-    return literal(substituted(ufl.as_ufl(expression), 0))
 
 
 class Patches:

@@ -8,6 +8,7 @@ import ufl
 
 from banach_gbd import cones as _cones
 from banach_gbd.frontend import ModelError
+from discretizations.modelling.spelling import plain
 
 __all__ = [
     "exponential",
@@ -129,5 +130,9 @@ def power(first: Any, second: Any, vector: Any, exponent: float) -> Membership:
 def flatten(part: Any) -> list[Any]:
     if isinstance(part, list | tuple | np.ndarray):
         return [entry for item in part for entry in flatten(item)]
-    part = ufl.as_ufl(part)
-    return [part[index] for index in np.ndindex(part.ufl_shape)] if part.ufl_shape else [part]
+    part = part if isinstance(part, ufl.Form) else plain(part)
+    return (
+        [part[index] for index in np.ndindex(shape)]
+        if (shape := getattr(part, "ufl_shape", ()))
+        else [part]
+    )

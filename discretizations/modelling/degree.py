@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
 import ufl
 from ufl import classes
 from ufl.corealg.traversal import traverse_unique_terminals, unique_post_traversal
@@ -73,6 +74,23 @@ def literal(expression: Any) -> float | None:
     if expression.ufl_shape or not all(isinstance(terminal, numeric) for terminal in terminals):
         return None
     return float(expression(()))
+
+
+def number_of(expression: Any, values: Any = None) -> float | None:
+    """Of literals and constants, with `values` for its symbols on each side of a facet."""
+
+    def substituted(node: Any, side: int) -> Any:
+        if isinstance(node, classes.Restricted):
+            return substituted(node.ufl_operands[0], int(node.side() == "-"))
+        if values and (node, side) in values:
+            return ufl.as_ufl(values[node, side])
+        if isinstance(node, ufl.Constant):
+            value = np.asarray(node.value, dtype=float).tolist()
+            return ufl.as_tensor(value) if node.ufl_shape else ufl.as_ufl(value)
+        operands = [substituted(operand, side) for operand in node.ufl_operands]
+        return node._ufl_expr_reconstruct_(*operands) if operands else node
+
+    return literal(substituted(ufl.as_ufl(expression), 0))
 
 
 def symbols_in(expression: Any) -> list[Symbol]:

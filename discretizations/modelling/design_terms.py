@@ -50,7 +50,7 @@ class DesignTerms:
         self.binaries, self._domain = Binaries(design_set(statements)), statements.domain
         self._variables: dict[int, Variable] = {}
         self._forms: dict[Atom, Form] = {}
-        for row, equal in statements.design_rows:
+        for row, equal in statements.rules:
             if not is_linear(row):
                 self.binaries.restrict(self.form(row), equal)
 

@@ -13,10 +13,13 @@ from ufl.checks import is_cellwise_constant
 from ufl.corealg.map_dag import map_expr_dag
 from ufl.corealg.traversal import unique_post_traversal
 
+from discretizations.meshes.bases import is_macro, order_of
 from discretizations.modelling.degree import combined_degree, symbols_in
 from discretizations.modelling.symbols import Field, Symbol
 
 type Selector = Callable[[Symbol], bool]
+
+_UNMAPPED = ufl.pullback.IdentityPullback | ufl.pullback.SymmetricPullback
 
 
 def lowered(expression: Any) -> Any:
@@ -30,7 +33,9 @@ def degree_in_cell(expression: Any, simplex: bool) -> float:
     for node in unique_post_traversal(plain := lowered(expression)):
         degrees = [known[operand] for operand in node.ufl_operands]
         if isinstance(node, ufl.Coefficient | ufl.Argument):
-            known[node] = node.ufl_element().embedded_superdegree
+            element = node.ufl_element()
+            mapped = not simplex and not isinstance(element.pullback, _UNMAPPED)
+            known[node] = math.inf if mapped or is_macro(element) else element.embedded_superdegree
         elif isinstance(node, classes.SpatialCoordinate):
             known[node] = 1
         elif isinstance(node, classes.GeometricQuantity):
@@ -46,7 +51,7 @@ def field_order(node: Any, simplex: bool) -> int:
     """The highest degree of the unknown fields in a lowered expression."""
     orders = [field_order(operand, simplex) for operand in node.ufl_operands]
     if isinstance(node, Symbol) and (isinstance(node, Field) or node.degree(True)):
-        return int(node.element.basix_element.degree)
+        return order_of(node.element)
     return max(max(orders, default=0) - (simplex and isinstance(node, classes.Grad)), 0)
 
 

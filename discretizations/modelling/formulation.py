@@ -21,7 +21,15 @@ from discretizations.modelling.quadratics import is_quadratic, is_square
 from discretizations.modelling.rewriting import Rewriting
 from discretizations.modelling.scalars import Scalar, atoms_in, summands
 from discretizations.modelling.statements import Statements, design_table
-from discretizations.modelling.symbols import Combination, Epigraph, Field, Symbol, Test, View
+from discretizations.modelling.symbols import (
+    Combination,
+    Dirac,
+    Epigraph,
+    Field,
+    Symbol,
+    Test,
+    View,
+)
 
 type Parts = list[tuple[tuple[Symbol, ...], Any]]
 
@@ -91,9 +99,9 @@ class Formulation:
 
     @cached_property
     def epigraphs(self) -> dict[Epigraph, Any]:
-        """Each epigraph variable, with the sampling of its constraints."""
+        """Each epigraph variable, with its sampling."""
         return {
-            symbol: constraint.sampling
+            symbol: symbol.sampling
             for constraint in self.statements.constraints
             for entry in constraint.entries
             for symbol in symbols_in(entry)
@@ -192,7 +200,8 @@ def _acting(statements: Statements) -> list[Combination]:
     expressions = [i.expression for e in statements.equations for _, i in e.integrals]
     expressions += [entry for c in statements.constraints for entry in c.entries]
     found = dict.fromkeys(s for e in expressions for s in symbols_in(e))
-    return [s for s in found if isinstance(s, Combination) and s.degree(True)]
+    acting = (s for s in found if isinstance(s, Combination) and s.degree(True))
+    return [s for s in acting if not isinstance(s.basis[0], Dirac)]
 
 
 def _check_complete(statements: Statements) -> None:
@@ -222,7 +231,10 @@ def _check_complete(statements: Statements) -> None:
         if foreign:
             raise ModelError(f"{quote(foreign[0])} belongs to another model")
         if ufl.algorithms.extract_arguments(expression):
-            raise ModelError(f"{quote(expression)}: use model.field and model.test, not UFL's own")
+            raise ModelError(
+                f"{quote(expression)} has UFL's own trial or test function, outside an equation: "
+                "write the model's field there"
+            )
     for expression in others:
         if any(isinstance(symbol, Test) for symbol in symbols_in(expression)):
             raise ModelError(f"{quote(expression)} has a test function, but is no equation")
@@ -241,6 +253,9 @@ def _nonconvex_in_design(statements: Statements) -> Iterator[str]:
         for weight, core in terms(expression):
             if degree(weight * core, joint=True) > 1:
                 yield f"the design enters {context} nonlinearly, in {quote(weight * core)}"
+    for premise in statements.premises:
+        if degree(premise.matrix, joint=True):
+            yield f"the design weights the convex term {premise.term}"
     assert statements.objective is not None
     for atom, _, _ in summands(statements.objective):
         if not is_quadratic(atom):

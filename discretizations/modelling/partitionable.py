@@ -2,6 +2,7 @@
 
 from banach_gbd.cones import Lorentz, Nonnegative, Zero
 from banach_gbd.frontend import Scope
+from discretizations.meshes.bases import is_nodal
 from discretizations.modelling.atoms import (
     Atom,
     EpigraphSum,
@@ -49,8 +50,11 @@ def is_partitionable(formulation: Formulation) -> bool:
         and not (statements.steps and not controls and _has_acting_numbers(integrals))
         and not (formulation.designwise or formulation.operator or formulation.singular)
         and all(_is_plain(value) and not degree(value, True) for value in statements.given)
+        and all(is_nodal(f.element) and not statements.is_tied(f) for f in formulation.fields)
+        and not any(condition.field.element.discontinuous for condition in statements.dirichlet)
         and all(control.element.discontinuous for control in controls)
         and all(map(_is_additive, integrals))
+        and all(_is_plain(premise.matrix) for premise in statements.premises)
         and all(
             _is_additive(a) or _is_local_product(a) for a, _, _ in summands(formulation.objective)
         )

@@ -16,22 +16,25 @@ from ufl import classes
 from ufl.algorithms.analysis import has_type
 
 from banach_gbd.cones import Nonnegative
+from discretizations.meshes.bases import is_nodal
 from discretizations.meshes.regions import Region
 from discretizations.modelling.atoms import Atom, Integral, OfExpression, Over, Variable
 from discretizations.modelling.binaries import ONE, NoLinearForm
-from discretizations.modelling.coefficients import Patches, number_of
+from discretizations.modelling.coefficients import Patches
 from discretizations.modelling.conic_form import nodal_sampling, once
-from discretizations.modelling.degree import degree, symbols_in, varies
+from discretizations.modelling.degree import degree, number_of, symbols_in, varies
 from discretizations.modelling.design_terms import DesignTerms, is_scheduled
+from discretizations.modelling.elements import element_of
 from discretizations.modelling.expansion import directional, lowered, vanishing
 from discretizations.modelling.gates import Gate
 from discretizations.modelling.operator import is_design
 from discretizations.modelling.quadratics import is_square
+from discretizations.modelling.ranges import bound_on
 from discretizations.modelling.scalars import Scalar, atoms_in
 from discretizations.modelling.statements import Constraint, Number, Statements, mapped
 from discretizations.modelling.stepwise import by_interval
-from discretizations.modelling.switches import Switch, bound_on
-from discretizations.modelling.symbols import Combination, Field, Symbol, element_of
+from discretizations.modelling.switches import Switch
+from discretizations.modelling.symbols import Combination, Field, Symbol
 
 
 class Products:
@@ -153,7 +156,8 @@ class Products:
         for constraint in self._written.constraints:
             if (bound := bound_on(control, constraint)) and not degree(bound[1], joint=True):
                 ends.setdefault(bound[0] > 0, -bound[1] / bound[0])
-        if len(ends) < 2 or control.support.on_boundary or control.nodal:
+        plain = is_nodal(control.element) and not control.support.on_boundary
+        if len(ends) < 2 or not plain or control.nodal:
             raise NoLinearForm
         if not all(
             number_of(end) is not None or control.element.discontinuous for end in ends.values()

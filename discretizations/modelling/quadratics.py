@@ -2,7 +2,7 @@
 
 from discretizations.modelling.atoms import Atom, Integral, Over, Product
 from discretizations.modelling.degree import degree, symbols_in, terms
-from discretizations.modelling.epigraphs import squares
+from discretizations.modelling.norms import squares
 
 
 def is_quadratic(atom: Atom) -> bool:

@@ -17,16 +17,19 @@ from discretizations.modelling.expansion import degree_in_cell, field_order, low
 from discretizations.modelling.rules import Rule
 
 
-def with_common_rules(integrals: Sequence[Integral], cell: ReferenceCell) -> list[Integral]:
-    def measure(integral: Integral) -> tuple[Any, Rule]:
-        entities = np.zeros(0) if integral.region is None else integral.region.entities
-        return (entities.shape, entities.tobytes()), integral.asked
+def measure_of(integral: Integral) -> tuple[Any, Rule]:
+    """Equal for integrals with the same measure."""
+    region = integral.region or integral.facets
+    entities = np.zeros(0) if region is None else region.entities
+    return (entities.shape, entities.tobytes(), integral.region is None), integral.asked
 
+
+def with_common_rules(integrals: Sequence[Integral], cell: ReferenceCell) -> list[Integral]:
     groups: dict[tuple[Any, Rule], list[Integral]] = {}
     for integral in integrals:
-        groups.setdefault(measure(integral), []).append(integral)
+        groups.setdefault(measure_of(integral), []).append(integral)
     rules = {name: _rule(group, cell) for name, group in groups.items()}
-    return [replace(integral, rule=rules[measure(integral)]) for integral in integrals]
+    return [replace(integral, rule=rules[measure_of(integral)]) for integral in integrals]
 
 
 def _rule(group: list[Integral], cell: ReferenceCell) -> Rule:

@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import batched
 from numbers import Real
 from typing import Any
@@ -13,20 +13,32 @@ from typing import Any
 import numpy as np
 import ufl
 from ufl import classes
-from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 from ufl.corealg.traversal import traverse_unique_terminals
 
 from banach_gbd.frontend import ModelError
-from discretizations.meshes.regions import Domain, Region
+from discretizations.meshes.regions import Domain
 from discretizations.meshes.steps import When
 from discretizations.modelling import checks
-from discretizations.modelling.atoms import Atom, Function, Integral, Over, Product, parts_of
-from discretizations.modelling.degree import literal, quote, symbols_in
+from discretizations.modelling.atoms import (
+    Atom,
+    Constant,
+    Function,
+    Integral,
+    Larger,
+    Over,
+    PointValue,
+    Product,
+    parts_of,
+)
+from discretizations.modelling.degree import literal, number_of, quote, symbols_in
+from discretizations.modelling.elements import element_of
 from discretizations.modelling.freezing import Frozen
+from discretizations.modelling.measures import covered, tagged_points
 from discretizations.modelling.places import called_by_library
 from discretizations.modelling.quadrature import with_common_rules
 from discretizations.modelling.rules import Rule
-from discretizations.modelling.symbols import Combination, Symbol, element_of
+from discretizations.modelling.spelling import plain
+from discretizations.modelling.symbols import Combination, Symbol
 
 CHAINED = (
     "Python keeps only one half of a chained comparison such as a <= b <= c, or of two constraints "
@@ -66,6 +78,7 @@ class Scalar(Symbol):
     """constant + Σ coefficient·atom. A choice also has `indicators`, one for each option."""
 
     indicators: Sequence["Scalar"] = ()
+    is_continuous = True
 
     def __init__(
         self,
@@ -169,7 +182,7 @@ class Scalar(Symbol):
         return self**-1 * other if isinstance(other, Real) else Symbol.__rtruediv__(self, other)
 
     def __abs__(self) -> "Scalar":
-        return self.like({Function("|{}|", self, abs, classes.Abs): 1})
+        return self.like({Function("|{}|", self, abs, size_of): 1})
 
     def __neg__(self) -> Any:
         return self * -1
@@ -230,7 +243,14 @@ def sum_of(like: Scalar, parts: Iterable[tuple[float, Scalar]], constant: float 
     return like.like(terms, constant)
 
 
+def size_of(expression: Any) -> Any:
+    """UFL's own turns abs(abs(e)) into an expression that contains itself."""
+    return expression if isinstance(expression, classes.Abs) else classes.Abs(expression)
+
+
 def larger(first: Any, second: Any) -> Any:
+    if isinstance(first, Scalar) and max(first.degree(False), second.degree(False)) > 1:
+        return first.like({Larger(first, second): 1})
     return (first + second + abs(first - second)) / 2
 
 
@@ -242,10 +262,17 @@ _OF_SCALARS: dict[type, Callable[..., Any]] = {
     classes.Sum: operator.add,
     classes.Product: operator.mul,
     classes.Division: lambda first, second: first / (second if second.terms else second.constant),
+    classes.Power: lambda base, exponent: base ** float(_number(exponent)),
     classes.Abs: abs,
     classes.MaxValue: larger,
     classes.MinValue: smaller,
 }
+
+
+def _number(scalar: Scalar) -> float:
+    if scalar.terms:
+        raise ModelError(f"{quote(scalar)} is no number")
+    return scalar.constant
 
 
 def _reduced(combine: Callable[[Any, Any], Any], array: Any, axis: int | None) -> Any:
@@ -260,40 +287,79 @@ def as_scalar(domain: Domain, value: Any) -> Scalar:
     if isinstance(value, Scalar):
         return value
     if isinstance(value, ufl.Form):
-        return Scalar(domain, dict.fromkeys(integrals(domain, value), 1.0))
-    number = literal(value) if isinstance(value, Real | classes.Expr) else None
-    if number is None and type(value) in _OF_SCALARS:
-        with suppress(ModelError):  # the whole expression makes the better message
-            operands = (as_scalar(domain, operand) for operand in value.ufl_operands)
-            return as_scalar(domain, _OF_SCALARS[type(value)](*operands))
-    if number is None and isinstance(value, classes.Expr) and (known := _of_known(value)):
-        return known[0]
-    if number is None:
-        raise ModelError(
-            f"{quote(value)} is not a single number: integrate it, or take its value at a point"
-        )
-    return Scalar(domain, {}, number)
+        return Scalar(domain, dict.fromkeys(_atoms_of_form(domain, value), 1.0))
+    if isinstance(value, Real):
+        return Scalar(domain, {}, float(value))
+    if isinstance(value, classes.Expr) and (found := _of_expression(domain, plain(value))):
+        return found[0]
+    raise ModelError(
+        f"{quote(value)} is not a single number: integrate it, or take its value at a point"
+    )
 
 
-def _of_known(expression: Any) -> list[Scalar]:
-    """For UFL in one known number that varies, such as cos(t)."""
-    terminals = traverse_unique_terminals(expression)
-    found = [t for t in terminals if not isinstance(t, classes.ScalarValue | classes.Zero)]
-    if expression.ufl_shape or len(found) != 1 or not isinstance(known := found[0], Scalar):
-        return []
-    if known.degree(True) or not known.varies:
-        return []
+def _of_expression(domain: Domain, expression: Any) -> list[Scalar]:
+    if isinstance(expression, Scalar) or expression.ufl_shape or expression.ufl_free_indices:
+        return [expression] * isinstance(expression, Scalar)
+    if (number := literal(expression)) is not None:
+        return [Scalar(domain, {}, number)]
+    numeric = classes.ScalarValue | classes.Zero | classes.MultiIndex
+    found = [t for t in traverse_unique_terminals(expression) if not isinstance(t, numeric)]
     name = str(expression).replace("{", "{{").replace("}", "}}")
-    return [known.like({Function(name, known, lambda v: expression((), {known: v})): 1})]
+    if all(isinstance(terminal, ufl.Constant) for terminal in found):
+        atom = Constant(name, Scalar(domain, {}), lambda _: _value(expression), None, tuple(found))
+        return [Scalar(domain, {atom: 1})]
+    with suppress(ModelError):  # the whole expression makes the better message
+        if type(expression) in _OF_SCALARS:
+            operands = (as_scalar(domain, operand) for operand in expression.ufl_operands)
+            return [as_scalar(domain, _OF_SCALARS[type(expression)](*operands))]
+        if isinstance(expression, classes.MathFunction):
+            kind, argument = type(expression), as_scalar(domain, expression.ufl_operands[0])
+            evaluate = getattr(math, "log" if kind is classes.Ln else expression._name)
+            function = Function(f"{expression._name}({{}})", argument, evaluate, kind)
+            return [argument.like({function: 1})]
+    scalars = [terminal for terminal in found if not isinstance(terminal, ufl.Constant)]
+    if len(scalars) != 1 or not isinstance(only := scalars[0], Scalar):
+        return []
+    symbolic = (lambda e: ufl.replace(expression, {only: e})) if only.degree(False) else None
+    return [only.like({Function(name, only, partial(_value, expression, only), symbolic): 1})]
 
 
-def integrals(domain: Domain, form: Any) -> list[Integral]:
-    found = []
+def _value(expression: Any, scalar: Scalar | None = None, number: float = 0.0) -> float:
+    found = number_of(expression, {(scalar, 0): number})
+    assert found is not None
+    return found
+
+
+def settled(scalar: Scalar) -> Scalar:
+    """With the present values of DOLFINx constants, where it is otherwise linear."""
+
+    def of_atom(atom: Atom) -> Scalar:
+        if type(atom) is Product:
+            product: Scalar = settled(atom.first) * settled(atom.second)
+            return product
+        if isinstance(atom, Function) and not (argument := settled(atom.argument)).terms:
+            return scalar.like({}, atom.evaluate(argument.constant))
+        return scalar.like({atom: 1})
+
+    if not any(isinstance(atom, Product | Function) for atom in scalar.terms):
+        return scalar
+    return sum_of(scalar, [(c, of_atom(atom)) for atom, c in scalar.terms.items()], scalar.constant)
+
+
+def _atoms_of_form(domain: Domain, form: Any) -> list[Atom]:
+    integrals, points = [], list[Atom]()
     for part in form.integrals():
-        expression, region = inline(part.integrand()), _region_of(domain, part)
-        checks.within_supports(expression, region or domain.everywhere)
-        found.append(Integral(expression, region, *[Rule.of(part.metadata())] * 2))
-    return with_common_rules(found, domain.cell)
+        if part.ufl_domain() != domain.source.ufl_domain():
+            raise ModelError(f"{quote(part.integrand())} is integrated over another model's mesh")
+        expression, rule = inline(part.integrand()), Rule.of(part.metadata())
+        if part.integral_type() == "vertex":
+            checks.affine_scalar(expression, "a sum over points")
+            points += [PointValue(expression, at) for at in tagged_points(domain, part)]
+            continue
+        region, facets = covered(domain, part)
+        integrals.append(Integral(expression, region, rule, rule, facets))
+        checks.within_supports(integrals[-1], domain)
+    return [*with_common_rules(integrals, domain.cell), *points]
 
 
 def as_one_statement(*scalars: Scalar) -> list[Scalar]:
@@ -335,35 +401,16 @@ def symbols_within(expression: Any) -> Iterator[Symbol]:
             yield from symbols_in(part)
 
 
-def _region_of(domain: Domain, integral: Any) -> Region | None:
-    kind, label, tags = integral.integral_type(), integral.subdomain_id(), integral.subdomain_data()
-    if integral.ufl_domain() != domain.source.ufl_domain():
-        raise ModelError(f"{quote(integral.integrand())} is integrated over another model's mesh")
-    if isinstance(tags, Region):
-        if label == "everywhere":
-            return tags
-        if tags is not (domain.whole_boundary if tags.on_boundary else domain.everywhere):
-            raise ModelError(f"the measure of region {tags.name} cannot take the tag {label!r} too")
-        tags = None
-    if kind == "interior_facet" and label == "everywhere":
-        return None
-    if kind not in ("cell", "exterior_facet"):
-        raise ModelError(f"{quote(integral.integrand())}: use dx, ds, or dS over the whole mesh")
-    cells = kind == "cell"
-    if label == "everywhere":
-        return domain.everywhere if cells else domain.whole_boundary
-    return domain.tagged(label, not cells, tags)
-
-
 def inline(expression: Any) -> Any:
     """Spell out, as UFL, the scalars that are not affine in the continuous unknowns."""
-    expression = remove_complex_nodes(ufl.as_ufl(expression))
+    expression = plain(expression)
     found = ufl.algorithms.extract_coefficients(expression)
     curved = {s: spelled_out(s) for s in found if isinstance(s, Scalar) and s.degree(False) > 1}
     return ufl.replace(expression, curved) if curved else expression
 
 
-def spelled_out(scalar: Scalar) -> Any:
+def spelled_out(scalar: Scalar, hiding: bool = False) -> Any:
+    """With `hiding`, an integral or a maximum that is not affine stays, as a scalar of its own."""
     affine = {atom: factor for atom, factor in scalar.terms.items() if atom.degree(False) <= 1}
     if len(affine) == len(scalar.terms):
         return scalar
@@ -371,11 +418,18 @@ def spelled_out(scalar: Scalar) -> Any:
     for atom, factor in scalar.terms.items():
         if atom in affine:
             continue
-        if isinstance(atom, Product):
-            part = classes.Product(spelled_out(atom.first), spelled_out(atom.second))
+        if isinstance(atom, Product | Larger):
+            first = spelled_out(atom.first, hiding)
+            second = first if atom.second is atom.first else spelled_out(atom.second, hiding)
+            part = (classes.Product if isinstance(atom, Product) else ufl.max_value)(first, second)
         elif isinstance(atom, Function) and atom.symbolic:
-            part = atom.symbolic(spelled_out(atom.argument))
+            part = atom.symbolic(spelled_out(atom.argument, hiding))
+        elif hiding and not isinstance(atom, Function):
+            alone = len(scalar.terms) == 1 == factor and not scalar.constant
+            part = scalar if alone else scalar.like({atom: 1})
         else:
             raise ModelError(f"{quote(atom)} is nonlinear in the unknowns, and cannot be used here")
-        total = classes.Sum(total, factor * part)
+        total = classes.Sum(
+            total, classes.Product(ufl.as_ufl(factor), part) if factor != 1 else part
+        )
     return total

@@ -1,6 +1,6 @@
 """What a model has been told, each with the place in the user's file that told it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,9 +11,10 @@ from banach_gbd.frontend import Array, DesignSet
 from discretizations.meshes.regions import Domain, Region
 from discretizations.meshes.steps import Steps, When
 from discretizations.modelling.atoms import Integral, Variable
+from discretizations.modelling.freezing import Frozen
 from discretizations.modelling.places import caller
 from discretizations.modelling.rules import Rule
-from discretizations.modelling.scalars import Scalar
+from discretizations.modelling.scalars import Scalar, settled
 from discretizations.modelling.symbols import Field, Test
 
 
@@ -48,10 +49,21 @@ class Condition:
 
 
 @dataclass(frozen=True, eq=False)
+class Premise:
+    """The `term` is convex if this matrix of data is positive semidefinite at the points."""
+
+    matrix: Any
+    term: str
+    sampling: Sampling
+    place: str | None = field(default_factory=caller)
+
+
+@dataclass(frozen=True, eq=False)
 class Constraint:
     """`label` is the user's name if `named`, and otherwise the constraint's own text.
 
     Its multiplier is the user's only where `counts` is 1: elsewhere it holds a control at zero.
+    Its last entries are multiplied by a root of the `metric`.
     """
 
     label: str
@@ -61,6 +73,7 @@ class Constraint:
     sampling: Sampling
     place: str | None = field(default_factory=caller)
     counts: Any = None
+    metric: Premise | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +91,17 @@ class Dirichlet:
     components: tuple[int, ...]
     values: tuple[Any, ...]
     region: Region
+    place: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Periodicity:
+    """On the region, the field's components are `factor` times those at the `image` of x."""
+
+    field: Field
+    region: Region
+    image: Frozen
+    factor: Array
     place: str | None
 
 
@@ -107,6 +131,7 @@ class Statements:
     domain: Domain
     fields: dict[str, Field] = field(default_factory=dict)
     tests: dict[Field, Test] = field(default_factory=dict)
+    mixed: dict[str, Any] = field(default_factory=dict)  # their parts are among the fields
     outputs: dict[str, Output] = field(default_factory=dict)
     design_bounds: list[tuple[float, float]] = field(default_factory=list)
     design_rows: list[tuple[Scalar, bool]] = field(default_factory=list)  # ≥ 0, or = 0 if True
@@ -114,8 +139,10 @@ class Statements:
     numbers: list[Number] = field(default_factory=list)
     equations: list[Equation] = field(default_factory=list)
     dirichlet: list[Dirichlet] = field(default_factory=list)
+    periodic: list[Periodicity] = field(default_factory=list)
     initial: dict[Field, tuple[Any, ...]] = field(default_factory=dict)  # by component
     constraints: list[Constraint] = field(default_factory=list)
+    premises: list[Premise] = field(default_factory=list)
     objective: Scalar | None = None
     conditions: list[Condition] = field(default_factory=list)
     cost: Scalar | None = None
@@ -123,6 +150,19 @@ class Statements:
     sense: int = 1
     steps: Steps | None = None
     schedules: dict[str, list[Scalar]] = field(default_factory=dict)  # for the report
+
+    def add(self, found: Sequence[Constraint | Premise]) -> None:
+        self.constraints += [part for part in found if isinstance(part, Constraint)]
+        self.premises += [part for part in found if isinstance(part, Premise)]
+
+    @property
+    def rules(self) -> list[tuple[Scalar, bool]]:
+        """The design rows, with the values that DOLFINx constants have now."""
+        return [(settled(row), equal) for row, equal in self.design_rows]
+
+    def is_tied(self, field: Field) -> bool:
+        """Whether some of its dofs follow others."""
+        return field.uniform or any(condition.field is field for condition in self.periodic)
 
     @property
     def given(self) -> list[Any]:
@@ -138,7 +178,7 @@ def is_linear(row: Scalar) -> bool:
 
 def design_set(statements: Statements) -> DesignSet:
     """That of the user's own variables and of the linear rows."""
-    conditions = [row for row in statements.design_rows if is_linear(row[0])]
+    conditions = [row for row in statements.rules if is_linear(row[0])]
     rows = design_table(statements, [slack for slack, _ in conditions])
     lower, upper = np.array(statements.design_bounds, dtype=float).reshape(-1, 2).T
     offsets = np.array([slack.constant for slack, _ in conditions])

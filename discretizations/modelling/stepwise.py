@@ -9,6 +9,7 @@ from banach_gbd.frontend import Array
 from discretizations.meshes.steps import When
 from discretizations.modelling.atoms import (
     Atom,
+    Constant,
     Function,
     Over,
     Product,
@@ -64,9 +65,18 @@ def over(scalar: Scalar, when: When, span: Array) -> Scalar:
 def design_rows(slack: Scalar, when: When) -> list[Scalar] | None:
     """Its steady values at those instants, if it is linear in the design and its start-ups."""
     inner = [a for atom in slack.terms for a in _atoms_of_values(atom)]
-    if not all(isinstance(a, StartUp) or (isinstance(a, Variable) and a.discrete) for a in inner):
+    if not all(isinstance(atom, StartUp) or _is_linear(atom) for atom in inner):
         return None
     return values_at(slack, when) if slack.varies else [slack]
+
+
+def _is_linear(atom: Atom) -> bool:
+    """In the design, with factors that are numbers or DOLFINx constants."""
+    if isinstance(atom, Variable | Constant):
+        return isinstance(atom, Constant) or atom.discrete
+    inner = (each for part in parts_of(atom) for each in part.terms)
+    plain = isinstance(atom, Product | Function) and not atom.varies and atom.degree(True) <= 1
+    return plain and all(map(_is_linear, inner))
 
 
 def values_at(scalar: Scalar, when: When) -> list[Scalar]:

@@ -10,35 +10,16 @@ import ufl
 from ufl import classes
 from ufl.algorithms.analysis import has_type
 
-from banach_gbd.cones import Nonnegative
-from discretizations.meshes.steps import ALWAYS
 from discretizations.modelling.atoms import Atom, EpigraphSum, Integral, Over, parts_of
 from discretizations.modelling.binaries import NoLinearForm
-from discretizations.modelling.coefficients import number_of
-from discretizations.modelling.degree import degree, degree_in, symbols_in, terms
-from discretizations.modelling.epigraphs import power_of_norm
+from discretizations.modelling.degree import degree, degree_in, number_of, symbols_in, terms
 from discretizations.modelling.expansion import directional, vanishing
 from discretizations.modelling.gates import Gate
+from discretizations.modelling.norms import power_of_norm
+from discretizations.modelling.ranges import bound_on
 from discretizations.modelling.scalars import Scalar, symbols_within
 from discretizations.modelling.statements import Constraint, Statements, mapped
 from discretizations.modelling.symbols import Epigraph, Field, Symbol
-
-
-def bound_on(control: Field, constraint: Constraint) -> tuple[float, Any] | None:
-    """The a and b of a constraint a·control + b ≥ 0 that holds all over the control."""
-    region, [entry, *_] = constraint.sampling.region, constraint.entries
-    if not (isinstance(constraint.cone, Nonnegative) and region and region.covers(control.support)):
-        return None
-    if constraint.sampling.when not in (None, ALWAYS):
-        return None
-    if control.ufl_shape or not _has_only(entry, control, joint=False):
-        return None
-    probe = Symbol(control.domain, control.element, "")
-    slope = directional(entry, control, probe)
-    if has_type(slope, classes.Grad):
-        return None
-    factor = number_of(ufl.replace(slope, {probe: 1.0}))
-    return (factor, _without(entry, control)) if factor else None
 
 
 class Switch:
@@ -57,6 +38,7 @@ class Switch:
     def applied(self) -> Statements:
         statements, control, gate = self._statements, self._control, self._gate
         fixed = any(condition.field is control for condition in statements.dirichlet)
+        fixed |= statements.is_tied(control)
         if control.nodal or (gate.symbol.varies and not control.varies):
             raise NoLinearForm
         if (
@@ -146,11 +128,13 @@ class Switch:
 
     def _is_own_size(self, epigraph: Epigraph) -> bool:
         """Whether it bounds a power of the control's size in each cell."""
-        found = power_of_norm(epigraph.core)
-        alone = _has_only(epigraph.core, self._control, joint=True)
-        if epigraph.shared or found is None or found[1] < 1 or not alone:
+        if epigraph.shared or epigraph.core is None:
             return False
-        return all(isinstance(_without(entry, self._control), classes.Zero) for entry in found[0])
+        found, control = power_of_norm(epigraph.core), self._control
+        if not (found and found.is_affine and found.exponent >= 1 and found.metric is None):
+            return False
+        vanishes = all(isinstance(_without(entry, control), classes.Zero) for entry in found.vector)
+        return vanishes and _has_only(epigraph.core, control, joint=True)
 
 
 def _without(expression: Any, symbol: Symbol) -> Any:

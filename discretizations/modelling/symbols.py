@@ -2,38 +2,17 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
-import basix.ufl
 import ufl
 
 from banach_gbd.frontend import ModelError
 from discretizations.meshes.regions import Domain, Region
 from discretizations.meshes.steps import When
+from discretizations.modelling.elements import element_of
 from discretizations.modelling.freezing import Frozen
-
-_CONTINUOUS = ("Lagrange", "P", "CG", "Q")
-_DISCONTINUOUS = ("DG", "DQ", "DP", "Discontinuous Lagrange")
-
-
-def element_of(domain: Domain, space: Any) -> Any:
-    """The element for (family, degree) or (family, degree, shape)."""
-    if not (isinstance(space, tuple) and len(space) in (2, 3) and isinstance(space[1], int)):
-        raise ModelError(f"a space is (family, degree) or (family, degree, shape), not {space!r}")
-    family, degree, shape = (*space, None)[:3]
-    if family not in _CONTINUOUS + _DISCONTINUOUS or degree < (family in _CONTINUOUS):
-        raise ModelError(
-            f"the space {space!r} is neither Lagrange (degree ≥ 1) nor DG (degree ≥ 0)"
-        )
-    family = "Lagrange" if family in _CONTINUOUS else "DG"
-    shape = (shape,) if isinstance(shape, int) else shape
-    return _element(family, domain.cell.type, degree, tuple(shape) if shape else None)
-
-
-@lru_cache(maxsize=256)
-def _element(family: str, cell: Any, degree: int, shape: Any) -> Any:
-    return basix.ufl.element(family, cell, degree, shape=shape)
 
 
 @lru_cache(maxsize=8)
@@ -70,6 +49,10 @@ class Symbol(ufl.Coefficient):
     __complex__ = __float__
 
     @property
+    def is_continuous(self) -> bool:
+        return bool(self.element.sobolev_space <= ufl.H1)
+
+    @property
     def origin(self) -> "Symbol":
         """The symbol whose values it shows."""
         return self
@@ -80,7 +63,9 @@ class Symbol(ufl.Coefficient):
 
 
 class Field(Symbol):
-    """An unknown function, which has no dofs away from `support`."""
+    """An unknown function, which has no dofs away from `support`. A `uniform` one is constant."""
+
+    uniform = False
 
     def __init__(
         self,
@@ -94,6 +79,14 @@ class Field(Symbol):
         super().__init__(domain, element, name)
         self.support, self.varies, self.nodal = support, varies, nodal
 
+    @property
+    def is_continuous(self) -> bool:
+        return self.uniform or super().is_continuous
+
+    @cached_property
+    def test(self) -> "Test":
+        return Test(self)
+
     def degree(self, joint: bool) -> float:
         return 1
 
@@ -104,6 +97,10 @@ class Test(Symbol):
     def __init__(self, field: Field) -> None:
         super().__init__(field.domain, field.element, f"test({field.name})")
         self.field, self.varies = field, field.varies
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.field.is_continuous
 
 
 class Data(Symbol):
@@ -141,8 +138,15 @@ class View(Symbol):
         return self.source.degree(joint)
 
 
+@dataclass(frozen=True)
+class Dirac:
+    """The function on one cell whose integral against the space's others is their value there."""
+
+    location: tuple[float, ...]
+
+
 class Combination(Symbol):
-    """Σ weights[k]·basis[k], where the basis consists of regions or of Python functions."""
+    """Σ weights[k]·basis[k], where the basis consists of regions, Python functions or `Dirac`s."""
 
     def __init__(
         self, domain: Domain, element: Any, name: str, weights: Sequence[Any], basis: Sequence[Any]
@@ -162,11 +166,25 @@ class Combination(Symbol):
 
 
 class Epigraph(Symbol):
-    """An unknown that bounds a convex expression from above: one for each point, or `shared`."""
+    """An unknown that bounds a convex expression from above, at the points of a `sampling`.
 
-    def __init__(self, domain: Domain, name: str, shared: bool, core: Any, varies: bool) -> None:
+    There is one for each point, unless it is `shared`. With a `core`, it is a term of a sum.
+    """
+
+    is_continuous = True
+
+    def __init__(
+        self,
+        domain: Domain,
+        name: str,
+        shared: bool,
+        core: Any,
+        sampling: Any,
+        steady: bool = False,
+    ) -> None:
         super().__init__(domain, element_of(domain, ("DG", 0)), name)
-        self.shared, self.core, self.varies = shared, core, varies
+        self.shared, self.core, self.sampling = shared, core, sampling
+        self.varies = sampling.when is not None and not steady
 
     def degree(self, joint: bool) -> float:
         return 1

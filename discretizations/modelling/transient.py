@@ -21,6 +21,7 @@ from discretizations.modelling.scalars import (
     sum_of,
 )
 from discretizations.modelling.schedules import Schedule
+from discretizations.modelling.spelling import plain
 from discretizations.modelling.statements import Statements
 from discretizations.modelling.stepwise import is_stepwise
 from discretizations.modelling.symbols import Symbol, View, first_name
@@ -48,6 +49,7 @@ class Time(Axis):
         """
         if not isinstance(expression, classes.Expr):
             raise ModelError(f"derivative takes a field or UFL, not {quote(expression)}")
+        expression = plain(expression)
         if not (moving := [symbol for symbol in symbols_in(expression) if symbol.varies]):
             raise ModelError(f"{quote(expression)} does not vary: has its field an initial value?")
         if expression is moving[0]:

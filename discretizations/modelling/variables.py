@@ -169,7 +169,8 @@ class Variables:
     def _claim(self, name: str) -> None:
         if not isinstance(name, str) or not name:
             raise ModelError(f"a name must be text, not {name!r}")
-        if name in self._statements.outputs or name in self._statements.fields:
+        statements = self._statements
+        if name in statements.outputs or name in statements.fields or name in statements.mixed:
             raise ModelError(f"the name {name!r} is taken")
 
 

@@ -10,7 +10,7 @@ from discretizations import unit_cube, unit_disc, unit_square
 from discretizations.meshes import subdivision
 from discretizations.meshes.grid import Grid
 from discretizations.meshes.regions import Domain
-from discretizations.modelling.symbols import element_of
+from discretizations.modelling.elements import element_of
 
 MESHES = [lambda: unit_square(3), lambda: unit_cube(2), lambda: unit_disc(2).mesh]
 
