@@ -21,7 +21,7 @@ from discretizations.modelling import atoms
 from discretizations.modelling.conic_form import nodal_sampling
 from discretizations.modelling.degree import degree, literal, symbols_in, varies
 from discretizations.modelling.expansion import degree_in_cell, lowered, vanishing
-from discretizations.modelling.scalars import Scalar, size_of
+from discretizations.modelling.scalars import Scalar, scalars_in, size_of, value_of
 from discretizations.modelling.statements import Condition, Dirichlet
 from discretizations.modelling.symbols import Combination, Data, Field, Symbol, Test, View
 
@@ -126,8 +126,13 @@ class Reading:
                 return grid.ranks.max(values.max(axis=1, initial=-np.inf))
             case atoms.Product():
                 return self.scalar(atom.first, when) * self.scalar(atom.second, when)
-            case atoms.Larger():
-                return np.maximum(self.scalar(atom.first, when), self.scalar(atom.second, when))
+            case atoms.Composite():
+                scalars = scalars_in(atom.expression)
+                rows = np.broadcast(*(self.scalar(scalar, when) for scalar in scalars), 0)
+                expression = self._prepared(atom.expression, None)
+                return np.array(
+                    [_value(expression, dict(zip(scalars, r, strict=False))) for r in rows]
+                )
             case atoms.Clock():
                 return self._instants(when).times
             case atoms.Stepwise():
@@ -208,6 +213,13 @@ class Reading:
             except NotFinite as error:
                 found.append(error.values)
         return np.array(found)
+
+
+def _value(expression: Any, scalars: Mapping[Scalar, float]) -> float:
+    try:
+        return value_of(expression, scalars)
+    except (ArithmeticError, ValueError):
+        return math.nan
 
 
 def _continued(atom: atoms.Function, argument: float) -> float:

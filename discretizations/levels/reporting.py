@@ -36,10 +36,9 @@ class MeshReporting:
         values, grid = self.transfer.field_values(outcome.point, outcome.design), self.grid
         functions = {f.name: self._function(f, f, values[f]) for f in self.formulation.own_fields}
         for name, whole in self.formulation.written.mixed.items():
-            if not any(part.uniform for part in fields_of(whole)):  # DOLFINx has no such space
-                parts = [(part.element, values[part]) for part in fields_of(whole)]
-                dofs = mixed_dofs(grid, whole.element, parts)
-                functions[name] = self._function(whole, fields_of(whole)[0], dofs)
+            parts = [(part.element, values[part]) for part in fields_of(whole)]
+            dofs = mixed_dofs(grid, whole.element, parts)
+            functions[name] = self._function(whole, fields_of(whole)[0], dofs)
         return functions | self._outputs(outcome, in_design=False)
 
     def encode(self, design: Mapping[str, Any]) -> Array:

@@ -130,23 +130,28 @@ class Constant(Function):
 
     constants: tuple[Any, ...] = ()
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Constant) and other.name == self.name
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
 
 @dataclass(frozen=True, eq=False)
-class Larger:
-    """Of two scalars that are not both affine."""
+class Composite:
+    """UFL in scalars with continuous unknowns, such as the larger of two energies."""
 
-    first: Any
-    second: Any
+    expression: Any
 
     @property
     def varies(self) -> bool:
-        return varies(self.first, self.second)
+        return varies(self.expression)
 
     def degree(self, joint: bool) -> float:
         return math.inf
 
     def __str__(self) -> str:
-        return f"max({self.first}, {self.second})"
+        return str(self.expression)
 
 
 @dataclass(frozen=True, eq=False)
@@ -232,7 +237,7 @@ class Worst:
 
 
 type _Steady = Variable | Integral | PointValue | Maximum | Product | Function | EpigraphSum
-type Atom = _Steady | Larger | Clock | Stepwise | Over | Worst
+type Atom = _Steady | Composite | Clock | Stepwise | Over | Worst
 
 
 def _restricted(node: Any) -> Any:

@@ -97,8 +97,8 @@ class Composition:
             self.nonnegative(bound - core)
         elif exponent is not None:
             self._power(base, exponent, bound, core)
-        elif isinstance(core, classes.Division):
-            self._quotient(operands[0], operands[1], bound, core)
+        elif fraction := _fraction(core):
+            self._quotient(*fraction, bound, core)
         else:
             self._exponential(core, bound)
         return None
@@ -113,8 +113,10 @@ class Composition:
                 self.concave(operand, bound)
         elif _is_sum(core):
             self.nonnegative(core - bound)
-        elif isinstance(core, classes.Division):
-            self.convex(-core.ufl_operands[0] / core.ufl_operands[1], -bound)
+        elif fraction := _fraction(core):
+            self._quotient(-fraction[0], fraction[1], -bound, core)
+        elif exponent is not None and exponent % 2 == 1 and self._ranges.sign(base) < 0:
+            self.convex(classes.Power(-base, ufl.as_ufl(exponent)), -bound)
         elif isinstance(core, classes.Ln):
             self._add([cones.exponential(bound, 1, self._lower(core.ufl_operands[0]))])
         elif exponent is None or not 0 < exponent < 1:
@@ -360,6 +362,15 @@ class Composition:
 def _is_sum(core: Any) -> bool:
     [(_, first), *others] = terms(core)
     return bool(others) or not bool(first == core)
+
+
+def _fraction(core: Any) -> tuple[Any, Any] | None:
+    if isinstance(core, classes.Division):
+        return core.ufl_operands[0], core.ufl_operands[1]
+    for first, second in _both_ways(core.ufl_operands) if isinstance(core, classes.Product) else ():
+        if (inverse := base_and_exponent(second))[1] == -1:
+            return first, inverse[0]
+    return None
 
 
 def _both_ways(pair: Any) -> list[Any]:

@@ -11,7 +11,7 @@ from ufl import classes
 from banach_gbd.frontend import Array, tolerances
 from discretizations.modelling import cones
 from discretizations.modelling.degree import degree, literal, symbols_in, terms
-from discretizations.modelling.polynomials import Expansion, Polynomial
+from discretizations.modelling.polynomials import Expansion, Polynomial, ratio_of
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def _base(base: Any, matrices: bool) -> Norm | None:
 def _are_same(first: Norm, second: Norm) -> bool:
     if not (first.metric is second.metric is None and len(first.vector) == len(second.vector)):
         return False
-    return all(a == b for a, b in zip(first.vector, second.vector, strict=True))
+    return all(ratio_of(a, b) == 1 for a, b in zip(first.vector, second.vector, strict=True))
 
 
 def base_and_exponent(core: Any) -> tuple[Any, float | None]:

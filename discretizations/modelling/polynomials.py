@@ -1,7 +1,7 @@
 """UFL multiplied out, so that two spellings of one polynomial look alike."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import ufl
@@ -10,6 +10,7 @@ from ufl.algorithms import expand_indices
 
 from banach_gbd.frontend import tolerances
 from discretizations.modelling import cones
+from discretizations.modelling.atoms import Product
 from discretizations.modelling.degree import degree, literal, terms
 from discretizations.modelling.expansion import lowered
 from discretizations.modelling.scalars import Scalar
@@ -41,8 +42,8 @@ class Expansion:
 
     def in_everything(self, expression: Any) -> Polynomial:
         """The coefficients are numbers."""
-        plain = expand_indices(lowered(expression))
-        return self._expanded(plain, lambda node: literal(node) is None, self._any_terminal)
+        plain, leaf = expand_indices(lowered(expression)), partial(self._terminal, known=False)
+        return self._expanded(plain, lambda node: literal(node) is None, leaf)
 
     def _expanded(
         self, node: Any, moves: Callable[[Any], Any], leaf: Callable[[Any], Polynomial | None]
@@ -89,23 +90,21 @@ class Expansion:
             return self._leaf(node)
         return _product(self._leaf(core), {(): weight if (n := literal(weight)) is None else n})
 
-    def _terminal(self, node: Any) -> Polynomial | None:
+    def _terminal(self, node: Any, known: bool = True) -> Polynomial | None:
+        """With `known`, what has no continuous unknown is a coefficient."""
         if not isinstance(node, Scalar):
             return None if node.ufl_operands else self._leaf(node)
-        known = node.like(
-            {a: c for a, c in node.terms.items() if not a.degree(False)}, node.constant
-        )
-        return self._of_atoms(node, known if known.terms else known.constant, skipped=known.terms)
-
-    def _any_terminal(self, node: Any) -> Polynomial | None:
-        if isinstance(node, Scalar):
-            return self._of_atoms(node, node.constant, skipped=())
-        return None if node.ufl_operands else self._leaf(node)
-
-    def _of_atoms(self, scalar: Scalar, constant: Any, skipped: Any) -> Polynomial:
-        atoms = ((atom, factor) for atom, factor in scalar.terms.items() if atom not in skipped)
-        parts = (_product(self._leaf(scalar.like({a: 1}), a), {(): c}) for a, c in atoms)
-        return reduce(_sum, parts, {(): constant})
+        total: Polynomial = {(): node.constant}
+        for atom, factor in node.terms.items():
+            if known and not atom.degree(False):
+                part: Any = {(): node.like({atom: 1})}
+            elif isinstance(atom, Product):
+                first, second = (self._terminal(s, known) or {} for s in (atom.first, atom.second))
+                part = _product(first, second)
+            else:
+                part = self._leaf(node.like({atom: 1}), atom)
+            total = _sum(total, _product(part, {(): factor}))
+        return total
 
 
 class _Hidden(Exception):

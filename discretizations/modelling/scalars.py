@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
 from itertools import batched
 from numbers import Real
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import ufl
 from ufl import classes
+from ufl.algorithms import expand_indices
 from ufl.corealg.traversal import traverse_unique_terminals
 
 from banach_gbd.frontend import ModelError
@@ -21,10 +22,10 @@ from discretizations.meshes.steps import When
 from discretizations.modelling import checks
 from discretizations.modelling.atoms import (
     Atom,
+    Composite,
     Constant,
     Function,
     Integral,
-    Larger,
     Over,
     PointValue,
     Product,
@@ -32,6 +33,7 @@ from discretizations.modelling.atoms import (
 )
 from discretizations.modelling.degree import literal, number_of, quote, symbols_in
 from discretizations.modelling.elements import element_of
+from discretizations.modelling.expansion import lowered
 from discretizations.modelling.freezing import Frozen
 from discretizations.modelling.measures import covered, tagged_points
 from discretizations.modelling.places import called_by_library
@@ -250,7 +252,7 @@ def size_of(expression: Any) -> Any:
 
 def larger(first: Any, second: Any) -> Any:
     if isinstance(first, Scalar) and max(first.degree(False), second.degree(False)) > 1:
-        return first.like({Larger(first, second): 1})
+        return first.like({Composite(ufl.max_value(first, second)): 1})
     return (first + second + abs(first - second)) / 2
 
 
@@ -267,6 +269,9 @@ _OF_SCALARS: dict[type, Callable[..., Any]] = {
     classes.MaxValue: larger,
     classes.MinValue: smaller,
 }
+
+
+_OF_TENSORS = classes.CompoundTensorOperator | classes.IndexSum | classes.Indexed
 
 
 def _number(scalar: Scalar) -> float:
@@ -306,26 +311,37 @@ def _of_expression(domain: Domain, expression: Any) -> list[Scalar]:
     found = [t for t in traverse_unique_terminals(expression) if not isinstance(t, numeric)]
     name = str(expression).replace("{", "{{").replace("}", "}}")
     if all(isinstance(terminal, ufl.Constant) for terminal in found):
-        atom = Constant(name, Scalar(domain, {}), lambda _: _value(expression), None, tuple(found))
+        atom = Constant(
+            name, Scalar(domain, {}), lambda _: value_of(expression, {}), None, tuple(found)
+        )
         return [Scalar(domain, {atom: 1})]
-    with suppress(ModelError):  # the whole expression makes the better message
+    if not all(isinstance(terminal, Scalar | ufl.Constant) for terminal in found):
+        return []
+    if isinstance(expression, _OF_TENSORS):
+        return [as_scalar(domain, expand_indices(lowered(expression)))]
+    with suppress(ModelError):
         if type(expression) in _OF_SCALARS:
-            operands = (as_scalar(domain, operand) for operand in expression.ufl_operands)
+            made = {operand: as_scalar(domain, operand) for operand in expression.ufl_operands}
+            operands = (made[operand] for operand in expression.ufl_operands)
             return [as_scalar(domain, _OF_SCALARS[type(expression)](*operands))]
         if isinstance(expression, classes.MathFunction):
             kind, argument = type(expression), as_scalar(domain, expression.ufl_operands[0])
             evaluate = getattr(math, "log" if kind is classes.Ln else expression._name)
             function = Function(f"{expression._name}({{}})", argument, evaluate, kind)
             return [argument.like({function: 1})]
-    scalars = [terminal for terminal in found if not isinstance(terminal, ufl.Constant)]
-    if len(scalars) != 1 or not isinstance(only := scalars[0], Scalar):
-        return []
-    symbolic = (lambda e: ufl.replace(expression, {only: e})) if only.degree(False) else None
-    return [only.like({Function(name, only, partial(_value, expression, only), symbolic): 1})]
+    only, *others = scalars = scalars_in(expression)
+    if any(scalar.degree(False) for scalar in scalars):
+        return [only.like({Composite(expression): 1})]
+    if others:
+        raise ModelError(
+            f"{quote(expression)} is a function of several numbers: write it with max_value, "
+            "min_value and products, or tabulate one number with map"
+        )
+    return [only.like({Function(name, only, lambda v: value_of(expression, {only: v})): 1})]
 
 
-def _value(expression: Any, scalar: Scalar | None = None, number: float = 0.0) -> float:
-    found = number_of(expression, {(scalar, 0): number})
+def value_of(expression: Any, scalars: Mapping[Scalar, float]) -> float:
+    found = number_of(expression, {(scalar, 0): value for scalar, value in scalars.items()})
     assert found is not None
     return found
 
@@ -393,6 +409,10 @@ def atoms_in(expression: Any) -> Iterator[Atom]:
                 yield from atoms_in(part)
 
 
+def scalars_in(expression: Any) -> list[Scalar]:
+    return [symbol for symbol in symbols_in(expression) if isinstance(symbol, Scalar)]
+
+
 def symbols_within(expression: Any) -> Iterator[Symbol]:
     """Its own symbols, and those within its scalars."""
     yield from symbols_in(expression)
@@ -418,10 +438,13 @@ def spelled_out(scalar: Scalar, hiding: bool = False) -> Any:
     for atom, factor in scalar.terms.items():
         if atom in affine:
             continue
-        if isinstance(atom, Product | Larger):
+        if isinstance(atom, Product):
             first = spelled_out(atom.first, hiding)
             second = first if atom.second is atom.first else spelled_out(atom.second, hiding)
-            part = (classes.Product if isinstance(atom, Product) else ufl.max_value)(first, second)
+            part = classes.Product(first, second)
+        elif isinstance(atom, Composite):
+            inner = {s: spelled_out(s, hiding) for s in scalars_in(atom.expression)}
+            part = ufl.replace(atom.expression, inner)
         elif isinstance(atom, Function) and atom.symbolic:
             part = atom.symbolic(spelled_out(atom.argument, hiding))
         elif hiding and not isinstance(atom, Function):

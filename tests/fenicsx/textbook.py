@@ -248,7 +248,7 @@ def custom_element(p):
 def macro_element(p):
     u, v = arguments(V := p.space(element("iso", "triangle", 1)))
     p.fix(V, 0.0, side(0, 0))
-    return inner(grad(u), grad(v)) * dx, load(p) * v * dx
+    return inner(grad(u), grad(v)) * dx(degree=1), load(p) * v * dx
 
 
 @on("triangle")
