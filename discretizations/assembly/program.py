@@ -24,6 +24,7 @@ from discretizations.assembly.history import added
 from discretizations.assembly.layout import Layout
 from discretizations.assembly.metrics import require_premises, scaling
 from discretizations.assembly.points import holding_cell
+from discretizations.assembly.projection import with_projected_data
 from discretizations.meshes.grid import Grid
 from discretizations.meshes.steps import When
 from discretizations.modelling.atoms import Atom, Integral, Over, Product
@@ -108,6 +109,8 @@ def _rows(evaluation: Evaluation, constraint: Constraint, scope: Scope) -> Affin
         else evaluation.sampled(entry, points)
         for entry in constraint.entries
     ]
+    if constraint.sampling.projection:
+        entries = with_projected_data(evaluation, constraint, entries)
     rows = Affine.stack(entries, evaluation.width)
     if len(entries) == 1:
         return rows

@@ -10,6 +10,7 @@ from ufl import classes
 
 from banach_gbd.frontend import ModelError
 from discretizations.meshes.steps import When
+from discretizations.modelling import cones
 from discretizations.modelling.atoms import (
     Atom,
     EpigraphSum,
@@ -26,9 +27,10 @@ from discretizations.modelling.degree import degree, number_of, quote, terms, va
 from discretizations.modelling.epigraphs import Composition, Found, NotConvex, Ratio
 from discretizations.modelling.expansion import degree_in_cell
 from discretizations.modelling.norms import base_and_exponent, hides_curvature, squares
+from discretizations.modelling.projection import projected
 from discretizations.modelling.quadrature import measure_of
 from discretizations.modelling.scalars import Scalar, spelled_out
-from discretizations.modelling.statements import Sampling, Statements
+from discretizations.modelling.statements import Constraint, Sampling, Statements
 from discretizations.modelling.symbols import Epigraph
 
 
@@ -196,9 +198,12 @@ class Convexifier:
             if atom.degree(False) <= 1 or isinstance(atom, Product | Function):
                 continue
             if isinstance(atom, Integral) and factor > 0:
-                core = without_branches(atom.expression)
-                where = self._sampling(atom, core)
-                found[self._bounded(ufl.as_ufl(factor), core, where, 1, atom)] = 1
+                whole = without_branches(atom.expression)
+                [(weight, core), *others] = terms(whole)
+                weight, core = (ufl.as_ufl(1), whole) if others else (weight, core)
+                where = self._sampling(atom, whole)
+                self._composition(replace(where, when=self.when), "").require_sign(weight, whole)
+                found[self._bounded(factor * weight, core, where, 1, atom)] = 1
             elif isinstance(atom, Over) and factor > 0 and not varies(self.ratio[0]):
                 found[Over(replace(self, when=atom.when).upper_model(atom.scalar), atom.when)] = (
                     factor
@@ -207,8 +212,8 @@ class Convexifier:
                 raise NotConvex(atom, "a root takes a sum of equal powers of norms")
             del rest[atom]
         if rest or powers.constant:
-            core = spelled_out(others := powers.like(rest, powers.constant), hiding=True)
-            found[self._bounded(ufl.as_ufl(1.0), core, Sampling(), 1, others)] = 1
+            core = spelled_out(plain := powers.like(rest, powers.constant), hiding=True)
+            found[self._bounded(ufl.as_ufl(1.0), core, Sampling(), 1, plain)] = 1
         return powers.like(found)
 
     def _bounded(
@@ -221,9 +226,16 @@ class Convexifier:
             f"the bound on {quote(core)}",
         )
         own = None if self.ratio else core
-        bound = Epigraph(self.statements.domain, name, where.rule is None, own, where)
+        domain, (divisor, power) = self.statements.domain, self.ratio or (1, 2)
+        even = where.rule and degree_in_cell(weight, domain.cell.simplex) == 0
+        roots = squares(core) if even and power == 2 and sign > 0 else None
+        fewer = projected(where, roots, domain.cell) if roots else None
+        bound = Epigraph(domain, name, where.rule is None, own, fewer or where)
         composition = self._composition(where, name)
-        if self.ratio:
+        if fewer:
+            cone = cones.rotated_lorentz(bound, divisor / 2, [roots, 0])
+            self.found.append(Constraint(name, False, cone.cone, cone.entries, fewer))
+        elif self.ratio:
             composition.divided(core, self.ratio, bound)
         elif sign > 0:
             composition.convex(core, bound)

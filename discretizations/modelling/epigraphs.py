@@ -211,11 +211,13 @@ class Composition:
     def _weighted(self, weight: Any, core: Any) -> Any:
         """An affine bound on weight·core."""
         sign = self.sign_of(weight, core)
-        self._require_sign(sign * weight, weight * core)
+        self.require_sign(sign * weight, weight * core)
         return weight * (self._upper(core) if sign > 0 else self._lower(core))
 
-    def _require_sign(self, weight: Any, term: Any) -> None:
+    def require_sign(self, weight: Any, term: Any) -> None:
         """Data are known only on a mesh, so the assembly tests that this is not negative."""
+        if _sign(literal(weight)) < 0:
+            raise NotConvex(term)
         if self._ranges.sign(weight) <= 0:
             self.found.append(Premise(ufl.as_matrix([[weight]]), quote(term), self._where))
 
@@ -295,9 +297,9 @@ class Composition:
                 known = isinstance(core, Scalar) and not core.terms
                 weight, core = weight * (core.constant if known else core), ufl.as_ufl(1.0)
             hidden = isinstance(core, Scalar) and degree(core) > 1
-            if _sign(literal(weight)) < 0 or not (hidden or self._norm_to_the(core, ratio[1])):
+            if not (hidden or self._norm_to_the(core, ratio[1])):
                 raise NotConvex(weight * core, "a root takes a sum of equal powers of norms")
-            self._require_sign(weight, weight * core)
+            self.require_sign(weight, weight * core)
             if hidden:
                 total += weight * self._hidden(ratio).upper_model(core)
                 continue

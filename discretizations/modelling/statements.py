@@ -23,7 +23,8 @@ class Sampling:
     """Where a constraint holds: at nodes of `degree`, at the points of a `rule`, or just once.
 
     A `lumped` rule has one point in each cell, with the sum of the weights. One that varies
-    holds at each instant of `when`.
+    holds at each instant of `when`. Under a square, data may first be given a `projection`: by a
+    finer rule, to some degree.
     """
 
     region: Region | None = None
@@ -32,6 +33,7 @@ class Sampling:
     rule: Rule | None = None
     lumped: bool = False
     when: When | None = None
+    projection: tuple[Rule, int] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -139,7 +139,9 @@ def test_a_tagged_interface_is_one_of_two_and_keeps_its_sides():
     order = np.argsort(np.concatenate(walls))
     model = Model(grid, facet_tags=mesh.meshtags(grid, 2, np.r_[*walls][order], values[order]))
     q = model.field("q", ("DG", 0))
-    model.minimize(q**2 * dx + (2 + model.x[2]) * model.normal("+")[0] * dS(3) + 1 * dS(4, domain=grid))
+    model.minimize(
+        q**2 * dx + (2 + model.x[2]) * model.normal("+")[0] * dS(3) + 1 * dS(4, domain=grid)
+    )
     assert solved(model).objective == approx(2.5 + 1)
 
 
