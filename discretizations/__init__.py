@@ -10,7 +10,7 @@ if importlib.util.find_spec("dolfinx") is None:
 if importlib.util.find_spec("dolfinx_solver") is not None:
     importlib.import_module("dolfinx_solver")  # the PyPI build has to load its MPI first
 
-from discretizations.meshes.files import read_mesh
+from discretizations.files.reading import read_mesh
 from discretizations.meshes.shapes import (
     blocks,
     box,

@@ -13,7 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from banach_gbd.api import solve
-from banach_gbd.cli import examples, problems
+from banach_gbd.cli import examples, meshes, problems
 from banach_gbd.core.ranks import Ranks
 from banach_gbd.core.status import Status
 from banach_gbd.errors import InputError
@@ -38,8 +38,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with ranks.failing_together(lambda error: _complain(error, given)):
             given.ranks = ranks
-            alone = given.command is not _solve
-            return int(ranks.on_first(lambda: given.command(given)) if alone else _solve(given))
+            if given.command in (_solve, meshes.describe):  # DOLFINx needs all ranks
+                return int(given.command(given))
+            return int(ranks.on_first(lambda: given.command(given)))
     except (Exception, KeyboardInterrupt) as error:
         return _complain(error, given, silent=ranks.rank > 0)
 
@@ -154,6 +155,17 @@ def _parser() -> argparse.ArgumentParser:
     add("--overwrite", action="store_true", help="discard the run in DIR")
     add("--memory-limit", type=float, metavar="GB", help="plan for this much memory")
     add("--quiet", action="store_true", help="print nothing but errors")
+    add("--traceback", action="store_true", help="show where an error came from")
+
+    command = commands.add_parser(
+        "mesh", help="list a mesh file's cells, groups and defects", allow_abbrev=False
+    )
+    command.set_defaults(command=meshes.describe)
+    add = command.add_argument
+    add("file", type=Path, metavar="FILE", help="a mesh, or a geometry for Gmsh to mesh")
+    add("--facets", type=Path, metavar="FILE", help="a second file, with the groups of facets")
+    add("--tags", action="append", default=[], metavar="NAME", help="the attribute with the groups")
+    add("--size", type=float, metavar="H", help="the largest size of cells in a geometry")
     add("--traceback", action="store_true", help="show where an error came from")
 
     command = commands.add_parser("report", help="rebuild the report from stored results")

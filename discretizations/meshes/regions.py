@@ -1,7 +1,7 @@
 """Sets of cells or of boundary facets. They are fixed on the coarsest mesh and then inherited."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,9 +12,12 @@ from dolfinx import mesh as dolfinx_mesh
 from mpi4py import MPI
 from scipy import sparse
 
-from banach_gbd.frontend import Array, ModelError, Ranks, tolerances
+from banach_gbd.frontend import VTK_CELLS, Array, ModelError, Ranks, tolerances
+from discretizations.meshes.bulges import Curved
+from discretizations.meshes.contacts import contacts
+from discretizations.meshes.curved_cells import CurvedCells
 from discretizations.meshes.reference_cell import ReferenceCell, reference_cell
-from discretizations.meshes.replica import replicate
+from discretizations.meshes.replica import replicate, straighten
 
 _ALIGNED = 0.8  # the cosine between the normals of two facets of one surface
 _OFF_SHAPE = 0.25  # of a facet's size
@@ -43,9 +46,12 @@ class Region:
 
 @dataclass(frozen=True)
 class Group:
-    """A physical group of cells or of facets. Facets inside the mesh are not in `region`."""
+    """A physical group of cells or of facets. Facets inside the mesh are not in `region`.
 
-    tag: int
+    Some formats give their groups names alone, and no tags.
+    """
+
+    tag: int | None
     name: str | None
     region: Region
     inner: Array = field(default_factory=lambda: np.zeros((0, 2), dtype=np.int32))
@@ -53,10 +59,13 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """The coarsest mesh, its groups, and the projections onto its curved boundaries.
+    """The coarsest mesh, its groups, and the shapes that refinement follows.
 
     Each of the `ranks` has the whole `mesh`. The user's UFL speaks of `source`, which may be
-    spread over them; `numbers` places this rank's cells of it in `mesh`.
+    spread over them; `numbers` places this rank's cells of it in `mesh`. If the user's own mesh has
+    curved cells, `source` is straight too, and `given` has that mesh and its numbers.
+
+    `points` has the coordinates of each group of points, under its tag and under its name.
     """
 
     mesh: Any
@@ -64,23 +73,39 @@ class Domain:
     numbers: Array
     ranks: Ranks
     groups: list[Group] = field(default_factory=list)
-    shapes: list[tuple[Region, Callable[[Array], Array]]] = field(default_factory=list)
+    shapes: list[tuple[Region, Any]] = field(default_factory=list)  # projections or `CurvedCells`
+    points: dict[int | str, Array] = field(default_factory=dict)
+    given: tuple[Any, Array] | None = None
 
     @classmethod
     def of(cls, mesh: Any, *tags: Any) -> "Domain":
         """From a domain, from a DOLFINx mesh, or from what DOLFINx's own Gmsh reader returns."""
-        names = {}
+        names, lower = {}, []
         if hasattr(mesh, "physical_groups"):
             names = {(group.dim, group.tag): name for name, group in mesh.physical_groups.items()}
+            lower = [mesh.facet_tags, mesh.ridge_tags, mesh.peak_tags]
             mesh, tags = mesh.mesh, (mesh.cell_tags, mesh.facet_tags)
         if isinstance(mesh, Domain):
             return replace(mesh, groups=list(mesh.groups), shapes=list(mesh.shapes))
         _require_usable(mesh)
-        whole, numbers = replicate(mesh)
-        domain = cls(whole, mesh, numbers, Ranks(mesh.comm))
+        if mesh.ufl_domain().ufl_coordinate_element().embedded_superdegree == 1:
+            (whole, numbers), curved = replicate(mesh), []
+            domain = cls(whole, mesh, numbers, Ranks(mesh.comm))
+        else:
+            whole, numbers, *curved = straighten(mesh)
+            own = np.arange(len(whole.geometry.dofmaps[0]), dtype=np.int32)
+            domain = cls(whole, whole, own, Ranks(mesh.comm), given=(mesh, numbers))
         domain._require_volume()
+        domain._check_joints()
+        domain.follow(curved)
         for given in (given for given in tags if given is not None):
             domain.groups.extend(domain.groups_in(given, names))
+        for given in (given for given in lower if given is not None and given.dim == 0):
+            mesh.topology.create_connectivity(0, mesh.topology.dim)
+            x = dolfinx_mesh.compute_midpoints(mesh, 0, given.indices)[:, : mesh.topology.dim]
+            x, values = (np.concatenate(mesh.comm.allgather(own)) for own in (x, given.values))
+            for tag in np.unique(values).tolist():
+                domain.add_points(tag, names.get((0, tag)), np.unique(x[values == tag], axis=0))
         return domain
 
     @classmethod
@@ -99,8 +124,34 @@ class Domain:
             at = np.round(corners[flat.argmax()].mean(axis=0), 6).tolist()
             raise ModelError(f"the mesh has a cell without volume, at {at}")
 
+    def _check_joints(self) -> None:
+        numbers = _facet_numbers(self.mesh)
+        if len(crowded := np.argwhere(np.bincount(numbers.ravel())[numbers] > 2)):
+            at = self.facet_corners(crowded[:1])[0, :, : self.cell.dimension].mean(axis=0)
+            raise ModelError(
+                f"cells overlap: more than two share the facet at {np.round(at, 6).tolist()}"
+            )
+        if len(points := contacts(self.mesh, self.whole_boundary.entities)):
+            _log.warning(
+                "parts of the mesh touch or overlap without sharing nodes, so nothing crosses "
+                "there: at %s, and elsewhere between %s and %s. Unless that is a slit, fuse them; "
+                "in Gmsh, with BooleanFragments or Coherence",
+                *(
+                    np.round(at, 6).tolist()
+                    for at in (points[-1], points.min(axis=0), points.max(axis=0))
+                ),
+            )
+
+    def follow(self, blocks: Sequence[Curved]) -> None:
+        """Make refinement follow elements of higher order, unless their sides are straight."""
+        if blocks and len((shape := CurvedCells(self.mesh, blocks)).cells):
+            self.shapes.append((Region("a side of a cell", shape.cells), shape))
+
+    def add_points(self, tag: int | None, name: str | None, x: Array) -> None:
+        self.points.update({label: x for label in (tag, name) if label is not None})
+
     def add_shape(self, region: Region, projection: Callable[[Array], Array]) -> None:
-        corners = self._facet_corners(region.entities)
+        corners = self.facet_corners(region.entities)
         x, dimension = corners.reshape(-1, 3), self.cell.dimension
         moved = np.asarray(projection(x.T.copy()), dtype=float)[:dimension].T
         if moved.shape != (len(x), dimension):
@@ -111,7 +162,7 @@ class Domain:
             _log.warning(message, region.name, distance.max())
         self.shapes.append((region, projection))
 
-    def _facet_corners(self, pairs: Array) -> Array:
+    def facet_corners(self, pairs: Array) -> Array:
         return self.corners[pairs[:, :1], self.cell.facets[pairs[:, 1]]]
 
     def collected(self, values: Array) -> Array:
@@ -215,7 +266,7 @@ class Domain:
         numbers, midpoints = _facet_numbers(self.mesh), self.corners.mean(axis=1, keepdims=True)
         beside = np.isin(numbers, numbers[_probe(where, midpoints)[:, 0]])
         pairs = np.argwhere((np.bincount(numbers.ravel())[numbers] == 2) & ~beside)
-        pairs = pairs[_probe(where, self._facet_corners(pairs).mean(axis=1, keepdims=True))[:, 0]]
+        pairs = pairs[_probe(where, self.facet_corners(pairs).mean(axis=1, keepdims=True))[:, 0]]
         inner = self._selected(where, pairs.astype(np.int32))
         return Region(_name_of(where), self._on_boundary(where)), inner
 
@@ -223,7 +274,7 @@ class Domain:
         return self._selected(predicate, self.whole_boundary.entities)
 
     def _selected(self, predicate: Callable[[Array], Array], pairs: Array) -> Array:
-        corners = self._facet_corners(pairs)
+        corners = self.facet_corners(pairs)
         midpoints = corners.mean(axis=1, keepdims=True)
         return pairs[
             _probe(predicate, corners + tolerances.REGION_INSET * (midpoints - corners)).all(axis=1)
@@ -268,7 +319,8 @@ class Domain:
                 return group
         kinds = ("cells", "facets")
         known = ", ".join(
-            f"{group.name or group.tag!r} ({kinds[group.region.on_boundary]}, tag {group.tag})"
+            f"{group.name or group.tag!r} ({kinds[group.region.on_boundary]}"
+            + (")" if group.tag is None else f", tag {group.tag})")
             for group in groups
         )
         raise ModelError(
@@ -278,18 +330,24 @@ class Domain:
     def groups_in(self, tags: Any, names: Mapping[tuple[int, int], str]) -> list[Group]:
         if tags.dim < self.cell.dimension - 1:
             raise ModelError("only tags of cells and of facets can be used")
-        groups = []
-        for tag in np.unique(self.collected(tags.values)).tolist():
+        mesh, numbers, groups = self.source, self.numbers, []
+        if self.given and tags.topology is self.given[0].topology._cpp_object:
+            mesh, numbers = self.given
+
+        def collected(values: Array) -> Array:
+            return np.concatenate(mesh.comm.allgather(values))
+
+        for tag in np.unique(collected(tags.values)).tolist():
             entities, name = tags.find(tag), names.get((tags.dim, tag))
             if tags.dim == self.cell.dimension:
-                entities = self.numbers[entities[entities < len(self.numbers)]]
+                entities = numbers[entities[entities < len(numbers)]]
             else:
-                entities = np.argwhere(np.isin(_facet_numbers(self.source), entities))
-                entities[:, 0] = self.numbers[entities[:, 0]]
-            groups.append(self.group(tag, name, np.unique(self.collected(entities), axis=0)))
+                entities = np.argwhere(np.isin(_facet_numbers(mesh), entities))
+                entities[:, 0] = numbers[entities[:, 0]]
+            groups.append(self.group(tag, name, np.unique(collected(entities), axis=0)))
         return groups
 
-    def group(self, tag: int, name: str | None, entities: Array) -> Group:
+    def group(self, tag: int | None, name: str | None, entities: Array) -> Group:
         """From cell numbers, or from (cell, local facet) pairs."""
         label, entities = repr(name or tag), entities.astype(np.int32)
         if entities.ndim == 1:
@@ -308,10 +366,13 @@ class Domain:
 def _require_usable(mesh: Any) -> None:
     if not isinstance(mesh, dolfinx_mesh.Mesh):
         raise ModelError(f"a model needs a DOLFINx mesh, not {type(mesh).__name__}")
-    if mesh.ufl_domain().ufl_coordinate_element().degree != 1:
-        raise ModelError("the mesh has curved cells; only first-order cells can be used")
+    if mesh.ufl_domain() is None or mesh.topology.cell_name() not in VTK_CELLS:
+        raise ModelError("the mesh has prisms, pyramids or mixed cells: read_mesh can split them")
     if mesh.ufl_domain().geometric_dimension != mesh.topology.dim:
-        raise ModelError(f"the mesh has {mesh.topology.dim}D cells in {mesh.geometry.dim}D space")
+        raise ModelError(
+            f"the mesh has {mesh.topology.dim}D cells in {mesh.geometry.dim}D space; if it is "
+            f"flat, give DOLFINx's Gmsh reader gdim={mesh.topology.dim}"
+        )
 
 
 def _warn_of_inner(region: Region) -> None:

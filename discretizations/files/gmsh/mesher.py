@@ -1,0 +1,104 @@
+"""A script that meshes a geometry: mesher.py GEOMETRY FOLDER [SIZE].
+
+It has a process to itself, because Gmsh has one global session, takes over signals, and can crash
+on a faulty shape. It imports nothing of the project, and so starts no MPI.
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+UNAVAILABLE, REFUSED = 3, 4
+# The nodes of three refinements are then Gmsh's own, and those of later ones lie between them.
+_ORDER = 8
+_ORDER_WHEN_FINE, _FINE_FROM = 4, 10_000  # curved faces
+_CELLS_ROUND_A_CIRCLE = 12
+_FLAT = 1e-5  # of the extent; OpenCASCADE pads its bounding boxes
+
+
+def _mesh(gmsh: Any, path: Path, folder: Path, size: float | None) -> None:
+    model, option = gmsh.model, gmsh.option.setNumber
+    if path.suffix.lower() == ".geo":
+        gmsh.open(str(path))
+    else:
+        _import(gmsh, path)
+    entities = model.getEntities()
+    dimension = max((own for own, _ in entities), default=0)
+    if not dimension:
+        raise ValueError("it holds no curve, surface or volume")
+    if not model.getPhysicalGroups():
+        for own, tag in entities:
+            if own in (dimension, dimension - 1, 0):
+                model.addPhysicalGroup(own, [tag], tag)
+    dimension = max(dimension, *(own for own, _ in model.getPhysicalGroups()))
+    option("General.NumThreads", 1)  # with more, the mesh differs from run to run
+    for own in "123":
+        option(f"Mesh.MaxNumThreads{own}D", 1)
+    if size is not None:
+        option("Mesh.MeshSizeMax", size / gmsh.option.getNumber("Mesh.MeshSizeFactor"))
+        option("Mesh.MeshSizeMin", min(size, gmsh.option.getNumber("Mesh.MeshSizeMin")))
+        model.mesh.clear()
+    if not len(model.mesh.getElementTypes(dimension)):  # a script may have meshed itself
+        model.mesh.generate(dimension)
+    for _, tag in model.getEntities(dimension):
+        if not len(model.mesh.getElementTypes(dimension, tag)):
+            raise ValueError(f"the entity {tag} of dimension {dimension} gets no cells")
+    model.mesh.unpartition()
+    model.mesh.setOrder(1)
+    _write(gmsh, folder / "cells.msh", everything=not model.getPhysicalGroups(dimension))
+    _write_skin(gmsh, folder / "skin.msh", dimension)
+
+
+def _import(gmsh: Any, path: Path) -> None:
+    occ = gmsh.model.occ
+    occ.importShapes(str(path))
+    occ.synchronize()
+    box = gmsh.model.getBoundingBox(-1, -1)
+    sides = [upper - lower for lower, upper in zip(box[:3], box[3:], strict=True)]
+    if not occ.getEntities(3) and min(sides) > _FLAT * max(sides):
+        occ.healShapes()  # IGES has loose faces in place of solids
+    if len(parts := occ.getEntities(3) or occ.getEntities(2)) > 1:
+        occ.fragment(parts, [])  # so that parts which touch share their nodes
+    occ.synchronize()
+    gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _CELLS_ROUND_A_CIRCLE)
+
+
+def _write_skin(gmsh: Any, path: Path, dimension: int) -> None:
+    """The curves and the curved surfaces alone, with elements of a high order."""
+    model = gmsh.model
+    model.mesh.clear(model.getEntities(dimension))
+    if planes := [face for face in model.getEntities(2) if model.getType(*face) == "Plane"]:
+        model.mesh.clear(planes)
+    for name in ("SecondOrderLinear", "SecondOrderIncomplete", "HighOrderOptimize"):
+        gmsh.option.setNumber(f"Mesh.{name}", 0)
+    faces = sum(map(len, model.mesh.getElements(2)[1]))
+    model.mesh.setOrder(_ORDER if faces < _FINE_FROM else _ORDER_WHEN_FINE)
+    if dimension > 1:
+        _write(gmsh, path, everything=True)
+
+
+def _write(gmsh: Any, path: Path, everything: bool) -> None:
+    for name, value in {"MshFileVersion": 4.1, "Binary": 1, "SaveAll": everything}.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)
+    gmsh.write(str(path))
+
+
+def _main(geometry: str, folder: str, size: str | None = None) -> int:
+    try:
+        import gmsh
+
+        gmsh.initialize(readConfigFiles=False)
+    except (ImportError, OSError, AttributeError) as error:
+        Path(folder, "error").write_text(str(error), "utf-8", "replace")
+        return UNAVAILABLE
+    try:
+        _mesh(gmsh, Path(geometry), Path(folder), float(size) if size else None)
+    except Exception as error:
+        Path(folder, "error").write_text(str(error), "utf-8", "replace")
+        return REFUSED
+    Path(folder, "done").touch()
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(_main(*sys.argv[1:]))
