@@ -105,7 +105,7 @@ def _defects(domain: Domain) -> Iterator[str]:
     middles, piece = corners.mean(axis=1), pieces(domain.neighbours, len(corners))
     if piece.max():
         smallest = middles[piece == np.bincount(piece).argmin()]
-        yield f"{piece.max() + 1:,} pieces share no facet; the smallest has a cell at {_at(smallest)}"
+        yield f"{piece.max() + 1:,} pieces share no facet; the smallest is at {_at(smallest)}"
     named = [group.region for group in domain.groups if group.tag != 0 or group.name]
     if cells := [region.entities for region in named if not region.on_boundary]:
         free = np.setdiff1d(domain.everywhere.entities, np.concatenate(cells))

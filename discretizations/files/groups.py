@@ -67,7 +67,7 @@ def _located(
     ends = len(near) + np.cumsum([len(vertices) for vertices in own])
     located = {}
     for (label, parts), vertices, end in zip(groups.items(), own, ends, strict=True):
-        found = rows[np.unique(keys[end - len(vertices) : end])]
+        found = rows[np.flatnonzero(np.bincount(keys[end - len(vertices) : end]))]
         lost = np.sum(np.diff(found.indptr) == 0) + sum(map(len, parts)) - len(vertices)
         located[label] = np.sort(near[found.indices]), int(lost)
     return located

@@ -91,11 +91,8 @@ class Labels:
         if len(twice := self._sorted[1:][np.diff(self._sorted) == 0]):
             raise InputError(f"the {what} {twice[0]} is defined twice")
 
-    def known(self, labels: Array) -> Array:
-        return np.isin(labels, self._sorted)
-
     def rows(self, labels: Array) -> Array:
-        if not (known := self.known(labels)).all():
+        if not (known := np.isin(labels, self._sorted)).all():
             raise InputError(f"the {self._what} {labels[~known][0]} is used, but missing")
         if len(self._sorted) and self._sorted[-1] - self._sorted[0] == len(self._sorted) - 1:
             return self._order[labels - self._sorted[0]]

@@ -61,7 +61,7 @@ def vtk_elements(kind: str, nodes: Array) -> Elements:
 def _inside(corners: Array, order: int) -> Iterator[Array]:
     """Of an edge from its start; of a face ring by ring, each listed like an element."""
     if len(corners) == 2:
-        yield from np.linspace(*corners, order + 1)[1:-1]
+        yield from np.linspace(corners[0], corners[1], order + 1)[1:-1]
         return
     inner = order - (3 if len(corners) == 3 else 2)
     if inner == 0:

@@ -106,7 +106,7 @@ class _Arrays:
         return values.reshape(-1, int(item.get("NumberOfComponents") or 1))
 
     def _type(self, name: str) -> np.dtype:
-        return np.dtype(name.lower()).newbyteorder(self._order)  # type: ignore[call-overload]
+        return np.dtype(self._order + np.dtype(name.lower()).str[1:])
 
     def _unpacked(self, data: bytes) -> bytes:
         header = self._type(self.root.get("header_type", "UInt32"))

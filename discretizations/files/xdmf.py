@@ -1,4 +1,4 @@
-"""XDMF. Its first grid is the mesh; DOLFINx writes each set of tags as a further grid."""
+"""XDMF. Its first grid has the points. DOLFINx writes each set of tags as a further grid."""
 
 import re
 from collections.abc import Collection
@@ -37,20 +37,24 @@ _CODES = {
 
 def read_xdmf(path: Path, tags: Collection[str] = ()) -> Listing:
     items = _Items(path)
+    for series in items.root.findall(".//Grid[@CollectionType='Temporal']"):
+        for later in series.findall("Grid")[1:]:
+            series.remove(later)
     grids = [grid for grid in items.root.iter("Grid") if grid.find("Topology") is not None]
     if not grids or (points := items.points(grids[0])) is None:
         raise InputError("it has no grid with a topology and a geometry")
-    blocks = [items.elements(grid) for grid in grids]
-    listing = Listing(points, [block for block, _ in blocks[0]])
+    listing = Listing(points, [])
     found: dict[str, list[Members]] = {}
-    for grid, own in zip(grids, blocks, strict=True):
-        arrays = items.attributes(grid)
+    for grid in grids:
+        own, arrays = items.elements(grid), items.attributes(grid)
         listing.attributes += arrays
         chosen = tags_among(arrays, tags, sum(len(rows) for _, rows in own), listing.notes)
         if grid is not grids[0] and (other := items.points(grid)) is not None:
             own = [(renumbered(block, other, listing.points), rows) for block, rows in own]
         for block, _ in own:
             require_nodes(block.nodes, len(points))
+            if not any(np.array_equal(block.nodes, known.nodes) for known in listing.elements):
+                listing.elements.append(block)
         if chosen:
             # DOLFINx calls all tags the same, unless they are given names.
             name = chosen[0] if chosen[0] not in found else f"{chosen[0]} ({len(found) + 1})"

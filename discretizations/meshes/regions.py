@@ -14,10 +14,10 @@ from scipy import sparse
 
 from banach_gbd.frontend import VTK_CELLS, Array, ModelError, Ranks, tolerances
 from discretizations.meshes.bulges import Curved
-from discretizations.meshes.contacts import contacts
 from discretizations.meshes.curved_cells import CurvedCells
+from discretizations.meshes.joints import check_joints
 from discretizations.meshes.reference_cell import ReferenceCell, reference_cell
-from discretizations.meshes.replica import replicate, straighten
+from discretizations.meshes.replica import replicate
 
 _ALIGNED = 0.8  # the cosine between the normals of two facets of one surface
 _OFF_SHAPE = 0.25  # of a facet's size
@@ -62,8 +62,8 @@ class Domain:
     """The coarsest mesh, its groups, and the shapes that refinement follows.
 
     Each of the `ranks` has the whole `mesh`. The user's UFL speaks of `source`, which may be
-    spread over them; `numbers` places this rank's cells of it in `mesh`. If the user's own mesh has
-    curved cells, `source` is straight too, and `given` has that mesh and its numbers.
+    spread over them; `numbers` places this rank's cells of it in `mesh`. `source` may have curved
+    cells, but `mesh` has straight ones.
 
     `points` has the coordinates of each group of points, under its tag and under its name.
     """
@@ -75,7 +75,6 @@ class Domain:
     groups: list[Group] = field(default_factory=list)
     shapes: list[tuple[Region, Any]] = field(default_factory=list)  # projections or `CurvedCells`
     points: dict[int | str, Array] = field(default_factory=dict)
-    given: tuple[Any, Array] | None = None
 
     @classmethod
     def of(cls, mesh: Any, *tags: Any) -> "Domain":
@@ -88,15 +87,9 @@ class Domain:
         if isinstance(mesh, Domain):
             return replace(mesh, groups=list(mesh.groups), shapes=list(mesh.shapes))
         _require_usable(mesh)
-        if mesh.ufl_domain().ufl_coordinate_element().embedded_superdegree == 1:
-            (whole, numbers), curved = replicate(mesh), []
-            domain = cls(whole, mesh, numbers, Ranks(mesh.comm))
-        else:
-            whole, numbers, *curved = straighten(mesh)
-            own = np.arange(len(whole.geometry.dofmaps[0]), dtype=np.int32)
-            domain = cls(whole, whole, own, Ranks(mesh.comm), given=(mesh, numbers))
-        domain._require_volume()
-        domain._check_joints()
+        whole, numbers, curved = replicate(mesh)
+        domain = cls(whole, mesh, numbers, Ranks(mesh.comm))
+        domain._check_cells()
         domain.follow(curved)
         for given in (given for given in tags if given is not None):
             domain.groups.extend(domain.groups_in(given, names))
@@ -113,34 +106,18 @@ class Domain:
         """From a mesh that every process has made for itself."""
         return replace(cls.of(mesh), ranks=Ranks(MPI.COMM_WORLD))
 
-    def _require_volume(self) -> None:
+    def _check_cells(self) -> None:
         corners = self.corners[:, :, : self.cell.dimension]
-        volumes = np.abs(self.cell.determinants(corners))
+        volumes = self.cell.determinants(corners)
         flat = ~(
-            volumes
+            np.abs(volumes)
             > tolerances.DATA_ROUNDING * np.ptp(corners, axis=1).max(axis=1) ** self.cell.dimension
         )
         if flat.any():
             at = np.round(corners[flat.argmax()].mean(axis=0), 6).tolist()
             raise ModelError(f"the mesh has a cell without volume, at {at}")
-
-    def _check_joints(self) -> None:
-        numbers = _facet_numbers(self.mesh)
-        if len(crowded := np.argwhere(np.bincount(numbers.ravel())[numbers] > 2)):
-            at = self.facet_corners(crowded[:1])[0, :, : self.cell.dimension].mean(axis=0)
-            raise ModelError(
-                f"cells overlap: more than two share the facet at {np.round(at, 6).tolist()}"
-            )
-        if len(points := contacts(self.mesh, self.whole_boundary.entities)):
-            _log.warning(
-                "parts of the mesh touch or overlap without sharing nodes, so nothing crosses "
-                "there: at %s, and elsewhere between %s and %s. Unless that is a slit, fuse them; "
-                "in Gmsh, with BooleanFragments or Coherence",
-                *(
-                    np.round(at, 6).tolist()
-                    for at in (points[-1], points.min(axis=0), points.max(axis=0))
-                ),
-            )
+        facets, boundary = _facet_numbers(self.mesh), self.whole_boundary.entities
+        check_joints(self.mesh, facets, boundary, np.sign(volumes))
 
     def follow(self, blocks: Sequence[Curved]) -> None:
         """Make refinement follow elements of higher order, unless their sides are straight."""
@@ -330,21 +307,15 @@ class Domain:
     def groups_in(self, tags: Any, names: Mapping[tuple[int, int], str]) -> list[Group]:
         if tags.dim < self.cell.dimension - 1:
             raise ModelError("only tags of cells and of facets can be used")
-        mesh, numbers, groups = self.source, self.numbers, []
-        if self.given and tags.topology is self.given[0].topology._cpp_object:
-            mesh, numbers = self.given
-
-        def collected(values: Array) -> Array:
-            return np.concatenate(mesh.comm.allgather(values))
-
-        for tag in np.unique(collected(tags.values)).tolist():
+        groups = []
+        for tag in np.unique(self.collected(tags.values)).tolist():
             entities, name = tags.find(tag), names.get((tags.dim, tag))
             if tags.dim == self.cell.dimension:
-                entities = numbers[entities[entities < len(numbers)]]
+                entities = self.numbers[entities[entities < len(self.numbers)]]
             else:
-                entities = np.argwhere(np.isin(_facet_numbers(mesh), entities))
-                entities[:, 0] = numbers[entities[:, 0]]
-            groups.append(self.group(tag, name, np.unique(collected(entities), axis=0)))
+                entities = np.argwhere(np.isin(_facet_numbers(self.source), entities))
+                entities[:, 0] = self.numbers[entities[:, 0]]
+            groups.append(self.group(tag, name, np.unique(self.collected(entities), axis=0)))
         return groups
 
     def group(self, tag: int | None, name: str | None, entities: Array) -> Group:

@@ -18,26 +18,20 @@ def mesh_of(points: Array, cells: Array, kind: str, comm: Any = MPI.COMM_SELF) -
     return dolfinx_mesh.create_mesh(comm, cells[own].astype(np.int64), element, points[own])
 
 
-def replicate(mesh: Any) -> tuple[Any, Array]:
-    """The whole mesh, and the number in it of each cell of this rank. Vertices keep their order."""
-    if mesh.comm.size == 1:
-        return mesh, np.arange(
-            mesh.topology.index_map(mesh.topology.dim).size_local, dtype=np.int32
-        )
+def replicate(mesh: Any) -> tuple[Any, Array, list[Curved]]:
+    """The whole mesh with straight cells, the number in it of each cell of this rank, and the
+    cells as they were if they are of higher order. Vertices keep their order."""
+    topology, element = mesh.topology, mesh.ufl_domain().ufl_coordinate_element()
+    straight = element.embedded_superdegree == 1
+    if mesh.comm.size == 1 and straight:
+        return mesh, np.arange(topology.index_map(topology.dim).size_local, dtype=np.int32), []
     points, cells, numbers = _gathered(mesh)
-    whole = mesh_of(points, cells, mesh.topology.cell_name())
-    return whole, np.argsort(whole.topology.original_cell_index)[numbers].astype(np.int32)
-
-
-def straighten(mesh: Any) -> tuple[Any, Array, Curved]:
-    """As `replicate`, for a mesh with curved cells: the copy has their vertices alone."""
-    points, cells, numbers = _gathered(mesh)
-    kind, element = mesh.topology.cell_name(), mesh.ufl_domain().ufl_coordinate_element()
     used, vertices = np.unique(cells[:, : mesh.ufl_cell().num_vertices], return_inverse=True)
-    whole = mesh_of(points[used], vertices, kind)
+    whole = mesh_of(points[used], vertices, topology.cell_name())
+    numbers = np.argsort(whole.topology.original_cell_index)[numbers].astype(np.int32)
     vertices = np.argsort(whole.geometry.input_global_indices)[vertices]
-    curved = Curved(kind, vertices, cells, element.basix_element.points.astype(float), points)
-    return whole, np.argsort(whole.topology.original_cell_index)[numbers].astype(np.int32), curved
+    curved = Curved(topology.cell_name(), vertices, cells, element.basix_element.points, points)
+    return whole, numbers, [] if straight else [curved]
 
 
 def _gathered(mesh: Any) -> tuple[Array, Array, Array]:

@@ -112,14 +112,19 @@ def test_xdmf_with_tags_and_other_formats_of_gmsh(tmp_path):
 def test_unusable_files_get_the_cause(tmp_path):
     points = np.random.default_rng(0).random((6, 3))
     for name, cells in (
-        ("curved", ("triangle6", [range(6)])),
-        ("tilted", ("triangle", [range(3)])),
+        ("tilted", [[0, 1, 2]]),
+        ("flat", [[0, 1, 1]]),
+        ("fan", [[0, 1, 2], [0, 1, 3], [0, 1, 4]]),
     ):
-        meshio.gmsh.write(tmp_path / f"{name}.msh", meshio.Mesh(points, [cells]), "2.2")
+        mesh = meshio.Mesh(points * [1, 1, name == "tilted"], [("triangle", cells)])
+        meshio.gmsh.write(tmp_path / f"{name}.msh", mesh, "2.2")
+    (tmp_path / "script.msh").write_text(f'Printf("run") > "{tmp_path}/run";')
     (tmp_path / "short.msh").write_bytes(PLATE.read_bytes()[:9000])
     (tmp_path / "words.xdmf").write_text("words")
     for name, cause in [
-        ("curved.msh", "triangle6"),
+        ("flat.msh", "without volume"),
+        ("fan.msh", "overlap"),
+        ("script.msh", "no Gmsh mesh"),
         ("tilted.msh", "do not lie flat"),
         ("short.msh", "cut short"),
         ("words.xdmf", "broken"),

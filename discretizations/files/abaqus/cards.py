@@ -30,23 +30,20 @@ class Card:
     parameters: dict[str, bytes]
     data: bytes
 
-    def numbers(self, kind: type = int) -> Array:
-        return text.numbers(self.data.translate(_FORTRAN) if kind is float else self._blanked, kind)
+    def labels(self) -> Array:
+        return text.numbers(self.data.replace(b",", b" "), int)
 
-    @property
-    def _blanked(self) -> bytes:
-        return self.data.replace(b",", b" ")
+    def records(self, width: int) -> Array | None:
+        """Of labels. Each starts on a new line, and may go on over several."""
+        values, (first, _) = self.labels(), _lines(self.data)
+        fits = len(values) % width == 0 and np.sum(first % width == 0) == len(values) // width
+        return values.reshape(-1, width) if fits else None
 
     def rows(self, width: int) -> Array:
         """The first numbers of each line. As in Abaqus, one that is left out is 0."""
-        data = re.sub(rb",(?=[ \t]*,)", b",0", b"\n" + self.data)
-        values = text.numbers(data.translate(_FORTRAN))
-        characters = np.frombuffer(data, np.uint8)
-        blank = _BLANK[characters]
-        starts = np.flatnonzero(blank[:-1] & ~blank[1:]) + 1
-        lines = np.searchsorted(np.flatnonzero(characters == ord("\n")), starts)
-        _, first, counts = np.unique(lines, return_index=True, return_counts=True)
-        text.require(len(starts) == len(values), f"*{self.keyword} has numbers that run together")
+        data = re.sub(rb",(?=[ \t]*,)", b",0", self.data)
+        values, (first, counts) = text.numbers(data.translate(_FORTRAN)), _lines(data)
+        text.require(counts.sum() == len(values), f"*{self.keyword} has numbers that run together")
         given = np.arange(width) < counts[:, None]
         return np.where(given, text.records(np.pad(values, (0, width)), first, width), 0.0)
 
@@ -95,3 +92,13 @@ def _heading(line: bytes) -> tuple[str, dict[str, bytes]]:
 
 def _fields(line: bytes) -> list[bytes]:
     return [field.strip().replace(b'"', b"") for field in _FIELD.findall(line) if field.strip()]
+
+
+def _lines(data: bytes) -> tuple[Array, Array]:
+    """For each line with numbers, how many come before it, and how many it has."""
+    characters = np.frombuffer(b"\n" + data, np.uint8)
+    blank = _BLANK[characters]
+    starts = np.flatnonzero(blank[:-1] & ~blank[1:]) + 1
+    before = np.searchsorted(starts, np.flatnonzero(characters == ord("\n")))
+    counts = np.diff(before, append=len(starts))
+    return before[counts > 0], counts[counts > 0]

@@ -1,10 +1,15 @@
 """Abaqus's names for the types of elements, and its numbers for their faces."""
 
 import re
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from banach_gbd.frontend import Array, InputError
 from discretizations.files.listing import Elements
 from discretizations.files.node_orders import VTK, elements_of
+from discretizations.meshes.reference_cell import reference_cell
 
 _SOLIDS = {4: "tetrahedron", 10: "tetrahedron", 5: "pyramid", 13: "pyramid", 6: "prism"}
 _SOLIDS |= {15: "prism", 8: "hexahedron", 20: "hexahedron", 27: "hexahedron"}
@@ -45,7 +50,14 @@ def described(name: str) -> tuple[str, int] | None:
     )
 
 
-def abaqus_elements(kind: str, nodes: Array) -> Elements:
-    """A line has its middle node in the middle. Programs differ on the last nodes of a C3D27."""
-    middle_last = kind == "interval" and nodes.shape[1] == 3
-    return elements_of(kind, nodes[:, [0, 2, 1]] if middle_last else nodes[:, :20], VTK)
+def abaqus_elements(kind: str, nodes: Array, points: Array) -> Elements:
+    if kind == "interval" and nodes.shape[1] == 3:  # its middle node is in the middle
+        return elements_of(kind, nodes[:, [0, 2, 1]], VTK)
+    block = elements_of(kind, nodes, VTK)
+    if nodes.shape[1] == 27 and block.places is not None:
+        # Gmsh and Abaqus differ on the order of the faces' nodes, so their positions decide.
+        faces = reference_cell(kind).shape_functions(block.places[20:]) @ points[block.vertices]
+        distances = np.linalg.norm(faces[:, :, None] - points[nodes[:, None, 20:]], axis=3)
+        order = 20 + linear_sum_assignment(distances.sum(axis=0))[1]
+        return replace(block, nodes=nodes[:, np.r_[:20, order]])
+    return block

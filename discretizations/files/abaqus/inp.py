@@ -85,12 +85,21 @@ def _names(own: Set, sets: dict[bytes, Set], several: bool) -> list[bytes]:
 
 
 def _add(listing: Listing, kind: str, name: str, own: Set, scopes: dict[bytes, Scope]) -> None:
+    parts = []
+    for instance, labels, side in own.parts:
+        scope = scopes[instance]
+        known = np.isin(labels, scope.node_labels if kind == "NSET" else scope.element_labels)
+        if not known.all():  # as when a block of elements was deleted by hand
+            listing.notes.append(
+                f"the set {name!r} has members that are missing, which are left out"
+            )
+        parts.append((scope, labels[known], side))
     if kind == "NSET":
-        rows = [scopes[instance].nodes(labels) for instance, labels, _ in own.parts]
+        rows = [scope.nodes(labels) for scope, labels, _ in parts]
         listing.node_sets[name] = text.joined([listing.node_sets.get(name, text.joined([])), *rows])
         return
-    for instance, labels, side in own.parts:
-        for block in scopes[instance].chosen(labels):
+    for scope, labels, side in parts:
+        for block in scope.chosen(labels):
             if kind == "ELSET" or (not side and DIMENSIONS[block.kind] < listing.dimension):
                 listing.members.append(block.members(None, name, slice(None)))
             else:

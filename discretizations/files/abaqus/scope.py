@@ -1,7 +1,7 @@
 """A part, an instance of one, or the assembly. Each has its own labels and names."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,7 +37,11 @@ class Scope:
         for kind, table in self._tables.values():
             by_type.setdefault((kind, table.shape[1]), []).append(table)
         tables = [(kind, np.vstack(parts)) for (kind, _), parts in by_type.items() if kind]
-        return [(own[:, 0], abaqus_elements(kind, self.nodes(own[:, 1:]))) for kind, own in tables]
+        blocks = []
+        for kind, table in tables:
+            block = abaqus_elements(kind, self._nodes.rows(table[:, 1:]), self.points)
+            blocks.append((table[:, 0], replace(block, nodes=block.nodes + self.offset)))
+        return blocks
 
     @cached_property
     def element_labels(self) -> Array:
@@ -52,8 +56,6 @@ class Scope:
         return text.whole(table[:, 0])
 
     def chosen(self, labels: Array) -> list[Elements]:
-        if not (known := np.isin(labels, self.element_labels)).all():
-            raise InputError(f"the element {labels[~known][0]} is used, but missing")
         found = ((block, np.isin(own, labels)) for own, block in self.blocks)
         return [Elements(block.kind, block.nodes[rows]) for block, rows in found if rows.any()]
 
@@ -82,6 +84,6 @@ def _elements(card: Card) -> tuple[str, Array]:
     kind, count = described(name) or ("", 0)
     if kind in ("", "interval"):  # a beam may list a further node, for its orientation
         return kind, text.whole(card.rows(1 + count))
-    values = card.numbers()
-    text.require(len(values) % (1 + count) == 0, f"an element {name} does not have {count} nodes")
-    return kind, values.reshape(-1, 1 + count)
+    if (table := card.records(1 + count)) is None:
+        raise InputError(f"it is broken or cut short: an element {name} must have {count} nodes")
+    return kind, table

@@ -51,7 +51,7 @@ class Sets:
             elif re.search(rb"[^\d\s,]", card.data):
                 parts += self._entries(kind, owner, [word for row in card.lines() for word in row])
             else:
-                parts.append((owner, card.numbers(), ""))
+                parts.append((owner, card.labels(), ""))
 
     def _surface(self, instance: bytes, card: Card) -> None:
         kind, name = card.parameters.get("TYPE", b"ELEMENT").upper(), card.parameters["NAME"]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from discretizations.files import text
 from discretizations.files.gmsh.element_types import described
 from discretizations.files.gmsh.sections import Block, Content, Sections, Stream
+from discretizations.files.listing import rows_by_value
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,21 @@ def read(sections: Sections) -> Content:
         _nodes(stream, old, content)
     for stream in sections.streams("Elements", int):
         _elements(stream, old, entities, content)
+    for body in () if entities else sections["ElementData"]:
+        _tags_as_data(sections, body, content)
     return content
+
+
+def _tags_as_data(sections: Sections, body: bytes, content: Content) -> None:
+    """meshio writes no entities in 4.0, and keeps the groups as a field, element by element."""
+    *header, data = body.split(b"\n", 8)
+    if header[1:2] != [b'"gmsh:physical"']:
+        return
+    stream = sections.stream("ElementData", data)
+    for block in content.blocks:
+        _, tags = stream.table(len(block.nodes), ("int", 1), ("real", 1))
+        block.tags.extend(rows_by_value(abs(text.whole(tags.ravel()))).items())
+    stream.finish()
 
 
 def _entities(stream: Stream, old: bool, partitioned: bool) -> _Entities:

@@ -22,6 +22,7 @@ GMSH_MISSING = (
     "(pip install '.[gmsh]' in a clone), and Gmsh's system libraries (apt install libglu1-mesa "
     "libgl1 libgomp1 libxcursor1 libxft2 libxinerama1)"
 )
+_IGES = (".iges", ".igs")
 _IGES_UNIT = re.compile(rb",\d+,\dH(INCH|IN|FT|MI|M|KM|MIL|UM|CM|UIN),")
 
 
@@ -33,15 +34,21 @@ def _meshed(path: Path, size: float | None) -> Listing:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         # -P keeps this package's modules from hiding others of the same name.
-        command = [sys.executable, "-P", mesher.__file__, str(path.resolve()), name]
+        command = [
+            sys.executable,
+            "-P",
+            mesher.__file__,
+            str(_legible(path.resolve(), folder)),
+            name,
+        ]
         command += [] if size is None else [repr(float(size))]
         run = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
         if (folder / "error").exists():
             cause = (folder / "error").read_text("utf-8")
-            missing = run.returncode == mesher.UNAVAILABLE
-            raise InputError(
-                f"{GMSH_MISSING}: {cause}" if missing else f"Gmsh fails on it: {cause}"
-            )
+            if run.returncode == mesher.UNAVAILABLE:
+                raise InputError(f"{GMSH_MISSING}: {cause}")
+            advice = "; export solids as STEP" * (path.suffix.lower() in _IGES)
+            raise InputError(f"Gmsh fails on it: {cause}{advice}")
         if not (folder / "done").exists():
             cause = "crashed on it" if run.returncode else "left early: take Exit out of the script"
             raise InputError(f"Gmsh {cause}")
@@ -56,6 +63,18 @@ def _meshed(path: Path, size: float | None) -> Listing:
     return listing
 
 
+def _legible(path: Path, folder: Path) -> Path:
+    """Gmsh takes no UTF-16 and no byte-order mark. A copy keeps the files beside it in reach."""
+    content = path.read_bytes()
+    if (plain := text.with_plain_lines(text.narrowed(content))) == content.replace(b"\r\n", b"\n"):
+        return path
+    (copy := folder / "copy" / path.name).parent.mkdir()
+    for other in (other for other in path.parent.iterdir() if other != path):
+        copy.with_name(other.name).symlink_to(other)
+    copy.write_bytes(plain)
+    return copy
+
+
 def _add_skin(listing: Listing, skin: Listing) -> None:
     """Gmsh numbers the nodes anew, so the vertices are found by their coordinates."""
     tree, count = KDTree(listing.points), len(listing.points)
@@ -68,8 +87,8 @@ def _add_skin(listing: Listing, skin: Listing) -> None:
 
 
 def _has_other_unit(path: Path) -> bool:
-    content = text.with_plain_lines(path.read_bytes())
-    if path.suffix.lower() in (".iges", ".igs"):
+    content = text.with_plain_lines(text.narrowed(path.read_bytes()))
+    if path.suffix.lower() in _IGES:
         settings = b"".join(line[:72] for line in content.split(b"\n", 200) if line[72:73] == b"G")
         return bool(_IGES_UNIT.search(settings.replace(b" ", b"")))
     units = (entry for entry in content.split(b";") if b"LENGTH_UNIT" in entry)

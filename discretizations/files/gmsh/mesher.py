@@ -14,6 +14,7 @@ _ORDER = 8
 _ORDER_WHEN_FINE, _FINE_FROM = 4, 10_000  # curved faces
 _CELLS_ROUND_A_CIRCLE = 12
 _FLAT = 1e-5  # of the extent; OpenCASCADE pads its bounding boxes
+_SEAM = 5e-5  # of the extent: by this much the edges of loose faces may miss each other
 
 
 def _mesh(gmsh: Any, path: Path, folder: Path, size: float | None) -> None:
@@ -30,13 +31,16 @@ def _mesh(gmsh: Any, path: Path, folder: Path, size: float | None) -> None:
         for own, tag in entities:
             if own in (dimension, dimension - 1, 0):
                 model.addPhysicalGroup(own, [tag], tag)
-    dimension = max(dimension, *(own for own, _ in model.getPhysicalGroups()))
     option("General.NumThreads", 1)  # with more, the mesh differs from run to run
     for own in "123":
         option(f"Mesh.MaxNumThreads{own}D", 1)
     if size is not None:
-        option("Mesh.MeshSizeMax", size / gmsh.option.getNumber("Mesh.MeshSizeFactor"))
-        option("Mesh.MeshSizeMin", min(size, gmsh.option.getNumber("Mesh.MeshSizeMin")))
+        largest = size / gmsh.option.getNumber("Mesh.MeshSizeFactor")
+        option("Mesh.MeshSizeMax", largest)
+        option("Mesh.MeshSizeMin", min(largest, gmsh.option.getNumber("Mesh.MeshSizeMin")))
+        points = model.getEntities(0)  # without a size, each would get a tenth of the extent
+        sizes = zip(points, model.mesh.getSizes(points), strict=True)
+        model.mesh.setSize([point for point, own in sizes if not own], largest)
         model.mesh.clear()
     if not len(model.mesh.getElementTypes(dimension)):  # a script may have meshed itself
         model.mesh.generate(dimension)
@@ -51,16 +55,32 @@ def _mesh(gmsh: Any, path: Path, folder: Path, size: float | None) -> None:
 
 def _import(gmsh: Any, path: Path) -> None:
     occ = gmsh.model.occ
-    occ.importShapes(str(path))
+    ending = path.suffix.lower()[1:]
+    occ.importShapes(str(path), format={"stp": "step", "igs": "iges"}.get(ending, ending))
     occ.synchronize()
     box = gmsh.model.getBoundingBox(-1, -1)
     sides = [upper - lower for lower, upper in zip(box[:3], box[3:], strict=True)]
     if not occ.getEntities(3) and min(sides) > _FLAT * max(sides):
-        occ.healShapes()  # IGES has loose faces in place of solids
+        _sew(gmsh, _SEAM * max(sides))
     if len(parts := occ.getEntities(3) or occ.getEntities(2)) > 1:
         occ.fragment(parts, [])  # so that parts which touch share their nodes
     occ.synchronize()
     gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _CELLS_ROUND_A_CIRCLE)
+
+
+def _sew(gmsh: Any, tolerance: float) -> None:
+    """IGES has loose faces in place of solids. Of several shells, none tells if it is a cavity."""
+    model, keep = gmsh.model, ("fixDegenerated", "fixSmallEdges", "fixSmallFaces", "makeSolids")
+    model.occ.healShapes(tolerance=tolerance, **dict.fromkeys(keep, False))
+    model.occ.synchronize()
+    faces = [tag for _, tag in model.getEntities(2)]
+    joints = [set(model.getAdjacencies(*curve)[0]) for curve in model.getEntities(1)]
+    shell, count = set(faces[:1]), 0
+    while len(shell) > count:
+        count, shell = len(shell), shell.union(*(joint for joint in joints if joint & shell))
+    if not faces or len(shell) < len(faces) or max(map(len, joints)) > 2:
+        raise ValueError("it has no solid, and its faces do not make one shell")
+    model.occ.addVolume([model.occ.addSurfaceLoop(faces)])
 
 
 def _write_skin(gmsh: Any, path: Path, dimension: int) -> None:

@@ -38,6 +38,10 @@ def read_msh(path: Path) -> Listing:
                     own.members(tag, names.get((DIMENSIONS[own.kind], tag)), places[chosen])
                 )
     listing = Listing(points, elements, sorted(members, key=lambda m: m.tag or 0), notes=notes)
+    if sections.version < 4 and names and not any(part.tag for part in members):
+        notes.append(
+            "its groups are empty, as Mesh.SaveAll leaves them in MSH 2: save it as MSH 4.1"
+        )
     if 0 < listing.dimension < content.dimension:
         notes.append(
             f"its geometry is {content.dimension}D, but it has only {listing.dimension}D cells: "

@@ -58,12 +58,12 @@ class Sections:
         return self._bodies.get(name, [])
 
     def streams(self, name: str, kind: type = float) -> list["Stream"]:
-        return [
-            Stream(name, body, self.types)
-            if self.binary
-            else Stream(name, text.numbers(body, kind))
-            for body in self[name]
-        ]
+        return [self.stream(name, body, kind) for body in self[name]]
+
+    def stream(self, name: str, body: bytes, kind: type = float) -> "Stream":
+        if self.binary:
+            return Stream(name, body, self.types)
+        return Stream(name, text.numbers(body, kind))
 
 
 class Stream:
@@ -80,8 +80,8 @@ class Stream:
             parts = np.split(rows, np.cumsum(widths)[:-1], axis=1)
         else:
             row = np.dtype([("", self._types[kind], (width,)) for kind, width in columns])
-            rows = np.frombuffer(bytes(self._next(count * row.itemsize)), row)
-            parts = [rows[name] for name in row.names or ()]
+            data = np.frombuffer(bytes(self._next(count * row.itemsize)), row)
+            parts = [data[name] for name in row.names or ()]
         pairs = zip(parts, columns, strict=True)
         return [
             part.astype(float) if kind == "real" else text.whole(part) for part, (kind, _) in pairs
