@@ -31,6 +31,7 @@ nav:
   - tutorial.md
   - How to:
       - modelling.md
+      - meshes.md
       - time.md
       - studies.md
       - certificates.md

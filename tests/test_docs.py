@@ -33,6 +33,11 @@ assert (stopped.levels[0].subproblem_solves, stored.objective) == (10, approx(0.
 assert stored.fields["u"].values.max() == approx(0.7, rel=1e-3)
 assert stored.fields["u"].points.shape == (65**2, 2)
 """,
+    "meshes.md": """
+import subprocess
+said = subprocess.check_output(["banach-gbd", "mesh", "plate.msh"], text=True).splitlines()
+assert "defect: 70 boundary facets are in no group, such as at [0, 0.125]" in said
+""",
     "modelling.md": """
 chosen = result.design["y"]
 assert chosen.sum() <= 3 and chosen[0] + chosen[3] >= 1

@@ -9,7 +9,8 @@ from discretizations.files.groups import add_groups
 from discretizations.files.listing import DIMENSIONS, VERTICES, Elements, Listing
 from discretizations.files.splitting import SIMPLICES, repeats_a_node, split
 from discretizations.meshes.bulges import Curved
-from discretizations.meshes.incidence import first_of_each
+from discretizations.meshes.incidence import distinct, first_of_each, incidence
+from discretizations.meshes.reference_cell import reference_cell
 from discretizations.meshes.regions import Domain
 from discretizations.meshes.replica import mesh_of
 
@@ -21,8 +22,8 @@ def domain_of(listing: Listing) -> Domain:
         raise InputError("it has no cells")
     axes = _axes(listing)
     points = listing.points[:, axes]
-    if _is_mixed(listing):
-        listing = _as_simplices(listing, points)
+    if reason := _why_split(listing):
+        listing = _as_simplices(listing, points, reason)
     cells = np.concatenate([block.vertices for block in listing.cells])
     cells = cells[first_of_each(cells)]  # MSH 2 repeats a cell for each of its groups
     if np.any(flat := repeats_a_node(cells)):
@@ -68,22 +69,33 @@ def _axes(listing: Listing) -> list[int]:
     return axes
 
 
-def _is_mixed(listing: Listing) -> bool:
-    kinds = {block.kind for block in listing.cells}
-    if kinds == {SIMPLICES[listing.dimension]}:
-        return False
-    collapsed = any(repeats_a_node(block.vertices).any() for block in listing.cells)
-    return collapsed or kinds not in ({"quadrilateral"}, {"hexahedron"})
+def _why_split(listing: Listing) -> str | None:
+    kinds = sorted({block.kind for block in listing.cells})
+    if kinds == [SIMPLICES[listing.dimension]]:
+        return None
+    if kinds not in (["quadrilateral"], ["hexahedron"]):
+        return f"it has cells of the kind {' and of the kind '.join(kinds)}"
+    cells = np.concatenate([block.vertices for block in listing.cells])
+    if repeats_a_node(cells).any():
+        return "some of its cells list a node twice"
+    # DOLFINx corrupts its memory when it orders such cells.
+    cells, facets = cells[first_of_each(cells)], reference_cell(kinds[0]).facets
+    numbers = distinct(cells[:, facets].reshape(-1, facets.shape[1])).reshape(len(cells), -1)
+    sides = incidence(numbers, numbers.max() + 1)
+    if (sides @ sides.T > 1).nnz > len(cells):
+        return "some of its cells share two facets"
+    return None
 
 
-def _as_simplices(listing: Listing, points: Array) -> Listing:
+def _as_simplices(listing: Listing, points: Array, reason: str) -> Listing:
     """The diagonal of a curved face would stay straight, so in 3D all cells are made straight."""
     simplex, cells = SIMPLICES[listing.dimension], listing.cells
-    kinds = " and ".join(sorted({block.kind for block in cells}))
-    note = f"its cells are of the kinds {kinds}, and each is split into cells of the kind {simplex}"
+    note = (
+        f"{reason}, so all are split into {'triangles' if simplex == 'triangle' else 'tetrahedra'}"
+    )
     skin = listing.skin or cells
     if listing.dimension == 3 and any(b.nodes.shape[1] > len(VERTICES[b.kind]) for b in skin):
-        skin, note = [], f"{note}; curved sides are made straight"
+        skin, note = [], f"{note}, whose sides are straight"
     listing.notes.append(note)
     elements = [Elements(simplex, split(block.kind, block.vertices, points)) for block in cells]
     members = [

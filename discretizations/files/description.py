@@ -116,9 +116,7 @@ def _defects(domain: Domain) -> Iterator[str]:
         where = domain.facet_corners(free).mean(axis=1)[:, : cell.dimension]
         yield from _some(where, "boundary facets are in no group")
     quality = qualities(cell, corners)
-    worst = np.argsort(quality)
-    yield from _some(middles[worst[quality[worst] <= 0]], "cells are not convex")
-    poor = worst[(quality[worst] > 0) & (quality[worst] < _POOR)]
+    poor = np.argsort(quality)[: np.sum(quality < _POOR)]
     yield from _some(middles[poor], f"cells are badly shaped, with a mean ratio under {_POOR}")
 
 

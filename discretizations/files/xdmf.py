@@ -151,6 +151,8 @@ class _Items:
         code = {"Int": "i", "UInt": "u", "Char": "i", "UChar": "u"}.get(declared or "", "f")
         if (form := item.get("Format", "XML")) == "XML":
             values = text.numbers(content.encode())
+            if code == "f" and item.get("Precision") == "4":
+                values = values.astype(np.float32)
             # DOLFINx does not declare the type of its tags.
             integers = code != "f" or not (declared or re.search("[.a-zA-Z]", content))
             return (text.whole(values) if integers else values).reshape(shape)

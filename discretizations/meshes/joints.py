@@ -8,8 +8,10 @@ import numpy as np
 
 from banach_gbd.frontend import Array, ModelError
 from discretizations.meshes.contacts import contacts
+from discretizations.meshes.measures import qualities
 from discretizations.meshes.reference_cell import reference_cell
 
+_FLAT = 1e-3  # a mean ratio that rounding can give to a straight angle
 _log = logging.getLogger(__name__)
 
 
@@ -30,6 +32,11 @@ def check_joints(mesh: Any, facets: Array, boundary: Array, senses: Array) -> No
             sides *= np.sign(cells[:, other] - cells[:, one])
         if np.any(folded := np.abs(np.bincount(facets.ravel(), sides.ravel())) > 1):
             _log.warning("the mesh folds over itself at %s, so cells overlap", first(folded))
+    elif np.any(
+        bent := qualities(cell, corners := mesh.geometry.x[cells, : cell.dimension]) < -_FLAT
+    ):
+        at = _rounded(corners[bent.argmax()].mean(axis=0))
+        _log.warning("%d cells are twisted or not convex, such as the one at %s", bent.sum(), at)
     if len(points := contacts(mesh, boundary)):
         _log.warning(
             "parts of the mesh touch or overlap without sharing nodes, so nothing crosses there: "

@@ -41,7 +41,7 @@ class Geometry:
         return self._domain.facets(where)
 
     def curve(self, where: Any, projection: Callable[..., Any]) -> None:
-        """Make refinement follow a curved boundary.
+        """Make refinement follow a curved boundary, whatever shape the mesh gives it.
 
         Args:
             where: As for `boundary`.

@@ -11,6 +11,7 @@ from dolfinx.io.gmsh import model_to_mesh
 from made_meshes import configure, group_sizes, limit, nodes_on, refined, save, session
 from mpi4py import MPI
 from pytest import approx
+from scipy.spatial import KDTree
 
 from banach_gbd import InputError
 from discretizations import Model, read_mesh, sphere
@@ -57,7 +58,7 @@ def test_areas_converge_to_those_of_the_circles(order, incomplete, quadrilateral
 @pytest.mark.parametrize(("hexahedra", "incomplete"), [(0, 0), (1, 0), (1, 1)])
 def test_each_format_gives_the_same_solid_with_a_sharp_rim(hexahedra, incomplete, tmp_path):
     options = {"SubdivisionAlgorithm": 2 * hexahedra, "SecondOrderIncomplete": incomplete}
-    with session(ElementOrder=2, MeshSizeMin=0.8, **options) as gmsh:
+    with session(ElementOrder=2, MeshSizeMin=0.8 + hexahedra, **options) as gmsh:
         gmsh.model.occ.addSphere(0, 0, 0, 1, angle1=0)
         gmsh.model.occ.synchronize()
         gmsh.model.addPhysicalGroup(3, [1], 1)
@@ -68,9 +69,9 @@ def test_each_format_gives_the_same_solid_with_a_sharp_rim(hexahedra, incomplete
     meshio.write(tmp_path / "a.vtu", meshio.Mesh(listed.points, listed.cells))
     domains = [read_mesh(path) for path in (*paths, tmp_path / "a.vtu")]
     assert limit(domains[0]) == approx(right, rel=5e-4)
-    volumes = [abs(refined(domain, 1)._orientations()).sum() for domain in domains]
-    assert volumes == approx([volumes[0]] * 4, rel=1e-10)
-    fine = refined(domains[0], 1)
+    fine, *others = (refined(domain, 1) for domain in domains)
+    for other in others:
+        assert KDTree(fine.mesh.geometry.x).query(other.mesh.geometry.x)[0].max() < 1e-10
     base = domains[0].boundary(lambda x: x[2] < 1e-9)
     dome = domains[0].boundary(lambda x: x[2] > 1e-9)
     assert nodes_on(fine, base)[:, 2] == approx(0, abs=1e-12)

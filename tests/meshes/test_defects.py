@@ -10,6 +10,7 @@ from made_meshes import save, session
 
 from banach_gbd.cli.main import main
 from discretizations import Model, read_mesh, unit_cube, unit_interval, unit_square
+from discretizations.meshes.measures import sizes
 from discretizations.meshes.replica import mesh_of
 
 MAKERS = {
@@ -59,13 +60,22 @@ def test_a_hanging_node_and_a_curved_contact(tmp_path, caplog):
     assert "without sharing nodes" in caplog.text
 
 
-@pytest.mark.parametrize("kind", ["interval", "triangle", "tetrahedron"])
+@pytest.mark.parametrize("kind", MAKERS)
 def test_a_fold_is_reported(kind, caplog):
     mesh = MAKERS[kind](4)
     x = mesh.geometry.x[:, : mesh.geometry.dim]
     x[(x == 0.5).all(axis=1), 0] = 0.85
     Model(mesh)
-    assert "folds over itself" in caplog.text
+    assert re.search("folds over itself|not convex", caplog.text)
+
+
+def test_quadrilaterals_that_share_two_sides_or_lack_one_are_split(tmp_path, caplog):
+    points = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0.6, 0.4, 0]])
+    for cells, count in [([[0, 1, 2, 4], [0, 4, 2, 3]], 4), ([[0, 1, 2, 2], [0, 2, 3, 0]], 2)]:
+        meshio.write(tmp_path / "a.vtu", meshio.Mesh(points, [("quad", cells)]))
+        corners = read_mesh(tmp_path / "a.vtu").corners
+        assert (len(corners), sizes("triangle", corners).sum()) == (count, pytest.approx(1))
+    assert ["split into triangles" in message for message in caplog.messages] == [True, True]
 
 
 def test_the_command_lists_groups_with_their_sizes(capsys):

@@ -253,7 +253,10 @@ def test_line_ends_encodings_and_spacing_change_nothing(texts, tmp_path):
         assert all(own == found[0] for own in found), name
 
 
-def test_a_file_that_is_cut_short_is_refused(texts, tmp_path):
+def test_a_file_that_is_cut_short_is_refused(texts, tmp_path, caplog):
+    (tmp_path / "a.inp").write_text(texts["a.inp"].rpartition("*ELEMENT")[0])
+    read_mesh(tmp_path / "a.inp")
+    assert "may be cut short" in caplog.text
     for name in set(texts) - {"a.inp"}:  # which has no mark for its end
         for length in range(0, len(texts[name]) - 2, 97):
             (tmp_path / name).write_text(texts[name][:length])

@@ -20,8 +20,8 @@ _FOR_A_SURFACE = re.compile(rb"_.*_(S\d|E\d|SPOS|SNEG)(_\d+)?")  # as Abaqus/CAE
 
 
 def read_inp(path: Path) -> Listing:
-    scopes, offset = {}, 0
-    for name, (opening, own) in _instances(path).items():
+    scopes, offset, deck = {}, 0, list(cards(path))
+    for name, (opening, own) in _instances(deck).items():
         scopes[name] = scope = Scope(own, offset)
         scope.points = _placed(scope.points, opening) if opening else scope.points
         offset += len(scope.points)
@@ -32,15 +32,26 @@ def read_inp(path: Path) -> Listing:
         for own_set in (s for s in sets.values() if not _FOR_A_SURFACE.fullmatch(s.name)):
             for raw in _names(own_set, sets, several=len(scopes) > 2):
                 _add(listing, kind, text.name_of(raw, listing.notes), own_set, scopes)
+    if deck and _ends_early(deck[-1], listing):
+        listing.notes.append(f"it may be cut short within its last *{deck[-1].keyword}")
     return listing
 
 
-def _instances(path: Path) -> dict[bytes, tuple[Card | None, list[Card]]]:
+def _ends_early(last: Card, listing: Listing) -> bool:
+    """The format has no mark for its end, so only an open line or unused nodes can tell."""
+    if last.keyword not in ("NODE", "ELEMENT", "NSET", "ELSET"):
+        return False
+    used = np.bincount(text.joined(block.nodes.ravel() for block in listing.elements))
+    unused = last.keyword == "ELEMENT" and np.count_nonzero(used) < len(listing.points)
+    return bool(unused or last.data.rpartition(b"\n")[2].strip())
+
+
+def _instances(deck: list[Card]) -> dict[bytes, tuple[Card | None, list[Card]]]:
     """The card that opens each, and the cards of its part with its own. The assembly is last."""
     parts: dict[bytes, list[Card]] = {}
     instances: dict[bytes, tuple[Card | None, list[Card]]] = {}
     current = outer = list[Card]()
-    for card in cards(path):
+    for card in deck:
         given = card.parameters
         if card.keyword in _GENERATORS and (card.keyword != "SYSTEM" or card.data.strip()):
             raise InputError(

@@ -66,7 +66,10 @@ def _meshed(path: Path, size: float | None) -> Listing:
 def _legible(path: Path, folder: Path) -> Path:
     """Gmsh takes no UTF-16 and no byte-order mark. A copy keeps the files beside it in reach."""
     content = path.read_bytes()
-    if (plain := text.with_plain_lines(text.narrowed(content))) == content.replace(b"\r\n", b"\n"):
+    plain = text.with_plain_lines(text.narrowed(content))
+    if path.suffix.lower() == ".brep":  # nor, there, blanks after the first lines
+        plain = re.sub(rb"[ \t]+\n", b"\n", plain, count=4)
+    if plain == content.replace(b"\r\n", b"\n"):
         return path
     (copy := folder / "copy" / path.name).parent.mkdir()
     for other in (other for other in path.parent.iterdir() if other != path):

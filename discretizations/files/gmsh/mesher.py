@@ -58,6 +58,8 @@ def _import(gmsh: Any, path: Path) -> None:
     ending = path.suffix.lower()[1:]
     occ.importShapes(str(path), format={"stp": "step", "igs": "iges"}.get(ending, ending))
     occ.synchronize()
+    if not occ.getEntities():
+        return
     box = gmsh.model.getBoundingBox(-1, -1)
     sides = [upper - lower for lower, upper in zip(box[:3], box[3:], strict=True)]
     if not occ.getEntities(3) and min(sides) > _FLAT * max(sides):

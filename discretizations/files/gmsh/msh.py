@@ -64,7 +64,10 @@ def _content(sections: Sections) -> Content:
 def _names(sections: Sections, notes: list[str]) -> dict[tuple[int, int], str]:
     names = {}
     for body in sections["PhysicalNames"]:
-        for line in [line for line in body.splitlines() if line.strip()][1:]:
+        count, *lines = [line for line in body.splitlines() if line.strip()]
+        if int(count) != len(lines):
+            notes.append(f"it announces {int(count)} physical names, but has {len(lines)}")
+        for line in lines:
             if not (found := _NAME.fullmatch(line)):
                 raise ValueError(f"{line[:60].decode(errors='replace')!r} is no physical name")
             names[int(found[1]), int(found[2])] = text.name_of(found[3] or found[4] or b"", notes)
