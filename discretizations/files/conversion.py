@@ -95,7 +95,7 @@ def _as_simplices(listing: Listing, points: Array, reason: str) -> Listing:
     )
     skin = listing.skin or cells
     if listing.dimension == 3 and any(b.nodes.shape[1] > len(VERTICES[b.kind]) for b in skin):
-        skin, note = [], f"{note}, whose sides are straight"
+        skin, note = [], f"{note}; refinement will not follow curved sides"
     listing.notes.append(note)
     elements = [Elements(simplex, split(block.kind, block.vertices, points)) for block in cells]
     members = [

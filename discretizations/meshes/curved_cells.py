@@ -4,6 +4,7 @@ A node goes where its coarsest cell's map takes its reference coordinates. So ed
 stay sharp, the two sides of a thin wall are never confused, and thin layers of cells bend together.
 """
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,9 +14,11 @@ import numpy as np
 from banach_gbd.frontend import Array, Sparse
 from discretizations.meshes.bulges import Bulges, Curved, bulges_of
 from discretizations.meshes.incidence import first_of_each, incidence
+from discretizations.meshes.moving import move
 from discretizations.meshes.reference_cell import reference_cell
 
 _AT_ONCE = 20_000  # points
+_log = logging.getLogger(__name__)
 
 
 class CurvedCells:
@@ -34,6 +37,7 @@ class CurvedCells:
                 sides = (shared == own.vertices.shape[1]).tocsr()
                 self._bulges.append((replace(own, simplex=cell.simplex), sides))
                 curved |= np.diff(sides.indptr) > 0
+        self._reported = False
         self.cells = np.flatnonzero(curved).astype(np.int32)
 
     def locations(self, cells: Array, places: Array) -> Array:
@@ -60,7 +64,23 @@ class CurvedCells:
             x[1:, nodes] = self.locations(grid.ancestor[cells[first // count]], places).T
         ranks, *sums = grid.total(None, x)
         moved = np.flatnonzero(ranks)
-        geometry.x[moved, : self._cell.dimension] = (np.array(sums)[:, moved] / ranks[moved]).T
+        targets = geometry.x[:, : self._cell.dimension].copy()
+        targets[moved] = (np.array(sums)[:, moved] / ranks[moved]).T
+        held = move(grid, cells, targets)
+        self._report(grid, targets[held], geometry.x[held, : self._cell.dimension])
+
+    def _report(self, grid: Any, targets: Array, reached: Array) -> None:
+        targets, reached = (np.vstack(grid.ranks.gather(own)) for own in (targets, reached))
+        if len(targets) and not self._reported:
+            self._reported, misses = True, np.linalg.norm(targets - reached, axis=1)
+            _log.warning(
+                "refinement cannot follow the curved shape at %s, where cells would turn inside "
+                "out: %d nodes stay up to %.3g short of it, and finer levels may not mend that. "
+                "Mesh with smaller cells there, or with Gmsh's Mesh.HighOrderOptimize",
+                np.round(targets[misses.argmax()], 6).tolist(),
+                len(misses),
+                misses.max(),
+            )
 
     def _in_ancestors(self, grid: Any, region: Any) -> Array:
         """The reference coordinates that the corners of the region's cells have there."""

@@ -13,7 +13,7 @@ def sizes(kind: str, corners: Array) -> Array:
     for point, weight in zip(
         *basix.make_quadrature(cell.type, 1 if cell.simplex else 3), strict=True
     ):
-        jacobians = _jacobians(cell, corners, point)
+        jacobians = jacobians_at(cell, corners, point)
         total += weight * np.sqrt(np.abs(determinants(jacobians.mT @ jacobians)))
     return total
 
@@ -26,13 +26,13 @@ def qualities(cell: ReferenceCell, corners: Array) -> Array:
     )
     worst = np.ones(len(corners))
     for vertex in cell.vertices[: 1 if cell.simplex else None]:
-        jacobians = _jacobians(cell, corners, vertex) @ np.linalg.inv(regular)
+        jacobians = jacobians_at(cell, corners, vertex) @ np.linalg.inv(regular)
         volumes = sense * determinants(jacobians)
         ratio = dimension * np.abs(volumes) ** (2 / dimension) / (jacobians**2).sum(axis=(1, 2))
         worst = np.minimum(worst, np.sign(volumes) * ratio)
     return worst
 
 
-def _jacobians(cell: ReferenceCell, corners: Array, point: Array) -> Array:
+def jacobians_at(cell: ReferenceCell, corners: Array, point: Array) -> Array:
     """At the same reference point of all cells."""
     return (cell.lagrange(1).tabulate(1, point[None])[1:, 0, :, 0] @ (corners - corners[:, :1])).mT

@@ -17,6 +17,7 @@ from banach_gbd import InputError
 from discretizations import Model, read_mesh, sphere
 from discretizations.assembly.binding import Binding
 from discretizations.meshes.grid import Grid
+from discretizations.meshes.measures import sizes
 from discretizations.meshes.regions import Domain
 
 DISC = 'SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1};\n'
@@ -88,6 +89,19 @@ def test_a_thin_wall_bends_as_a_whole_under_adaptive_refinement(tmp_path):
     for _ in range(3):
         grid = grid.refine(grid.corners(slice(None))[:, :, 1].min(axis=1) < 0.1)
     assert np.linalg.norm(grid.mesh.geometry.x, axis=1) == approx(1.001, abs=1.3e-3)
+
+
+def test_nodes_stop_short_of_turning_a_cell_inside_out(tmp_path, caplog):
+    points = [[0, 0], [2, 0], [1, 0.2], [1, 0.3], [1.5, 0.1], [0.5, 0.1]]
+    meshio.write(tmp_path / "a.vtu", meshio.Mesh(points, [("triangle6", [range(6)])]))
+    fine = refined(read_mesh(tmp_path / "a.vtu"), 3)
+    assert ["curved shape at [1.0, 0.3]" in message for message in caplog.messages] == [True]
+    # Cells that overlapped would add up to more than their outline holds.
+    x = nodes_on(fine, fine.domain.whole_boundary)[:, :2]
+    x = x[np.argsort(x[:, 0])]
+    floor = x[~np.isclose(x[:, 1], 0.2 - 0.2 * abs(x[:, 0] - 1)) | (x[:, 1] == 0)]
+    area = sizes("triangle", fine.corners(slice(None))).sum()
+    assert area == approx(0.2 - np.trapezoid(floor[:, 1], floor[:, 0])) and area < 0.2
 
 
 def test_the_users_curve_wins(tmp_path):
