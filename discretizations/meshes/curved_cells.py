@@ -78,7 +78,7 @@ class CurvedCells:
                 "out: %d nodes stay up to %.3g short of it, and finer levels may not mend that. "
                 "Mesh with smaller cells there, or with Gmsh's Mesh.HighOrderOptimize",
                 np.round(targets[misses.argmax()], 6).tolist(),
-                len(misses),
+                len(np.unique(targets, axis=0)),  # ranks share some
                 misses.max(),
             )
 
