@@ -8,6 +8,7 @@ from dolfinx import mesh as dolfinx_mesh
 from mpi4py import MPI
 
 from banach_gbd.frontend import Array
+from discretizations.meshes.bulges import Curved
 
 
 def mesh_of(points: Array, cells: Array, kind: str, comm: Any = MPI.COMM_SELF) -> Any:
@@ -17,21 +18,32 @@ def mesh_of(points: Array, cells: Array, kind: str, comm: Any = MPI.COMM_SELF) -
     return dolfinx_mesh.create_mesh(comm, cells[own].astype(np.int64), element, points[own])
 
 
-def replicate(mesh: Any) -> tuple[Any, Array]:
-    """The whole mesh, and the number in it of each cell of this rank. Vertices keep their order."""
+def replicate(mesh: Any) -> tuple[Any, Array, list[Curved]]:
+    """The whole mesh with straight cells, the number in it of each cell of this rank, and the
+    cells as they were if they are of higher order. Vertices keep their order."""
+    topology, element = mesh.topology, mesh.ufl_domain().ufl_coordinate_element()
+    straight = element.embedded_superdegree == 1
+    if mesh.comm.size == 1 and straight:
+        return mesh, np.arange(topology.index_map(topology.dim).size_local, dtype=np.int32), []
+    points, cells, numbers = _gathered(mesh)
+    used, vertices = np.unique(cells[:, : mesh.ufl_cell().num_vertices], return_inverse=True)
+    whole = mesh_of(points[used], vertices, topology.cell_name())
+    numbers = np.argsort(whole.topology.original_cell_index)[numbers].astype(np.int32)
+    vertices = np.argsort(whole.geometry.input_global_indices)[vertices]
+    curved = Curved(topology.cell_name(), vertices, cells, element.basix_element.points, points)
+    return whole, numbers, [] if straight else [curved]
+
+
+def _gathered(mesh: Any) -> tuple[Array, Array, Array]:
+    """All points and cells in the order of their input, and the rows of this rank's cells."""
     topology, geometry = mesh.topology, mesh.geometry
     owned = topology.index_map(topology.dim).size_local
-    if mesh.comm.size == 1:
-        return mesh, np.arange(owned, dtype=np.int32)
     nodes, numbers = geometry.input_global_indices, topology.original_cell_index[:owned]
     own = numbers, nodes[geometry.dofmaps[0][:owned]], nodes, geometry.x[:, : topology.dim]
     order, cells, nodes, points = map(np.concatenate, zip(*mesh.comm.allgather(own), strict=True))
     used, first = np.unique(nodes, return_index=True)
-    whole = mesh_of(
-        points[first], np.searchsorted(used, cells[np.argsort(order)]), topology.cell_name()
-    )
-    place = np.argsort(whole.topology.original_cell_index)
-    return whole, place[np.searchsorted(np.sort(order), numbers)].astype(np.int32)
+    cells = np.searchsorted(used, cells[np.argsort(order)])
+    return points[first].astype(float), cells, np.searchsorted(np.sort(order), numbers)
 
 
 def distribute(mesh: Any, comm: Any) -> tuple[Any, Array]:
