@@ -55,8 +55,8 @@ class Model(Functions):
     """A design problem on a coarsest mesh. It holds for every refinement of that mesh.
 
     Args:
-        mesh: A DOLFINx mesh with straight sides, what `read_mesh` or `unit_disc` returns, or what
-            DOLFINx's Gmsh reader returns.
+        mesh: A DOLFINx mesh, what `read_mesh` or `unit_disc` returns, or what DOLFINx's Gmsh
+            reader returns.
         cell_tags: DOLFINx tags of cells, whose values then name regions.
         facet_tags: Likewise, of facets.
 

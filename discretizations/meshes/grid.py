@@ -11,6 +11,7 @@ from scipy import sparse
 
 from banach_gbd.frontend import Array, ModelError, Ranks, Sparse, distributed, tolerances
 from discretizations.meshes.bases import Basis, is_nodal, without_dust
+from discretizations.meshes.curved_cells import CurvedCells
 from discretizations.meshes.pins import Pins
 from discretizations.meshes.regions import Domain, Region
 from discretizations.meshes.replica import distribute
@@ -122,6 +123,9 @@ class Grid:
         x, dofmap = self.mesh.geometry.x, self.mesh.geometry.dofmaps[0]
         self._nested, before = x.copy(), self._orientations()
         for region, projection in self.domain.shapes:
+            if isinstance(projection, CurvedCells):
+                projection.move_nodes(self, region)
+                continue
             pairs = self.entities(region)
             touched = dofmap[pairs[:, :1], self.cell.facets[pairs[:, 1]]].ravel()
             nodes = np.flatnonzero(self.total(None, np.bincount(touched, minlength=len(x))))

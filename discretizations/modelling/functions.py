@@ -12,7 +12,6 @@ from ufl import classes
 
 from banach_gbd.frontend import Array, ModelError, takes_two
 from discretizations.meshes.bases import is_nodal, places_of
-from discretizations.meshes.interfaces import interface
 from discretizations.meshes.pins import Pins, held_places
 from discretizations.meshes.regions import Region
 from discretizations.modelling import checks, cones
@@ -195,19 +194,6 @@ class Functions(Geometry, Variables):
                 raise ModelError(f"{part} has to live on the whole mesh to be periodic")
             condition = Periodicity(part, self.boundary(on), Frozen(image), matrix, caller())
             self._statements.periodic.append(condition)
-
-    def dS(self, where: Any = None, *, plus: Any = None, **options: Any) -> Any:
-        """The measure of interior facets.
-
-        Args:
-            where: As for `facets`, or a region of cells for its border; by default all of them.
-            plus: The region of cells on the side that UFL calls '+'.
-            **options: UFL's own, such as `degree` and `scheme`.
-        """
-        side = None if plus is None else self.region(plus)
-        where = side if where is None else where
-        facets = None if where is None else interface(self._domain, where, side)
-        return ufl.dS(domain=self._domain.source, subdomain_data=facets, **options)
 
     def _field(
         self, name: Any, element: Any, support: Region, moving: bool, nodal: bool

@@ -6,6 +6,7 @@ from typing import Any
 import ufl
 
 from banach_gbd.frontend import ModelError
+from discretizations.meshes.interfaces import interface
 from discretizations.meshes.regions import Domain, Region
 from discretizations.modelling.freezing import Frozen
 
@@ -69,6 +70,19 @@ class Geometry:
             **options: UFL's own, such as `degree` and `scheme`.
         """
         return ufl.ds(domain=self._domain.source, subdomain_data=self._outer(where), **options)
+
+    def dS(self, where: Any = None, *, plus: Any = None, **options: Any) -> Any:
+        """The measure of interior facets.
+
+        Args:
+            where: As for `facets`, or a region of cells for its border; by default all of them.
+            plus: The region of cells on the side that UFL calls '+'.
+            **options: UFL's own, such as `degree` and `scheme`.
+        """
+        side = None if plus is None else self.region(plus)
+        where = side if where is None else where
+        facets = None if where is None else interface(self._domain, where, side)
+        return ufl.dS(domain=self._domain.source, subdomain_data=facets, **options)
 
     def _outer(self, where: Any) -> Region:
         region = self.boundary(where)
