@@ -57,7 +57,7 @@ class Measure:
         Args:
             t: One of `times`.
         """
-        if self.times is None:
+        if self.times is None or not len(self.times):
             return self
         own = np.isclose(self.times, t, rtol=0, atol=SAME_POINT * np.ptp(self.times))
         return Measure(self.points[own], self.weights[own], self.evaluate)
@@ -76,6 +76,8 @@ class Measure:
             return float(sum(self.at(t).pair(at(t)) for t in instants))
         if isinstance(function, Series):
             raise TypeError("a steady measure pairs with one field of a series, such as series[-1]")
+        if not weighty.any():
+            return 0.0
         weights, points = self.weights[weighty], self.points[weighty]
         points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
         if hasattr(function, "function_space"):

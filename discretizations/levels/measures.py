@@ -54,7 +54,9 @@ def _joined(pieces: list[tuple[Array | None, Array]], timed: bool) -> Any:
     weights = [masses for _, masses in pieces]
     if len({masses.shape[1:] for masses in weights}) > 1:  # different cones under one name
         width = max(int(np.prod(masses.shape[1:])) for masses in weights)
-        flat = [masses.reshape(len(masses), -1) for masses in weights]
+        flat = [
+            masses.reshape(len(masses), np.prod(masses.shape[1:], dtype=int)) for masses in weights
+        ]
         weights = [np.pad(masses, ((0, 0), (0, width - masses.shape[1]))) for masses in flat]
     if located := [points for points, _ in pieces if points is not None]:
         places = np.concatenate(located)
