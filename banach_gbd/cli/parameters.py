@@ -1,15 +1,27 @@
 """--set NAME=VALUE, checked against the signature of problem()."""
 
 import ast
+import csv
 import inspect
 import math
+import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from types import NoneType
 from typing import Any
 
+from banach_gbd.cli.kinds import ANYTHING, Kind, kinds_of
 from banach_gbd.errors import InputError
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_KINDS = {bool: "true or false", int: "a whole number", float: "a finite number"}
+_WANTED = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a finite number",
+    Path: "a path",
+    NoneType: "None",
+}
 
 
 def parse_settings(function: Callable[..., Any], settings: Sequence[str]) -> dict[str, Any]:
@@ -25,7 +37,9 @@ def parse_settings(function: Callable[..., Any], settings: Sequence[str]) -> dic
             valid = ", ".join(named) or "none"
             raise InputError(f"--set {setting}: unknown parameter; the parameters are: {valid}")
         try:
-            values[name] = _convert(text, _kind(named.get(name)))
+            values[name] = _read(
+                text, kinds_of(function, named[name]) if name in named else ANYTHING
+            )
         except ValueError as error:
             raise InputError(f"--set {setting}: {error}") from None
     for name, parameter in named.items():
@@ -34,44 +48,59 @@ def parse_settings(function: Callable[..., Any], settings: Sequence[str]) -> dic
     return values
 
 
-def _kind(parameter: inspect.Parameter | None) -> type | None:
-    if parameter is None:
-        return None
-    for kind in (bool, int, float, str):
-        if parameter.annotation in (kind, kind.__name__):
-            return kind
-    default = parameter.default
-    if default is parameter.empty or default is None:
-        return None
-    return next((k for k in (bool, int, float, str, tuple, list) if isinstance(default, k)), None)
-
-
-def _convert(text: str, kind: type | None) -> Any:
-    if kind is str:
+def _read(text: str, kinds: Sequence[Kind]) -> Any:
+    """As the first kind that fits."""
+    types = [kind.type for kind in kinds]
+    if types == [str]:
         return text
-    if kind is bool and text.lower() in _TRUTH:
-        return _TRUTH[text.lower()]
-    if "," in text and not text.startswith(("(", "[", "{", "'", '"')):
+    if NoneType in types and (text == "None" or (text == "none" and not {str, object} & {*types})):
+        return None
+    if "," in text and text[0] not in "([{'\"" and not {str, Path} & {*types}:
         raise ValueError("write a decimal point (0.5), or brackets for several values ([0, 5])")
+    for kind in kinds:
+        if (value := _as(text, kind)) is not None or kind.type is object:
+            return value
+    raise ValueError(f"expected {' or '.join(_WANTED.get(t, 'values in brackets') for t in types)}")
+
+
+def _as(text: str, kind: Kind) -> Any:
+    """None if it does not fit."""
     value = _literal(text)
+    if kind.type in (str, Path):
+        text = value if isinstance(value, str) else text  # without its quotes
+        return text if kind.type is str else Path(os.path.expanduser(text)) if text else None
+    if kind.type in (tuple, list):
+        return _several(text, kind)
+    if kind.type is bool or (kind.type is object and text.lower() in ("true", "false")):
+        return _TRUTH.get(text.lower())
     number = isinstance(value, int | float) and not isinstance(value, bool)
     if number and not math.isfinite(value):
         raise ValueError("expected a finite number")
-    if kind is float and number:
-        return float(value)
-    if kind is int and number and value == int(value):
-        return int(value)
-    if kind in (tuple, list) and isinstance(value, tuple | list):
-        return kind(value)
-    if kind is None:
+    if number and (kind.type is float or (kind.type is int and value == int(value))):
+        return kind.type(value)
+    return value if kind.type is object else None
+
+
+def _several(text: str, kind: Kind) -> Any:
+    value = _literal(text)
+    if isinstance(value, tuple | list):
+        return kind.type(_item(item, kind.items) for item in value)
+    if text[:1] + text[-1:] in ("[]", "()") and kind.items != ANYTHING:  # words without quotes
+        words = next(csv.reader([text[1:-1]], skipinitialspace=True))
+        return kind.type(_read(word.strip(), kind.items) for word in words if word)
+    return None
+
+
+def _item(value: Any, kinds: Sequence[Kind]) -> Any:
+    if kinds == ANYTHING or any(
+        type(value) is kind.type and kind.items == ANYTHING for kind in kinds
+    ):
         return value
-    raise ValueError(f"expected {_KINDS.get(kind, 'values in brackets')}")
+    return _read(repr(value), kinds)
 
 
 def _literal(text: str) -> Any:
     for read in (ast.literal_eval, float):
-        try:
+        with suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             return read(text)
-        except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
-            continue
     return text

@@ -1,8 +1,11 @@
 """Ties a checkpoint's arrays to this run's meshes, which may be ordered and partitioned anew."""
 
+import ast
 import logging
+import re
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -33,7 +36,7 @@ class MeshRecords:
         self._in_order: set[int] = set()  # the records whose order is this run's
         for record in journal.records[:1]:
             old, new = record["settings"], self._settings
-            changed = (name for name in new if name in old and old[name] != new[name])
+            changed = (name for name in new if name in old and not _same(old[name], new[name]))
             _refuse([f"{name} (from {old[name]} to {new[name]})" for name in changed])
 
     def enter(self, level: Level, sense: int) -> None:
@@ -120,6 +123,23 @@ class MeshRecords:
 
 def _order(keys: Keys) -> dict[str, Array]:
     return {"cells": keys.cells, "unknowns": keys.unknowns, "rows": keys.rows}
+
+
+def _same(old: str, new: str) -> bool:
+    """Whether two settings mean the same. Earlier releases stored 2 for 2.0, and text for paths."""
+    try:
+        return old == new or bool(_meaning(old) == _meaning(new))
+    except (ValueError, SyntaxError, TypeError):
+        return False
+
+
+def _meaning(setting: str) -> Any:
+    def plain(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        return PurePath(value) if isinstance(value, str) else value
+
+    return plain(ast.literal_eval(re.sub(r"\bPosixPath\(", "(", setting)))
 
 
 def _refuse(changes: list[str]) -> None:
