@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from banach_gbd.cones.rescaling import Rescaling
-from banach_gbd.core.arrays import Array
+from banach_gbd.core.arrays import Array, Sparse
 
 # On a face, an entry is ≤ 0 (−1), = 0 (0) or ≥ 0 (1), or else still bound by the cone.
 IN_CONE = 2
@@ -47,7 +47,7 @@ class Cone(ABC):
     def clarabel(self, count: int) -> list[Any]:
         """Clarabel's cones for `count` points, which `to_clarabel` has mapped."""
 
-    def to_clarabel(self) -> Array | None:
+    def to_clarabel(self) -> Array | Sparse | None:
         """The matrix M with s ∈ K exactly if M s is in Clarabel's cone; None for the identity."""
         return None
 

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from banach_gbd.cones.lorentz import Lorentz
 from banach_gbd.cones.power import Power
-from banach_gbd.core.arrays import Array
+from banach_gbd.core.arrays import Array, Sparse
+
+_REFLECTION = np.array([[1, 1], [1, -1]]) / np.sqrt(2)  # of a and b
 
 
 @dataclass(frozen=True)
@@ -17,18 +20,15 @@ class RotatedLorentz(Lorentz):
         dimension: The number of entries, a and b included.
     """
 
-    def to_clarabel(self) -> Array:
+    def to_clarabel(self) -> Sparse:
         """A reflection, so it is its own inverse and keeps distances."""
-        reflection = np.eye(self.size)
-        reflection[:2, :2] = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
-        return reflection
+        return sparse.block_diag([_REFLECTION, sparse.eye_array(self.size - 2)], format="csr")
 
     def project(self, points: Array) -> Array:
-        reflection = self.to_clarabel()
-        return super().project(points @ reflection) @ reflection
+        return _reflected(super().project(_reflected(points)))
 
     def interior(self) -> Array:
-        return self.to_clarabel()[0]
+        return np.r_[_REFLECTION[0], np.zeros(self.size - 2)]
 
     @property
     def _power(self) -> Power:
@@ -54,3 +54,9 @@ class RotatedLorentz(Lorentz):
     def enter(self, points: Array) -> Array:
         stretch = np.r_[2.0, np.ones(self.size - 1)]
         return self._power.enter(points * stretch) / stretch
+
+
+def _reflected(points: Array) -> Array:
+    reflected = points.astype(float)
+    reflected[:, :2] = points[:, :2] @ _REFLECTION
+    return reflected
