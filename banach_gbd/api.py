@@ -3,18 +3,21 @@
 import logging
 import traceback
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+from banach_gbd.core.outcome import Goal
 from banach_gbd.core.ranks import ALONE, Ranks
+from banach_gbd.core.status import Status, Stop
 from banach_gbd.core.threads import single_threaded
 from banach_gbd.errors import InputError
-from banach_gbd.finite.conversion import as_problem
+from banach_gbd.finite.conversion import as_problem, sorted_keywords
 from banach_gbd.frontend import Publishing
 from banach_gbd.options import checked_options
 from banach_gbd.refinement.checkpoint import Checkpoint
 from banach_gbd.refinement.loop import Run
+from banach_gbd.refinement.memory import within_memory
 from banach_gbd.result import Result
 from banach_gbd.search.monitor import Callback, Monitor
 from banach_gbd.storage.checkpoint import StoredCheckpoint
@@ -48,7 +51,8 @@ def solve(
             changed.
         verbose: Print the table of levels.
         callback: Gets each `Progress`, and stops the run by returning True.
-        **options: The fields of `Options`, such as `levels` and `gap`.
+        **options: The fields of `Options`, such as `levels` and `gap`. A cvxpy problem also takes
+            the keywords of cvxpy's `solve`, such as `warm_start`.
 
     Returns:
         The result. A run that a limit or a signal ends has one too, with true bounds.
@@ -56,7 +60,8 @@ def solve(
     Raises:
         InputError: An option, the folder or the model cannot be used.
     """
-    settings, problem = checked_options(options), as_problem(problem)
+    keywords, options = sorted_keywords(problem, options)
+    settings, problem = checked_options(options), as_problem(problem, **keywords)
     if resume and (overwrite or out is None):
         raise InputError("--resume needs --out, and excludes --overwrite")
     ranks: Ranks = getattr(problem, "ranks", ALONE)
@@ -93,6 +98,10 @@ def solve(
             _log.warning("%s", result.message)
         if isinstance(problem, Publishing):
             problem.publish(result)
+        if result.status == Status.INFEASIBLE and hasattr(problem, "publish_ray"):
+            # The status is proven without it.
+            with suppress(Stop), within_memory(problem, settings, monitor.poll):
+                problem.publish_ray(Goal(settings.gap, poll=monitor.poll))
         if verbose:
             log.conclude(result)
         if out is not None:

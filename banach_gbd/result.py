@@ -1,9 +1,13 @@
 """What a run returns."""
 
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from typing import Any
 
-from banach_gbd.refinement.run_record import RunRecord
+from banach_gbd.core.measure import Measure
+from banach_gbd.core.series import Series
+from banach_gbd.core.snapshot import Snapshot
+from banach_gbd.refinement.run_record import LazySnapshot, RunRecord
 
 
 @dataclass(frozen=True)
@@ -12,6 +16,9 @@ class Result(RunRecord):
 
     Values are in the user's own sense and units. `objective`, `bound`, `gap`, `design`, `audit`,
     `message`, `fields` and `multipliers` belong to `levels[level]`.
+
+    A copy keeps its DOLFINx functions. Those cannot be pickled, so an unpickled result is like a
+    loaded one, and needs no DOLFINx.
 
     Attributes:
         status: How the run ended.
@@ -44,3 +51,49 @@ class Result(RunRecord):
         from banach_gbd.report.page import summary
 
         return summary(self)
+
+    def __copy__(self) -> "Result":
+        return replace(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Result":
+        plain = {k: v for k, v in vars(self).items() if k not in ("fields", "_snapshot")}
+        fields = {name: _copied(value, memo) for name, value in self.fields.items()}
+        return replace(self, fields=fields, **deepcopy(plain, memo))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._snapshot.spread:
+            raise TypeError(
+                "cannot pickle a result whose fields lie on several ranks: solve with out=FOLDER, "
+                "and take the whole from banach_gbd.load(FOLDER)"
+            )
+        snapshot = self._snapshot()
+        drawn = snapshot.fields if snapshot else {}
+        members = {name: value for name, value in vars(self).items() if name != "_snapshot"}
+        members["fields"] = {n: value for n, value in self.fields.items() if n not in drawn}
+        members["multipliers"] = {
+            name: replace(value, evaluate=None) if isinstance(value, Measure) else value
+            for name, value in self.multipliers.items()
+        }
+        return _unpickled, (members, snapshot)
+
+
+def with_snapshot(result: Result, snapshot: Snapshot | None) -> Result:
+    """With the snapshot's arrays as its finite-element fields."""
+    drawn = {name: layer.opened() for name, layer in (snapshot.fields if snapshot else {}).items()}
+    numbers = {name: value for name, value in result.fields.items() if name not in drawn}
+    return replace(result, fields=drawn | numbers, _snapshot=LazySnapshot.of(snapshot))
+
+
+def _unpickled(members: dict[str, Any], snapshot: Snapshot | None) -> Result:
+    return with_snapshot(Result(**members), snapshot)
+
+
+def _copied(value: Any, memo: dict[int, Any]) -> Any:
+    """Functions get values of their own, and share their mesh."""
+    if isinstance(value, Series):
+        return replace(value, times=value.times.copy(), values=value.values.copy())
+    if hasattr(value, "function_space"):
+        function = value.copy()
+        function.name = value.name
+        return function
+    return deepcopy(value, memo)

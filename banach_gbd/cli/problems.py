@@ -2,6 +2,7 @@
 
 import importlib.util
 import inspect
+import math
 import sys
 import types
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from typing import Any
 from banach_gbd.cli.examples import shipped
 from banach_gbd.cli.parameters import parse_settings
 from banach_gbd.errors import FENICSX_MISSING, InputError
-from banach_gbd.finite.cbf import read_cbf
+from banach_gbd.finite.cbf import read_within
 
 _FENICSX = {"dolfinx", "ufl", "basix", "ffcx", "mpi4py", "petsc4py"}
 _HINTS = {
@@ -31,12 +32,14 @@ def locate(name: str) -> Path:
     raise InputError(f"{name} {what}; the examples are {', '.join(examples)}")
 
 
-def build(path: Path, settings: Sequence[str]) -> tuple[Any, dict[str, Any]]:
+def build(
+    path: Path, settings: Sequence[str], time_limit: float | None = None
+) -> tuple[Any, dict[str, Any]]:
     """The problem and its parameters. Any fault in the file is bad input."""
     if path.name.lower().endswith((".cbf", ".cbf.gz")):
         if settings:
             raise InputError("a CBF file has no parameters to --set")
-        return read_cbf(path), {}
+        return read_within(path, time_limit or math.inf), {}
     if path.suffix.lower() in (".msh", ".xdmf", ".xmf", ".geo"):
         raise InputError(f"{path} is a mesh, not a problem: read it with read_mesh in problem()")
     try:

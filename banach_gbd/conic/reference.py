@@ -12,6 +12,7 @@ from banach_gbd.conic.instance import Candidate, Instance
 from banach_gbd.conic.program import Cones
 from banach_gbd.conic.solver import Proven
 from banach_gbd.conic.standard_form import StandardForm, Zoom, balance_of
+from banach_gbd.conic.worker import apart
 from banach_gbd.core.arrays import Array, Sparse
 from banach_gbd.core.cuts import Multiplier
 
@@ -75,6 +76,8 @@ class Clarabel:
                 for claim in _claims(form, attempt, proven):
                     centre = claim.point if centre is None and _is_place(claim) else centre
                     yield claim
+            except MemoryError:  # no other attempt needs less
+                raise
             except Exception as error:
                 failure = error
         groups = instance.structure.program.groups
@@ -142,6 +145,13 @@ def run_clarabel(
     attempt: Attempt,
 ) -> tuple[Candidate, bool]:
     """Clarabel's answer, and whether it calls that a solution."""
+    order = len(form.cost) + len(form.equation_offset) + len(form.row_offset)
+    return apart(order, _run_here, form, attempt, poll=poll)
+
+
+def _run_here(
+    form: StandardForm, attempt: Attempt, poll: Callable[[], None] = lambda: None
+) -> tuple[Candidate, bool]:
     size = len(form.cost)
     factor = attempt.factor * np.sqrt(max(size, 1))  # else costs fall with the mesh size
     below, above = form.lower > -attempt.farthest_bound, form.upper < attempt.farthest_bound

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,12 @@ from scipy import sparse
 
 from banach_gbd import cones
 from banach_gbd.finite.cbf_lines import Lines
+from banach_gbd.finite.demand import demand_of
 from banach_gbd.finite.mixed_integer import MixedIntegerProgram
 from banach_gbd.finite.problem import ProgramProblem
 from banach_gbd.frontend import Array, Block, Cones
 
+_LARGEST_DUAL_POWER = 4_000  # it is kept as a dense map to its primal cone
 # For each section of coefficients: what indexes its rows, and what indexes its columns.
 _COEFFICIENTS = {
     "OBJFCOORD": (None, "PSDVAR"),
@@ -37,9 +40,32 @@ def read_cbf(path: str | Path) -> ProgramProblem:
         A problem for `solve`. Its design `y` holds the integer variables, and its field `x` all.
 
     Raises:
-        InputError: The file is faulty; the error names the line.
+        InputError: The file is faulty or too large; the error names the line.
     """
-    return _Reader(Lines(Path(path))).read()
+    return read_within(Path(path), math.inf)
+
+
+def read_within(path: Path, seconds: float) -> ProgramProblem:
+    lines = Lines(path, seconds)
+    try:
+        return _Declared(_Reader(lines).read())
+    except MemoryError:
+        raise lines.fault("the problem is too large: the memory ran out in reading it") from None
+
+
+class _Declared(ProgramProblem):
+    """A short file may declare any size, so no matrix is built before the run has room for it."""
+
+    def __init__(self, reader: "_Reader") -> None:
+        self._reader, self.sense = reader, reader.sense
+        blocks = [block for declared in reader.blocks.values() for block, *_ in declared]
+        self.demand = demand_of(reader.sizes["VAR"] + reader.sizes["PSDVAR"], blocks)
+
+    @cached_property
+    def written(self) -> MixedIntegerProgram:  # type: ignore[override]
+        program = self._reader.program()
+        del self._reader
+        return program
 
 
 class _Reader:
@@ -54,7 +80,7 @@ class _Reader:
         self.integers: set[int] = set()
         self.entries: dict[str, dict[tuple[int, int], float]] = {k: {} for k in _COEFFICIENTS}
 
-    def read(self) -> ProgramProblem:
+    def read(self) -> "_Reader":
         lines = self.lines
         while keyword := lines.keyword():
             if not self.seen and keyword != "VER":
@@ -71,7 +97,8 @@ class _Reader:
             raise lines.fault("the file ends without declaring a variable")
         if self.sizes["CON"] and not self.seen & {"ACOORD", "FCOORD"}:
             raise lines.fault("the file ends without coefficients for its constraints")
-        return ProgramProblem(self._program(), self.sense)
+        del self.lines  # an open file cannot be pickled
+        return self
 
     def _section(self, keyword: str) -> None:
         lines = self.lines
@@ -148,7 +175,13 @@ class _Reader:
             if size > len(weights) == 1:
                 return cones.Lorentz(size)
             if size > len(weights):
-                power = cones.Power(tuple(a / sum(weights) for a in weights), size - len(weights))
+                if found[2] == "POW*" and size > _LARGEST_DUAL_POWER:
+                    raise self.lines.fault(
+                        f"a dual power cone of size {size:,} is too large; the limit is "
+                        f"{_LARGEST_DUAL_POWER:,}"
+                    )
+                total = sum(weights)
+                power = cones.Power(tuple(a / total for a in weights), size - len(weights))
                 return power if found[2] == "POW" else power.dual
         raise self.lines.fault(f"there is no cone {name[:40]!r} of size {size}")
 
@@ -178,7 +211,7 @@ class _Reader:
             raise self.lines.fault(f"index {index} is out of range: {what} has {count} so far")
         return index
 
-    def _program(self) -> MixedIntegerProgram:
+    def program(self) -> MixedIntegerProgram:
         """One table whose rows are the objective, CON, PSDCON and the variables themselves."""
         sizes = self.sizes
         width = sizes["VAR"] + sizes["PSDVAR"]

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import math
+import time
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,11 +14,12 @@ from banach_gbd.frontend import InputError
 
 SIZE_LIMIT = 10_000_000  # variables, rows or coefficients
 _LONGEST_LINE = 100_000
+_TIMED_FROM = 100_000  # lines; a shorter file is read under any time limit
 
 
 class Lines:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, seconds: float) -> None:
+        self.path, self._deadline = path, time.monotonic() + seconds
         self.number = 0
         self.section = "the file"
         self._words = self._read()
@@ -73,6 +75,8 @@ class Lines:
                     self.number += 1
                     if len(line) == _LONGEST_LINE:
                         raise self.fault(f"the line is longer than {_LONGEST_LINE:,} characters")
+                    if self.number > _TIMED_FROM and time.monotonic() > self._deadline:
+                        raise self.fault("the file is too large to read within the time limit")
                     if words := line.partition("#")[0].split():
                         yield words
         except (OSError, EOFError, zlib.error) as error:

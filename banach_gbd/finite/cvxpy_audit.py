@@ -1,8 +1,6 @@
 """A cvxpy problem's own expressions at a point, without any of cvxpy's reductions."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from copy import copy
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,142 +8,98 @@ import cvxpy
 import numpy as np
 from cvxpy.atoms.atom import Atom
 from cvxpy.constraints import PSD, SOC, Equality, ExpCone, Inequality, NonNeg, PowCone3D, Zero
-from scipy import sparse
+from cvxpy.transforms.indicator import indicator
+from cvxpy.transforms.partial_optimize import PartialProblem
 
 from banach_gbd import cones
+from banach_gbd.finite.cvxpy_parts import parts_of, value_of
+from banach_gbd.finite.cvxpy_reading import Reading, definite
 from banach_gbd.frontend import (
     PROBES,
     Array,
     Audit,
+    ModelError,
     Probe,
     Statement,
     audit,
     semidefinite_sides,
     sides_of,
-    tolerances,
 )
 
-_TINY = 1e-150  # as good as zero, with a square that is not
+type _Values = Callable[[Any], Array]
+type _Condition = tuple[Any, tuple[Any, ...]]  # a constraint, and the perspectives around it
 
 
 class CvxpyAudit:
     def __init__(self, problem: Any, sense: int) -> None:
         self._problem, self._sense = problem, sense
         # A list of designs may use one problem, with other parameters for each design.
-        self._parameters = {p.id: copy(p.value) for p in problem.parameters()}
+        self._parameters = {
+            part.id: value_of(part)
+            for part in parts_of(problem)
+            if isinstance(part, cvxpy.Parameter)
+        }
 
     def at(self, values: Mapping[int, Any]) -> Audit:
         """`values` go by the variables' ids."""
-        readings = [_Reading(values, self._parameters, Probe(k)) for k in range(1 + PROBES)]
+        readings = [Reading(values, self._parameters, Probe(k)) for k in range(1 + PROBES)]
         with np.errstate(all="ignore"):
             objective = float(np.real(readings[0](self._problem.objective.expr)).item())
             return audit(self._sense * objective, self._statements, readings)
 
     @cached_property
-    def _statements(self) -> list[Statement["_Reading"]]:
+    def _statements(self) -> list[Statement[Reading]]:
         problem = self._problem
         named = {f"constraint {k}": part for k, part in enumerate(problem.constraints)}
         found = [_statement(name, constraint) for name, constraint in named.items()]
         for name, part in (named | {"the objective": problem.objective}).items():
-            found += [_statement(f"the domain of {name}", c) for c in _domains(part)]
+            found += [_statement(f"the domain of {name}", *c) for c in _domains(part, set())]
         for variable in problem.variables():
-            found += [_statement(f"the attributes of {variable}", c) for c in variable.domain]
+            name = f"the attributes of {variable}"
+            found += [_statement(name, constraint) for constraint in variable.domain]
+            if variable.attributes["boolean"] or variable.attributes["integer"]:
+                found.append(Statement(name, partial(_integrality, variable), equal=True))
         return found
 
 
-def _domains(part: Any) -> Iterator[Any]:
-    """The constraints that the atoms imply."""
-    for argument in part.args:
-        if _is_plain_atom(argument):
-            yield from argument._domain()  # the public one repeats every variable's attributes
-            yield from _domains(argument)
+def _domains(part: Any, seen: set[int]) -> Iterator[_Condition]:
+    """The constraints that the terms imply."""
+    if id(part) in seen:
+        return
+    seen.add(id(part))
+    inner = part.args
+    if isinstance(part, cvxpy.perspective):
+        yield from ((c, (part, *around)) for c, around in _domains(part.f, set()))
+    elif isinstance(part, indicator):
+        yield from ((constraint, ()) for constraint in inner)
+    elif isinstance(part, PartialProblem):
+        inner = [inner[0].objective, *inner[0].constraints]
+        yield from ((constraint, ()) for constraint in inner[1:])
+    elif isinstance(part, Atom):
+        # The public `domain` repeats every variable's attributes.
+        yield from ((constraint, ()) for constraint in part._domain())
+    for argument in inner:
+        yield from _domains(argument, seen)
 
 
-def _is_plain_atom(expression: Any) -> bool:
-    """Whether its value follows from those of its arguments."""
-    own = isinstance(expression, Atom) and type(expression)._value_impl is Atom._value_impl
-    return own and not isinstance(expression, cvxpy.perspective)
+def _integrality(variable: Any, reading: Reading) -> tuple[Array, float]:
+    value = np.atleast_1d(reading.exact(variable))
+    whole, binary = (
+        value[tuple(index)] if len(index) else np.zeros(0)
+        for index in (variable.integer_idx, variable.boolean_idx)
+    )
+    misses = np.r_[np.ravel(whole - whole.round()), np.ravel(binary * (binary - 1))]
+    return 1 + np.abs(misses), 1.0
 
 
-class _Reading:
-    """The values of expressions, as one probe leaves them."""
+def _statement(name: str, constraint: Any, around: tuple[Any, ...] = ()) -> Statement[Reading]:
+    def sides(reading: Reading) -> tuple[Any, Any]:
+        return _sides(constraint, partial(reading.within, around))
 
-    def __init__(self, values: Mapping[int, Any], parameters: Mapping[int, Any], probe: Probe):
-        self._values, self._parameters, self._probe = values, parameters, probe
-        self._known: dict[int, tuple[Any, Any]] = {}
-
-    def __call__(self, expression: Any) -> Array:
-        value = self._value(expression)
-        return np.asarray(value.toarray() if sparse.issparse(value) else value)
-
-    def _value(self, expression: Any) -> Any:
-        if id(expression) not in self._known:
-            self._known[id(expression)] = expression, self._computed(expression)
-        return self._known[id(expression)][1]
-
-    def _computed(self, expression: Any) -> Any:
-        if isinstance(expression, cvxpy.Variable):
-            value = 1.0 * np.asarray(self._values[expression.id])
-            whole = any(expression.attributes[kind] is True for kind in ("boolean", "integer"))
-            size = (
-                tolerances.AUDIT_DATA * np.abs(value)
-                if whole
-                else np.abs(value) + np.abs(value).max(initial=0)
-            )
-            moved = self._probe.moved(value, size)
-            return (moved + moved.conj().T) / 2 if _is_symmetric(expression) else moved
-        if isinstance(expression, cvxpy.Constant | cvxpy.Parameter):
-            value = self._parameters.get(getattr(expression, "id", -1), expression.value)
-            return value * self._probe.moved(1.0, tolerances.AUDIT_DATA)
-        if not _is_plain_atom(expression):
-            with self.assigned(expression):
-                return expression.value
-        if 0 in expression.shape:
-            return np.zeros(expression.shape)
-        arguments = [self._value(argument) for argument in expression.args]
-        with suppress(np.linalg.LinAlgError):
-            value = expression.numeric(arguments)
-            if expression.is_atom_affine() or np.isfinite(value).all():
-                return value
-        # On the edge of its domain an atom has its limit; the domain is audited by itself.
-        for limit in expression._domain():
-            for k, argument in enumerate(expression.args):
-                if isinstance(limit, Inequality) and argument is limit.args[1]:
-                    arguments[k] = np.maximum(arguments[k], _TINY)
-                elif isinstance(limit, PSD) and argument is expression.args[-1]:
-                    arguments[k] = _definite(self(argument))
-        return expression.numeric(arguments)
-
-    @contextmanager
-    def assigned(self, part: Any) -> Iterator[None]:
-        """For the few parts that only cvxpy itself can evaluate."""
-        leaves = [v for v in part.variables() if v.id in self._values] + part.parameters()
-        before = [leaf.value for leaf in leaves]
-        try:
-            for leaf in leaves:
-                leaf.save_value(self(leaf))
-            yield
-        finally:
-            for leaf, value in zip(leaves, before, strict=True):
-                leaf.save_value(value)
+    return Statement(name, sides, isinstance(constraint, Equality | Zero))
 
 
-def _definite(matrix: Array) -> Array:
-    values, vectors = np.linalg.eigh(matrix)
-    return (
-        vectors * np.maximum(values, tolerances.SAME_SUM * values.max() + _TINY)
-    ) @ vectors.conj().T
-
-
-def _is_symmetric(variable: Any) -> bool:
-    return variable.ndim == 2 and variable.is_hermitian()
-
-
-def _statement(name: str, constraint: Any) -> Statement[_Reading]:
-    return Statement(name, partial(_sides, constraint), isinstance(constraint, Equality | Zero))
-
-
-def _sides(constraint: Any, reading: _Reading) -> tuple[Any, Any]:
+def _sides(constraint: Any, reading: _Values) -> tuple[Any, Any]:
     parts = [reading(argument) for argument in constraint.args]
     if isinstance(constraint, Equality | Inequality):
         return parts[0], parts[1]
@@ -175,5 +129,26 @@ def _sides(constraint: Any, reading: _Reading) -> tuple[Any, Any]:
         return size + np.abs(values - nearest), size
     if isinstance(constraint, cvxpy.NonPos):
         return parts[0], 0.0
-    # What is left are approximations of cones, which cvxpy cannot evaluate either.
-    return 0.0, 0.0
+    if isinstance(constraint, cvxpy.RelEntrConeQuad):
+        x, y, z = (np.ravel(part) for part in parts)
+        entropy = _relative_entropy(constraint, x[:, None, None], y[:, None, None]).ravel()
+        return np.r_[entropy, 0 * x, 0 * y], np.r_[z, x, y]
+    if isinstance(constraint, cvxpy.OpRelEntrConeQuad):
+        x, y, z = parts
+        entropy = _relative_entropy(constraint, x, y)
+        left, right = semidefinite_sides(np.array([z - entropy, x, y]))
+        size = np.abs(z).max() * np.array([[1], [0], [0]])  # z − entropy vanishes where it binds
+        return left + size, right + size
+    raise ModelError(f"a {type(constraint).__name__} constraint cannot be checked")
+
+
+def _relative_entropy(constraint: Any, x: Array, y: Array) -> Array:
+    """−√x log(√x⁻¹ y √x⁻¹) √x, where log is the constraint's quadrature after k square roots."""
+    values, vectors = np.linalg.eigh(definite(x))
+    root = vectors * np.sqrt(values)[..., None, :]
+    inverse = vectors / np.sqrt(values)[..., None, :]
+    ratios, turn = np.linalg.eigh(inverse.mT.conj() @ definite(y) @ inverse)
+    nodes, weights = np.polynomial.legendre.leggauss(constraint.m)
+    step = np.maximum(ratios, 0)[..., None] ** (0.5**constraint.k) - 1
+    logarithms = 2.0**constraint.k * (step / ((nodes + 1) / 2 * step + 1)) @ (weights / 2)
+    return -(root @ turn * logarithms[..., None, :]) @ (root @ turn).mT.conj()

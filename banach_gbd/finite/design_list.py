@@ -37,8 +37,17 @@ class DesignList:
             raise ModelError("the list of designs is empty")
 
     @cached_property
+    def _first(self) -> tuple[int, tuple[float, str]]:
+        problem = _converted(self._build, self._designs[0])
+        return problem.sense, problem.demand
+
+    @property
     def sense(self) -> int:
-        return int(_converted(self._build, self._designs[0]).sense)
+        return self._first[0]
+
+    @property
+    def demand(self) -> tuple[float, str]:
+        return self._first[1]
 
     def discretize(self, solver: str = "auto") -> Level:
         members = _Members(self._designs, self._build, self.sense)

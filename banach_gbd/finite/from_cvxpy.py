@@ -1,70 +1,50 @@
 """cvxpy problems. cvxpy makes the conic form, and later maps our answer back."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
-from itertools import groupby
-from types import SimpleNamespace
+from functools import cached_property
 from typing import Any
 
 import cvxpy
 import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.constraints import Equality, Inequality
-from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from scipy import sparse
 
-from banach_gbd import cones
+from banach_gbd.finite.cvxpy_answer import clear_answer, write_answer, write_duals
 from banach_gbd.finite.cvxpy_audit import CvxpyAudit
+from banach_gbd.finite.cvxpy_form import ConicForm
+from banach_gbd.finite.cvxpy_parts import value_of
+from banach_gbd.finite.cvxpy_rewriting import rewritten
+from banach_gbd.finite.cvxpy_rules import require_convex
 from banach_gbd.finite.mixed_integer import MixedIntegerProgram
 from banach_gbd.finite.problem import ProgramProblem
 from banach_gbd.frontend import (
     Array,
     Audit,
-    Block,
-    Cones,
     Goal,
     InputError,
-    ModelError,
     Outcome,
     RunRecord,
-    Status,
     best_of,
     tolerances,
 )
 
 
-class _ConicForm(CLARABEL):
-    """Asks cvxpy for Clarabel's form of a problem that has integers."""
-
-    MIP_CAPABLE = True
-    MI_SUPPORTED_CONSTRAINTS = CLARABEL.SUPPORTED_CONSTRAINTS
-
-    def name(self) -> str:
-        return "BANACH_GBD"
-
-
 class CvxpyProblem(ProgramProblem):
     """Variables go by their cvxpy names, and constraints by their place in the list."""
 
-    def __init__(self, problem: Any) -> None:
-        self.problem = problem
-        if not problem.is_dcp():
-            parts = [problem.objective, *problem.constraints]
-            culprit = next(part for part in parts if not part.is_dcp())
-            raise ModelError(f"'{culprit}' is not convex by cvxpy's rules (DCP)")
-        if not problem.variables():
-            raise ModelError("the cvxpy problem has no variable")
-        try:
-            data, self._chain, self._inverse = problem.get_problem_data(
-                _ConicForm(), solver_opts={}
-            )
-        except (cvxpy.SolverError, cvxpy.error.ParameterError, ValueError) as error:
-            raise ModelError(f"cvxpy cannot bring the problem into conic form: {error}") from error
+    def __init__(self, problem: Any, warm_start: bool = False, **keywords: Any) -> None:
+        self.problem, started = problem, time.monotonic()
+        require_convex(problem)
+        self._form = ConicForm(rewritten(problem), **keywords)
         sense = 1 if isinstance(problem.objective, cvxpy.Minimize) else -1
         self._audit = CvxpyAudit(problem, sense)
-        program = _program(data, float(self._inverse[-1]["offset"]))
-        super().__init__(self._without_residues(program), sense)
+        self._last = self._last_choices() if warm_start else {}
+        super().__init__(_program(problem, self._form), sense)
+        self._setup = time.monotonic() - started
 
     def audit(self, outcome: Outcome) -> Audit:
         found = self._values(self.program.variables(outcome))
@@ -83,6 +63,33 @@ class CvxpyProblem(ProgramProblem):
         return {name: value for name, value in values.items() if not self._is_design(name)}
 
     def encode(self, design: Mapping[str, Any]) -> Array:
+        found = self._completed(design, Goal(tolerances.SMALLEST_GAP))
+        if found is None:
+            raise InputError(
+                f"no values of the hidden integers, such as a FiniteSet's, fit {dict(design)}"
+            )
+        return found
+
+    def first_design(self, goal: Goal) -> Array | None:
+        """With `warm_start`, the one that the variables held."""
+        found = self._completed(self._last, goal) if self._last else None
+        return None if found is None else np.round(found)
+
+    def name_weights(self, weights: Array, design: Array, unnamed: bool = False) -> dict[Any, Any]:
+        return self._duals(self.written_weights(weights))
+
+    def withdraw(self) -> None:
+        clear_answer(self.problem)
+
+    def publish(self, result: RunRecord) -> None:
+        write_answer(self.problem, self._named, result, self._setup)
+
+    def publish_ray(self, goal: Goal) -> None:
+        """Farkas' certificate as the duals, if the problem is infeasible without integrality."""
+        if (ray := self.program.farkas_ray(goal)) is not None:
+            write_duals(self.problem, self._duals(self._unrotated(ray)))
+
+    def _completed(self, design: Mapping[str, Any], goal: Goal) -> Array | None:
         """The integers that cvxpy has added, as for a `FiniteSet`, take their best values."""
         program, places = self.program, self._places()
         v = np.full(len(program.cost) + 1, np.nan)
@@ -95,60 +102,26 @@ class CvxpyProblem(ProgramProblem):
             return v[program.integers]
         known = np.flatnonzero(~np.isnan(v))
         unit = sparse.eye_array(len(v), format="csr")[known]
-        fixed = ProgramProblem(program.with_rows(unit, -v[known], equal=True))
-        best = best_of(fixed, Goal(tolerances.SMALLEST_GAP))
-        if best is None:
-            raise InputError(
-                f"no values of the hidden integers, such as a FiniteSet's, fit {dict(design)}"
-            )
-        return best.design
+        best = best_of(ProgramProblem(program.with_rows(unit, -v[known], equal=True)), goal)
+        return best.design if best else None
 
-    def name_weights(self, weights: Array, design: Array, unnamed: bool = False) -> dict[Any, Any]:
-        duals = self._inverted(np.zeros(len(self.program.cost)), self.written_weights(weights))
-        constraints = enumerate(self.problem.constraints)
-        return {k: duals.dual_vars[c.id] for k, c in constraints if c.id in duals.dual_vars}
+    def _last_choices(self) -> dict[str, Array]:
+        """The values of the discrete variables; none unless they all have one."""
+        sets = (c for c in self.problem.constraints if isinstance(c, cvxpy.FiniteSet))
+        listed = {variable.id for constraint in sets for variable in constraint.variables()}
+        values = {
+            name: value_of(variable)
+            for name, variable in self._named.items()
+            if self._is_design(name) or variable.id in listed
+        }
+        known = all(value is not None and np.isfinite(value).all() for value in values.values())
+        return values if known else {}
 
-    def withdraw(self) -> None:
-        solution = cvxpy.reductions.solution.Solution(cvxpy.INFEASIBLE, None, {}, {}, {})
-        self.problem.unpack(solution)
-        self.problem._status = self.problem._solution = None  # cvxpy has no way to set them
+    def _duals(self, weights: Array) -> dict[int, Any]:
+        duals = self._form.inverted(np.zeros(len(self.program.cost)), weights).dual_vars
+        return {k: duals[c.id] for k, c in enumerate(self.problem.constraints) if c.id in duals}
 
-    def publish(self, result: RunRecord) -> None:
-        """Fill the problem's status, its value and its variables, as cvxpy's own solvers do."""
-        named = {Status.INFEASIBLE: cvxpy.INFEASIBLE, Status.UNBOUNDED: cvxpy.UNBOUNDED}
-        solution = cvxpy.reductions.solution.Solution
-        if result.status in named:
-            value = self.sense * (np.inf if result.status == Status.INFEASIBLE else -np.inf)
-            self.problem.unpack(solution(named[result.status], value, {}, {}, {}))
-        elif result.design is not None:
-            status = cvxpy.OPTIMAL if result.status == Status.OPTIMAL else cvxpy.USER_LIMIT
-            found = {**result.design, **result.fields}
-            values = {v.id: np.asarray(1.0 * found[name]) for name, v in self._named.items()}
-            duals = {self.problem.constraints[k].id: dual for k, dual in result.multipliers.items()}
-            answer = solution(status, result.objective, values, duals, {})
-            # On the edge of a domain, cvxpy's own value of the objective fails or is NaN.
-            with suppress(np.linalg.LinAlgError):
-                self.problem.unpack(answer)
-            self.problem._value, self.problem._status = result.objective, status
-            self.problem._solution = answer
-        else:
-            self.problem._status = cvxpy.USER_LIMIT if result.status.stops else cvxpy.SOLVER_ERROR
-
-    def _without_residues(self, program: MixedIntegerProgram) -> MixedIntegerProgram:
-        """cvxpy has added up the constants, and what rounding left of a zero would bind."""
-        offset = program.offset.copy()
-        numbers = self._inverted(program.cost, np.arange(1.0, len(offset) + 1)).dual_vars
-        for constraint in self.problem.constraints:
-            linear = isinstance(constraint, Equality | Inequality) and constraint.id in numbers
-            if linear and not any(side.is_complex() for side in constraint.args):
-                rows = np.abs(np.ravel(numbers[constraint.id])).round().astype(int) - 1
-                terms = _constant_terms(constraint.expr)
-                terms = terms.toarray() if sparse.issparse(terms) else np.asarray(terms)
-                if len(rows) == terms.size:
-                    offset[rows[np.abs(offset[rows]) < tolerances.ROUNDING * terms.ravel()]] = 0
-        return replace(program, offset=offset)
-
-    @property
+    @cached_property
     def _named(self) -> dict[str, Any]:
         named: dict[str, Any] = {}
         for k, variable in enumerate(self.problem.variables()):
@@ -167,28 +140,45 @@ class CvxpyProblem(ProgramProblem):
 
     def _places(self) -> dict[str, Any]:
         """Each entry's place in v, from 1. Without its clipping, cvxpy's map only moves entries."""
-        variables = self.problem.variables()
-        try:
-            for variable in variables:
-                variable.project = lambda value, *_: value
+        with _unprojected(self._named.values()):
             return self._values(np.arange(1.0, len(self.program.cost) + 1))
-        finally:
-            for variable in variables:
-                del variable.project
 
     def _values(self, v: Array) -> dict[str, Any]:
-        primal = self._inverted(v, np.zeros(len(self.written.offset))).primal_vars
+        # Integers are whole already, and cvxpy would round too much of a partly integer matrix.
+        with _unprojected(x for name, x in self._named.items() if self._is_design(name)):
+            primal = self._form.inverted(v, np.zeros(len(self.written.offset))).primal_vars
         values = {name: primal[variable.id] for name, variable in self._named.items()}
         return {
             name: np.reshape(v.toarray() if sparse.issparse(v) else v, self._named[name].shape)
             for name, v in values.items()
         }
 
-    def _inverted(self, v: Array, weights: Array) -> Any:
-        answer = SimpleNamespace(
-            status="Solved", x=v, z=weights, obj_val=0, solve_time=0, iterations=0
-        )
-        return self._chain.invert(answer, self._inverse)
+
+@contextmanager
+def _unprojected(variables: Iterable[Any]) -> Iterator[None]:
+    changed = [variable for variable in variables if "project" not in vars(variable)]
+    try:
+        for variable in changed:
+            variable.project = lambda value, *_: value
+        yield
+    finally:
+        for variable in changed:
+            vars(variable).pop("project", None)
+
+
+def _program(problem: Any, form: ConicForm) -> MixedIntegerProgram:
+    """The form's. cvxpy has added up the constants, and what rounding left of a zero would bind."""
+    offset = form.program.offset.copy()
+    numbers = form.inverted(form.program.cost, np.arange(1.0, len(offset) + 1)).dual_vars
+    for constraint in problem.constraints:
+        linear = isinstance(constraint, Equality | Inequality) and constraint.id in numbers
+        if linear and not any(side.is_complex() for side in constraint.args):
+            rows = np.abs(np.ravel(numbers[constraint.id])).round().astype(int) - 1
+            terms = _constant_terms(constraint.expr)
+            terms = terms.toarray() if sparse.issparse(terms) else np.asarray(terms)
+            if len(rows) == terms.size:
+                offset[rows[np.abs(offset[rows]) < tolerances.ROUNDING * terms.ravel()]] = 0
+    return replace(form.program, offset=offset)
 
 
 def _constant_terms(expression: Any) -> Any:
@@ -199,37 +189,3 @@ def _constant_terms(expression: Any) -> Any:
     if not isinstance(expression, AffAtom) or 0 in expression.shape:
         return np.zeros(expression.shape)
     return abs(expression.numeric([_constant_terms(part) for part in expression.args]))
-
-
-def _program(data: dict[str, Any], constant: float) -> MixedIntegerProgram:
-    dims, variable, size = data["dims"], data["param_prob"].x, len(data["c"])
-    curved: list[cones.Cone] = [
-        *map(cones.Lorentz, dims.soc),
-        *map(cones.Semidefinite, dims.psd),
-        *[cones.Exponential()] * dims.exp,
-        *(cones.Power((float(a), 1 - float(a))) for a in dims.p3d),
-        *(cones.Power(tuple(map(float, a))) for a in dims.pnd),
-    ]
-    counts = [(cones.Zero(), dims.zero), (cones.Nonnegative(), dims.nonneg)]
-    counts += [(cone, len(list(run))) for cone, run in groupby(curved)]
-    booleans, others = (
-        np.array(index, dtype=int).ravel() for index in (variable.boolean_idx, variable.integer_idx)
-    )
-    integers = np.union1d(booleans, others)
-    binary = np.isin(integers, booleans)
-    rows, offset = -sparse.csr_array(data["A"]), np.array(data["b"], dtype=float)
-    vacuous = (offset == np.inf) & (np.arange(len(offset)) >= dims.zero)
-    vacuous[dims.zero + dims.nonneg :] = False
-    if vacuous.any():  # a bound of infinity
-        rows, offset[vacuous] = sparse.csr_array(sparse.diags_array(1.0 - vacuous) @ rows), 1.0
-    return MixedIntegerProgram(
-        sparse.csr_array(data.get("P", (size, size))),
-        np.array(data["c"], dtype=float),
-        constant,
-        rows,
-        offset,
-        Cones([Block(type(cone).__name__, cone, count) for cone, count in counts if count]),
-        integers,
-        np.where(binary, 0.0, -np.inf),
-        np.where(binary, 1.0, np.inf),
-    )

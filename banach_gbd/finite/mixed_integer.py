@@ -50,7 +50,7 @@ class MixedIntegerProgram:
     @cached_property
     def order(self) -> Array:
         """The entry of v for each entry of the program's z."""
-        return np.r_[np.setdiff1d(np.arange(len(self.cost)), self.integers), self.integers]
+        return np.r_[np.delete(np.arange(len(self.cost)), self.integers), self.integers]
 
     @cached_property
     def _split(self) -> tuple[Sparse, Array]:
@@ -113,21 +113,30 @@ class MixedIntegerProgram:
         spread[self._in_subproblem[1]] = weights
         return spread
 
+    def _relaxation(self) -> "MixedIntegerProgram":
+        """Without integrality. The bounds of the integers are its last rows."""
+        unit = sparse.eye_array(len(self.cost), format="csr")[self.integers]
+        below, above = np.isfinite(self.lower), np.isfinite(self.upper)
+        bounded = self.with_rows(unit[below], -self.lower[below])
+        bounded = bounded.with_rows(-unit[above], self.upper[above])
+        return replace(bounded, integers=self.integers[:0], lower=np.zeros(0), upper=np.zeros(0))
+
+    def farkas_ray(self, goal: Goal) -> Array | None:
+        """Weights in the dual cone that add the rows and the integers' bounds up to −1 ≥ 0."""
+        relaxation, nothing = self._relaxation(), np.zeros(0)
+        subproblem = ConicSubproblem(relaxation.structure)
+        outcome = subproblem.solve(nothing, goal)
+        # On a face of a cone, infeasibility is proved without a ray for the whole.
+        cut = subproblem.cut(outcome.multiplier) if outcome.multiplier else None
+        if cut is None or cut.bound(nothing) < np.inf:
+            return None
+        weights = relaxation.all_weights(subproblem.weights(outcome))
+        shortfall = -float(weights @ relaxation.offset)
+        return weights[: len(self.offset)] / shortfall if shortfall > 0 else None
+
     def relaxed(self, goal: Goal) -> tuple[Outcome, Multiplier | None]:
         """The solution without integrality, and its multiplier as one of the subproblem."""
-        count, unit = (
-            len(self.offset),
-            sparse.eye_array(len(self.cost), format="csr")[self.integers],
-        )
-        below, above = np.isfinite(self.lower), np.isfinite(self.upper)
-        relaxation = replace(
-            self.with_rows(unit[below], -self.lower[below]).with_rows(
-                -unit[above], self.upper[above]
-            ),
-            integers=self.integers[:0],
-            lower=np.zeros(0),
-            upper=np.zeros(0),
-        )
+        count, relaxation = len(self.offset), self._relaxation()
         outcome = ConicSubproblem(relaxation.structure).solve(np.zeros(0), goal)
         if outcome.multiplier is None:
             return outcome, None

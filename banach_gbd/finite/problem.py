@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from banach_gbd.cones import Zero
+from banach_gbd.finite.demand import demand_of
 from banach_gbd.finite.mixed_integer import MixedIntegerProgram
 from banach_gbd.finite.rotation import with_rotated_cones
 from banach_gbd.frontend import (
@@ -16,6 +18,7 @@ from banach_gbd.frontend import (
     Audit,
     Block,
     ConicSubproblem,
+    DesignSet,
     Goal,
     InputError,
     Level,
@@ -23,6 +26,7 @@ from banach_gbd.frontend import (
     Outcome,
     Probe,
     Size,
+    Sparse,
     Statement,
     audit,
     best_of,
@@ -90,13 +94,30 @@ class ProgramProblem(WithoutMesh):
 
     def __init__(self, program: MixedIntegerProgram, sense: int = 1) -> None:
         self.written, self.sense = program, sense
-        self.program, self._rotation = with_rotated_cones(program)
+        self.demand = demand_of(len(program.cost), program.cones.blocks)
+
+    @property
+    def size(self) -> Size:
+        return Size(None, len(self.written.cost), None)
+
+    # These wait until the run has found room for the demand.
+
+    @cached_property
+    def _rotated(self) -> tuple[MixedIntegerProgram, Sparse]:
+        return with_rotated_cones(self.written)
+
+    @property
+    def program(self) -> MixedIntegerProgram:
+        return self._rotated[0]
+
+    @property
+    def designs(self) -> DesignSet:
+        return self.program.designs
+
+    @cached_property
+    def subproblem(self) -> RelaxableSubproblem:
         program = self.program
-        self.designs = program.designs
-        self.subproblem = RelaxableSubproblem(
-            program.structure, whole=program, recession=_Recession()
-        )
-        self.size = Size(None, len(program.cost), None)
+        return RelaxableSubproblem(program.structure, whole=program, recession=_Recession())
 
     def discretize(self, solver: str = "auto") -> Level:
         return Level(self.size, self, self, FixedOrder(restated=self.program is not self.written))
@@ -119,7 +140,10 @@ class ProgramProblem(WithoutMesh):
 
     def written_weights(self, weights: Array) -> Array:
         """The subproblem's weights on the rows as they were given."""
-        return self._rotation.T @ self.program.all_weights(weights)
+        return self._unrotated(self.program.all_weights(weights))
+
+    def _unrotated(self, weights: Array) -> Array:
+        return self._rotated[1].T @ weights
 
     def audit(self, outcome: Outcome) -> Audit:
         """Here the conic program is the user's own statement."""

@@ -11,8 +11,8 @@ type Solve = Callable[..., Any]
 def _register(solve: Solve) -> None:
     cvxpy = sys.modules["cvxpy"]
 
-    def solve_in_place(problem: Any, **options: Any) -> Any:
-        result = solve(problem, **options)
+    def solve_in_place(problem: Any, solver: Any = None, **options: Any) -> Any:
+        result = solve(problem, solver=solver, **options)
         if result.design is None and not result.status.proven:
             raise cvxpy.SolverError(
                 f"banach-gbd ended with the status {result.status} and no feasible point"

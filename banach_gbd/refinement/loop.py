@@ -15,8 +15,9 @@ from banach_gbd.refinement.checkpoint import Checkpoint
 from banach_gbd.refinement.hierarchy import Hierarchy
 from banach_gbd.refinement.level_result import LevelResult
 from banach_gbd.refinement.level_search import LevelSearch
+from banach_gbd.refinement.memory import within_memory
 from banach_gbd.refinement.progress import Tracker
-from banach_gbd.refinement.run_record import RunRecord
+from banach_gbd.refinement.run_record import LazySnapshot, RunRecord
 from banach_gbd.search.monitor import Monitor, Progress
 
 
@@ -40,7 +41,8 @@ class Run:
 
     def execute(self) -> RunRecord:
         try:
-            status = self._search_and_refine()
+            with within_memory(self.problem, self.options, self.monitor.poll):
+                status = self._search_and_refine()
         except Stop as stop:
             status = stop.status
         except Exception:
@@ -139,5 +141,7 @@ class Run:
             record,
             fields=level.reporting.fields(best),
             multipliers=level.multipliers(best),
-            _snapshot=lambda: level.reporting.snapshot(best),
+            _snapshot=LazySnapshot(
+                lambda: level.reporting.snapshot(best), self.monitor.ranks.size > 1
+            ),
         )

@@ -1,16 +1,20 @@
-"""Whether a mesh will fit into memory."""
+"""Whether a mesh or a program will fit into memory."""
 
-from contextlib import suppress
+import resource
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
+from banach_gbd.conic.worker import worker_on_call
 from banach_gbd.errors import InputError
 from banach_gbd.options import Options
-from banach_gbd.protocols import Size
+from banach_gbd.protocols import Problem, Size
 
 _BYTES_PER_DOF = 1400  # the peak of heaters on seven levels
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_OVERRIDE = "override this with --memory-limit GB"
 
 
 def most_dofs(options: Options) -> float:
@@ -29,15 +33,49 @@ def require_room(coarsest: Size, options: Options) -> None:
         raise InputError(
             f"{subject} about {dofs * _BYTES_PER_DOF / 1e9:.3g} GB for {dofs:.2g} unknowns, and "
             f"there are {_allowed_bytes(options) / 1e9:.3g} GB: ask for fewer {fewer}, or "
-            "override this with --memory-limit GB"
+            f"{_OVERRIDE}"
         )
+
+
+@contextmanager
+def within_memory(problem: Problem, options: Options, poll: Callable[[], None]) -> Iterator[None]:
+    """For a problem that has a `demand`: the bytes that it needs at least, and what for.
+
+    The fill of its factorisations is not known beforehand, so large ones are left to a worker.
+    """
+    if not hasattr(problem, "demand"):
+        yield
+        return
+    (needed, cause), allowed = problem.demand, _allowed_bytes(options)
+    if needed > allowed:
+        raise InputError(
+            f"the problem is too large: it needs about {needed / 1e9:,.1f} GB for {cause}, and "
+            f"there are {allowed / 1e9:.3g} GB; make it smaller, or {_OVERRIDE}"
+        )
+    try:
+        with worker_on_call(poll, allowed):
+            yield
+    except MemoryError as error:
+        raise InputError(
+            f"the problem is too large: solving it needs more than {allowed / 1e9:.3g} GB"
+        ) from error
 
 
 def _allowed_bytes(options: Options) -> float:
     if options.memory_limit:
         return 1e9 * options.memory_limit
-    limits = [psutil.virtual_memory().total]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return float(min(limits))
+    kinds = resource.RLIMIT_AS, resource.RLIMIT_DATA
+    of_process = {resource.getrlimit(kind)[0] for kind in kinds} - {resource.RLIM_INFINITY}
+    return float(min([psutil.virtual_memory().total, *of_process, *_group_limits()]))
+
+
+def _group_limits() -> Iterator[int]:
+    """Of this process's control group and those above it: a container's, or a batch job's."""
+    own = {"": "/", "memory": "/"}  # by controller; version 2 names none
+    with suppress(OSError, ValueError):
+        own |= dict(line.split(":", 2)[1:] for line in _OWN_GROUPS.read_text().splitlines())
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        group = Path(own[controller].lstrip("/"))
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):
+                yield int((_GROUPS / controller / folder / name).read_text())

@@ -12,6 +12,21 @@ from banach_gbd.refinement.study import Study
 
 
 @dataclass(frozen=True)
+class LazySnapshot:
+    """Made when it is asked for. One that is `spread` lies on several ranks."""
+
+    make: Callable[[], Snapshot | None]
+    spread: bool = False
+
+    @classmethod
+    def of(cls, snapshot: Snapshot | None) -> "LazySnapshot":
+        return cls(lambda: snapshot)
+
+    def __call__(self) -> Snapshot | None:
+        return self.make()
+
+
+@dataclass(frozen=True)
 class RunRecord:
     """The data of a `Result`, which describes them."""
 
@@ -25,7 +40,7 @@ class RunRecord:
     parameters: Mapping[str, str] = field(default_factory=dict, repr=False)
     fields: Mapping[str, Any] = field(default_factory=dict, repr=False)
     multipliers: Mapping[Any, Any] = field(default_factory=dict, repr=False)
-    _snapshot: Callable[[], Snapshot | None] = field(default=lambda: None, repr=False)
+    _snapshot: LazySnapshot = field(default=LazySnapshot.of(None), repr=False)
     certificate: Certificate | None = None
 
     @property

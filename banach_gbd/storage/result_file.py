@@ -11,7 +11,7 @@ from banach_gbd.core.snapshot import Snapshot
 from banach_gbd.core.status import Status
 from banach_gbd.errors import InputError
 from banach_gbd.refinement.run_record import RunRecord
-from banach_gbd.result import Result
+from banach_gbd.result import Result, with_snapshot
 from banach_gbd.storage.archive import Damaged, read_archive, replacing, write_archive
 from banach_gbd.storage.formats import CERTIFICATE, LEVEL, RESULT_VERSION, STUDY, opened_level
 
@@ -84,10 +84,8 @@ def load(folder: str | Path) -> Result:
     if not pieces:
         return result
     snapshot = pieces[0]["snapshot"] and Snapshot.joined([piece["snapshot"] for piece in pieces])
-    multipliers = pieces[0]["multipliers"]
-    drawn = snapshot.fields if snapshot else {}
-    stored = {name: layer.opened() for name, layer in drawn.items()} | pieces[0]["numbers"]
-    return replace(result, fields=stored, multipliers=multipliers, _snapshot=lambda: snapshot)
+    result = replace(result, fields=pieces[0]["numbers"], multipliers=pieces[0]["multipliers"])
+    return with_snapshot(result, snapshot)
 
 
 def _plain(value: Any) -> Any:

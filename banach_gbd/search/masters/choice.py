@@ -1,10 +1,12 @@
 """Which master a level gets. A new master is registered here."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from banach_gbd.conic.worker import apart
 from banach_gbd.core.outcome import Goal
 from banach_gbd.search import steps
 from banach_gbd.search.free_integers import one_period, under_cutoff
@@ -26,6 +28,7 @@ from banach_gbd.search.trust_region import nearby
 type Master = Callable[[SearchState], None]
 
 _RELAXATION_GAP = 10  # times tighter than the level's, so that its cut alone can close that
+_SVD_ORDER = 4  # singular vectors cost as much as a factorisation of so many times the order
 _FIRST_DESIGNS = 3  # a search that has solved more is past its root
 _PATIENCE = 60.0  # solves, or the nodes that cost as much, before the tree takes in the program
 
@@ -39,15 +42,26 @@ def search(state: SearchState, method: str) -> None:
     if np.all(designs.lower <= designs.upper):
         goal = Goal(state.gap / _RELAXATION_GAP, poll=partial(steps.poll, state))
         multiplier = subproblem.relaxation(goal)
-        if steps.add_outside_multiplier(state, multiplier) and multiplier and method == "tree":
+        is_new = steps.add_outside_multiplier(state, multiplier)
+        _try_first_design(state, replace(goal, gap=state.gap))
+        if is_new and multiplier and method == "tree":
             Heuristics(state).round(multiplier.design)
     if not designs.bounded and state.incumbents.keep == 1:  # a ranking has to see the ties
-        designs = one_period(designs, subproblem.fixed(designs.lower)[0].structure.program)
+        program = subproblem.fixed(designs.lower)[0].structure.program
+        designs = apart(_SVD_ORDER * designs.size, one_period, designs, program)
     with state.within(designs, np.inf):
         if designs.bounded:
             _search(state, method)
         else:
             _search_free_integers(state, method)
+
+
+def _try_first_design(state: SearchState, goal: Goal) -> None:
+    """A level may have `first_design(goal)`, the user's guess. One far out is of no use."""
+    guess = getattr(state.level, "first_design", None)
+    design = guess(goal) if guess else None
+    if design is not None and nearby(state).contains(design):
+        steps.fathom(state, design)
 
 
 def _search_free_integers(state: SearchState, method: str) -> None:
