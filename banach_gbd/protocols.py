@@ -235,6 +235,8 @@ class Problem(Protocol):
 
     One whose coarsest level may not fit into memory has `coarsest_size()`, which assembles nothing.
     One that can be certified has `enclosing(most_cells)`, which is collective.
+    One without a mesh has `demand`: the bytes that it needs, and what for. It may have
+    `publish_ray(goal)`, and its level `first_design(goal)`.
     """
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 from banach_gbd.core.measure import Measure
 from banach_gbd.core.series import Series
 from banach_gbd.core.snapshot import Snapshot
-from banach_gbd.refinement.run_record import LazySnapshot, RunRecord
+from banach_gbd.refinement.run_record import LazySnapshot, RunRecord, numbers_among
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,8 @@ class Result(RunRecord):
                 "and take the whole from banach_gbd.load(FOLDER)"
             )
         snapshot = self._snapshot()
-        drawn = snapshot.fields if snapshot else {}
         members = {name: value for name, value in vars(self).items() if name != "_snapshot"}
-        members["fields"] = {n: value for n, value in self.fields.items() if n not in drawn}
+        members["fields"] = numbers_among(self.fields)
         members["multipliers"] = {
             name: replace(value, evaluate=None) if isinstance(value, Measure) else value
             for name, value in self.multipliers.items()

@@ -177,7 +177,7 @@ class Model(Functions):
                 self._record(Condition(label, entries, sampling, condition.cone))
                 continue
             *sides, equality = sides_of(condition)
-            slack = without_branches(inline(_difference(*sides)))
+            slack = without_branches(inline(sides[1] - sides[0]))
             entries = tuple(cones.flatten(slack))
             sampling = nodal_sampling(self._domain, entries, self._where(on, entries), when)
             if equality:
@@ -307,12 +307,6 @@ class Model(Functions):
         if "when" in named and all(isinstance(entry, Real) for entry in flat(named["when"])):
             raise ModelError("when= needs model.time or model.cases")
         return ALWAYS
-
-
-def _difference(smaller: Any, larger: Any) -> Any:
-    if any(isinstance(side, ufl.Form) for side in (smaller, larger)):
-        raise ModelError("a constraint on an integral belongs in model.require")
-    return larger - smaller
 
 
 def _label(name: str | None, text: Any) -> str:

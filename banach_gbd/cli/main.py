@@ -79,7 +79,8 @@ def _solve(given: argparse.Namespace) -> int:
     os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} -no_signal_handler"
     for number in ending_signals():
         signal.signal(number, signal.default_int_handler)
-    problem, parameters = problems.build(problems.locate(given.problem), given.set)
+    path = problems.locate(given.problem)
+    problem, parameters = problems.build(path, given.set, options.get("time_limit"))
     folder = {"out": given.out, "resume": given.resume, "overwrite": given.overwrite}
 
     def run() -> int:

@@ -21,6 +21,9 @@ _HINTS = {
     "cannot be evaluated as bool": " Write a <= q <= b as two constraints.",
 }
 
+_MESHES = (".msh", ".xdmf", ".xmf", ".vtu", ".inp", ".med")
+_GEOMETRIES = (".geo", ".step", ".stp", ".brep", ".iges", ".igs")
+
 
 def locate(name: str) -> Path:
     path, examples = Path(name), shipped()
@@ -40,7 +43,7 @@ def build(
         if settings:
             raise InputError("a CBF file has no parameters to --set")
         return read_within(path, time_limit or math.inf), {}
-    if path.suffix.lower() in (".msh", ".xdmf", ".xmf", ".geo"):
+    if path.suffix.lower() in _MESHES + _GEOMETRIES:
         raise InputError(f"{path} is a mesh, not a problem: read it with read_mesh in problem()")
     try:
         function = getattr(_run(path), "problem", None)

@@ -15,6 +15,7 @@ from banach_gbd.conic.nesting import Nesting
 from banach_gbd.conic.program import Cones, ConicProgram, StateSolver
 from banach_gbd.conic.scales import Scales
 from banach_gbd.conic.separable import Separable, coupling_of
+from banach_gbd.conic.worker import apart
 from banach_gbd.core.arrays import Array, Sparse, as_run
 from banach_gbd.core.designs import DesignSet
 from banach_gbd.core.distributed import across, largest_by, like, local, ranks_of
@@ -83,7 +84,7 @@ class Structure:
 
     @cached_property
     def scales(self) -> Scales:
-        return Scales.of(self.program, self.state_solver)
+        return apart(sum(self.program.rows.shape), Scales.of, self.program, self.state_solver)
 
     @cached_property
     def curvature(self) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class NodalField:
         if self.times is None:
             return self
         steady = replace(self, times=None, linear=False)
-        return Series(self.times, self.values, self.linear, lambda v: replace(steady, values=v))
+        return Series(self.times, self.values, self.linear, partial(_with_values, steady))
 
     def at(self, t: float) -> "NodalField":
         series = self.opened()
@@ -108,6 +109,10 @@ class Snapshot:
             {n: f.at(t) for n, f in own.items()} for own in (self.fields, self.design)
         )
         return replace(self, fields=fields, design=design)
+
+
+def _with_values(steady: NodalField, values: Array) -> NodalField:
+    return replace(steady, values=values)
 
 
 def _renumbered(parts: Sequence[Snapshot | NodalField]) -> tuple[Array, Array]:

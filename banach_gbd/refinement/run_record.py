@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from banach_gbd.certification.certificate import Certificate
-from banach_gbd.core.snapshot import Snapshot
+from banach_gbd.core.series import Series
+from banach_gbd.core.snapshot import NodalField, Snapshot
 from banach_gbd.core.status import Status
 from banach_gbd.refinement.level_result import LevelResult
 from banach_gbd.refinement.study import Study
@@ -77,3 +78,12 @@ class RunRecord:
     def design(self) -> dict[str, Any] | None:
         """The design variables by name; None without a feasible point."""
         return None if self.level is None else self.levels[self.level].design
+
+
+def numbers_among(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The others are functions on the mesh, which the snapshot keeps; a mixed one by its parts."""
+    return {
+        name: value
+        for name, value in fields.items()
+        if not (isinstance(value, Series | NodalField) or hasattr(value, "function_space"))
+    }

@@ -10,16 +10,14 @@ import numpy as np
 from banach_gbd.core.snapshot import Snapshot
 from banach_gbd.core.status import Status
 from banach_gbd.errors import InputError
-from banach_gbd.refinement.run_record import RunRecord
+from banach_gbd.refinement.run_record import RunRecord, numbers_among
 from banach_gbd.result import Result, with_snapshot
 from banach_gbd.storage.archive import Damaged, read_archive, replacing, write_archive
 from banach_gbd.storage.formats import CERTIFICATE, LEVEL, RESULT_VERSION, STUDY, opened_level
 
 
 def write_solution(result: RunRecord, snapshot: Snapshot | None, path: Path) -> None:
-    drawn = snapshot.fields if snapshot else {}
-    numbers = {name: value for name, value in result.fields.items() if name not in drawn}
-    multipliers = dict(result.multipliers)
+    numbers, multipliers = numbers_among(result.fields), dict(result.multipliers)
     write_archive(path, {"snapshot": snapshot, "numbers": numbers, "multipliers": multipliers})
 
 

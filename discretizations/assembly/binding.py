@@ -194,7 +194,7 @@ class Binding:
 def _compiled(compiler: Callable[..., Any], source: Any, *arguments: Any) -> Any:
     try:
         return compiled(compiler, *arguments)
-    except (ValueError, NotImplementedError, ufl.algorithms.check_arities.ArityMismatch) as error:
+    except (ValueError, RuntimeError, ufl.algorithms.check_arities.ArityMismatch) as error:
         raise ModelError(f"{quote(source)} cannot be compiled: {error}") from error
 
 

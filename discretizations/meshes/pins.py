@@ -41,7 +41,8 @@ def _coordinates(domain: Domain, where: Any) -> Array | None:
     """Of one point, of a list of them, or of a group of them."""
     tags = {key for g in domain.groups if g.region.on_boundary for key in (g.tag, g.name)}
     if isinstance(where, str | Integral):
-        return None if where in tags else domain.points.get(where)
+        label = where if isinstance(where, str) else int(where)
+        return None if where in tags else domain.points.get(label)
     if not isinstance(where, Real | list | tuple | np.ndarray):
         return None
     try:

@@ -32,13 +32,18 @@ def sides_of(condition: Any) -> tuple[Any, Any, bool]:
         if condition.tested:
             raise ModelError(CHAINED)
         return condition.right, condition.left, True
+    if isinstance(condition, ufl.equation.Equation):
+        return condition.rhs, condition.lhs, True
     if isinstance(condition, classes.LE | classes.GE | classes.EQ):
-        sides = (s if isinstance(s, ufl.Form) else plain(s) for s in condition.ufl_operands)
-        values = [(None if isinstance(side, ufl.Form) else literal(side), side) for side in sides]
+        values = [(literal(side), side) for side in map(plain, condition.ufl_operands)]
         left, right = (side if number is None else number for number, side in values)
         smaller, larger = (left, right) if isinstance(condition, classes.LE) else (right, left)
         return smaller, larger, isinstance(condition, classes.EQ)
-    hint = "; for an equality of fields, use ufl.eq(a, b)" if isinstance(condition, bool) else ""
+    hint = (
+        "; for an equality of UFL expressions, use ufl.eq(a, b)"
+        if isinstance(condition, bool)
+        else ""
+    )
     raise ModelError(f"{quote(condition)} is no constraint: use <=, >= or a cone{hint}")
 
 

@@ -49,6 +49,8 @@ def constants_like(domain: Domain, element: Any) -> Any:
 
 @lru_cache(maxsize=256)
 def _named(family: Any, cell: Any, degree: int, shape: Any, symmetry: bool | None = None) -> Any:
+    if family in ("Real", "R"):
+        return basix.ufl.real_element(cell, shape or ())
     if degree < (family in _CONTINUOUS):
         raise ValueError("Lagrange elements start at degree 1, and DG elements at degree 0")
     family = "Lagrange" if family in _CONTINUOUS else "DG" if family in _DISCONTINUOUS else family

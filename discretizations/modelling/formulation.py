@@ -19,7 +19,7 @@ from discretizations.modelling.expansion import degree_in_cell, derivatives, exp
 from discretizations.modelling.operator import Term, is_operator_term, operator_terms
 from discretizations.modelling.quadratics import is_quadratic, is_square
 from discretizations.modelling.rewriting import Rewriting
-from discretizations.modelling.scalars import Scalar, atoms_in, summands
+from discretizations.modelling.scalars import Scalar, atoms_in, summands, symbols_within
 from discretizations.modelling.statements import Statements, design_table
 from discretizations.modelling.symbols import (
     Combination,
@@ -235,8 +235,8 @@ def _check_complete(statements: Statements) -> None:
                 f"{quote(expression)} has UFL's own trial or test function, outside an equation: "
                 "write the model's field there"
             )
-    for expression in others:
-        if any(isinstance(symbol, Test) for symbol in symbols_in(expression)):
+    for expression in [*others, statements.objective]:
+        if any(isinstance(symbol, Test) for symbol in symbols_within(expression)):
             raise ModelError(f"{quote(expression)} has a test function, but is no equation")
 
 

@@ -35,7 +35,7 @@ def covered(domain: Domain, integral: Any) -> tuple[Region | None, Region | None
 def tagged_points(domain: Domain, integral: Any) -> list[tuple[float, ...]]:
     """The vertices of an integral with dP."""
     label, tags, dimension = integral.subdomain_id(), _tags_of(integral), domain.cell.dimension
-    points = domain.points.get(label, [])
+    points = domain.points.get(label, np.zeros(0))
     if isinstance(tags, dolfinx_mesh.MeshTags) and tags.dim == 0 and label != "everywhere":
         domain.source.topology.create_connectivity(0, dimension)
         own = dolfinx_mesh.compute_midpoints(domain.source, 0, tags.find(label))

@@ -39,10 +39,12 @@ def _rule(group: list[Integral], cell: ReferenceCell) -> Rule:
         on_facets and cell.dimension == 1
     ):  # a point has one rule, and FFCx fails on some names for it
         return Rule(0)
+    shape = cell.facet_type if on_facets else cell.type
     if rule.degree < 0:
         rule = replace(rule, degree=_degree(group, cell, on_facets))
     if any(integral.degree(False) > 1 for integral in group):
-        return rule.positive(cell.facet_type if on_facets else cell.type)
+        return rule.positive(shape)
+    rule.on(shape)  # refuses a scheme that does not exist
     return rule
 
 

@@ -46,6 +46,10 @@ CHAINED = (
     "Python keeps only one half of a chained comparison such as a <= b <= c, or of two constraints "
     "joined by 'and' or 'or': give them as separate constraints"
 )
+_NUMPY = {
+    name: getattr(ufl, name)
+    for name in ("sqrt", "exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+} | {"log": ufl.ln}
 
 
 @dataclass(eq=False)
@@ -199,6 +203,22 @@ class Scalar(Symbol):
 
     def __eq__(self, other: object) -> Any:
         return Equality(self, other)
+
+    def __le__(self, other: Any) -> Any:
+        return classes.LE(
+            self, as_scalar(self.domain, other) if isinstance(other, ufl.Form) else other
+        )
+
+    def __ge__(self, other: Any) -> Any:
+        return classes.GE(
+            self, as_scalar(self.domain, other) if isinstance(other, ufl.Form) else other
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        """NumPy looks for its functions among the methods of an object."""
+        if name not in _NUMPY:
+            raise AttributeError(f"a scalar of the model has no attribute {name!r}")
+        return lambda: as_scalar(self.domain, _NUMPY[name](self))
 
 
 class Scalars(np.ndarray):
@@ -451,7 +471,10 @@ def spelled_out(scalar: Scalar, hiding: bool = False) -> Any:
             alone = len(scalar.terms) == 1 == factor and not scalar.constant
             part = scalar if alone else scalar.like({atom: 1})
         else:
-            raise ModelError(f"{quote(atom)} is nonlinear in the unknowns, and cannot be used here")
+            raise ModelError(
+                f"{quote(atom)} is nonlinear in the unknowns, and cannot be used here: a convex "
+                "number may stand in the objective, or in an inequality of model.require"
+            )
         total = classes.Sum(
             total, classes.Product(ufl.as_ufl(factor), part) if factor != 1 else part
         )

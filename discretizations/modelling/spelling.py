@@ -17,6 +17,7 @@ from discretizations.meshes.regions import Domain
 from discretizations.modelling.degree import quote
 from discretizations.modelling.symbols import Field
 
+_PACKING = classes.Indexed | classes.ListTensor | classes.MultiIndex
 _BY_SYMBOLS = classes.CoefficientDerivative | classes.VariableDerivative
 
 
@@ -108,16 +109,15 @@ def _directed(node: Any, *operands: Any) -> Any:
     if not isinstance(node, classes.CoefficientDerivative):
         return _kept(node, operands)
     integrand, fields, directions, others = operands
-    own = [
-        (field if direction.number() else TestFunction(field))
-        if isinstance(field, Field | Mixed) and is_foreign(direction)
-        else direction
-        for field, direction in zip(fields.ufl_operands, directions.ufl_operands, strict=True)
-    ]
+    own = list(directions.ufl_operands)
+    for k, field in enumerate(fields.ufl_operands):
+        nodes = [n for n in unique_pre_traversal(own[k]) if not isinstance(n, _PACKING)]
+        if isinstance(field, Field | Mixed) and len(nodes) == 1 and _is_foreign(nodes[0]):
+            own[k] = field if nodes[0].number() else TestFunction(field)
     return classes.CoefficientDerivative(integrand, fields, classes.ExprList(*own), others)
 
 
-def is_foreign(node: Any) -> bool:
+def _is_foreign(node: Any) -> bool:
     """Whether it is one of UFL's own trial and test functions."""
     return isinstance(node, ufl.Argument) and not isinstance(node, TestFunction)
 
@@ -134,4 +134,5 @@ def _rebuilt(node: Any, *operands: Any) -> Any:
 
 def _kept(node: Any, operands: Sequence[Any]) -> Any:
     same = all(new is old for new, old in zip(operands, node.ufl_operands, strict=True))
-    return node if same else node._ufl_expr_reconstruct_(*operands)
+    made = node if same else node._ufl_expr_reconstruct_(*operands)
+    return made.ufl_operands[0] if isinstance(made, classes.Conj) else made

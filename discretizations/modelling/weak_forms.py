@@ -56,6 +56,10 @@ def signed_integrals(
         parts += [(sign, integral) for integral in with_common_rules(found, domain.cell)]
     for _, integral in parts:
         checks.weak_form(integral.expression)
+        if _has_tests(integral.expression):
+            raise ModelError(
+                f"the equation's term {quote(integral)} integrates a test function twice"
+            )
     return parts
 
 
