@@ -8,8 +8,12 @@ from soak.trial import family_of, verdict
 from soak.verdicts import Claim, against_oracle, against_twin
 
 # Most of a finite-element model's time goes into compiling its forms, so there are few.
-_FINITE = [s for s in range(6, 90) if family_of(s).__name__ not in ("PdeCase", "SteppedCase")]
-SEEDS = [*range(6), 9, 14, 19, 24, *_FINITE]
+_FINITE = [
+    s
+    for s in range(6, 90)
+    if family_of(s).__name__ not in ("PdeCase", "ElementCase", "SteppedCase")
+]
+SEEDS = [*range(6), 9, 14, 19, 24, 7, 17, 27, 37, *_FINITE]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

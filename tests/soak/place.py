@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Place:
-    """The `kind` is "cells", "boundary", "facets" (any) or "interior" (all interior facets).
+    """The `kind` is "cells", "boundary", "facets" (any), "interior" (all interior facets),
+    "interface" (some of those, for the mean of both sides) or a "point" at a `location`.
 
     `inside` is a function of the points x, and `tag` the mesh's number for the same entities.
     """
@@ -16,6 +17,7 @@ class Place:
     tag: int | None = None
     degree: int | None = None
     scheme: str | None = None
+    location: tuple | None = None
 
 
 EVERYWHERE = Place()

@@ -12,12 +12,13 @@ from soak.draws import Draws, Variant
 from soak.finite.cbf_case import CbfCase
 from soak.finite.cvxpy_case import CvxpyCase, DesignListCase
 from soak.oracle.program import Undecided
-from soak.pde.case import PdeCase
+from soak.pde.case import ElementCase, PdeCase
 from soak.stepped.case import SteppedCase
 from soak.verdicts import Claim, against_oracle, against_twin, exceeds
 
 FAMILIES = {PdeCase: 50, CvxpyCase: 35, DesignListCase: 5, CbfCase: 10}
 _STEPPED = 4  # the seeds that end in 4 or 9 have time or load cases
+_ELEMENTS = 7  # those that end in 7 have other elements, and composed convex terms
 _PATIENCE = 30  # seconds, for models that take a fraction of one
 # At zero, these send a small model down the paths of a large one.
 _SIZES = (
@@ -51,6 +52,8 @@ def _choices(seed):
 
 
 def family_of(seed):
+    if seed % 10 == _ELEMENTS:
+        return ElementCase
     return SteppedCase if seed % 5 == _STEPPED else _choices(seed).one_of(FAMILIES)
 
 
@@ -59,7 +62,7 @@ class Trial:
         draws = _choices(seed)
         draws.one_of(FAMILIES)  # as in `family_of`
         family = family_of(seed)
-        self.family = PdeCase if refined and family is not SteppedCase else family
+        self.family = PdeCase if refined and family in FAMILIES else family
         self.case = self.family(seed)
         self.options = {
             "method": draws.one_of({"tree": 5, "algorithm1": 1}),
@@ -67,7 +70,7 @@ class Trial:
         }
         if self.options["method"] == "tree" and draws.chance(0.2):
             self.options["best"] = draws.one_of([1, 2, 3])
-        if self.family in (PdeCase, SteppedCase):
+        if self.family in (PdeCase, ElementCase, SteppedCase):
             self.options["solver"] = draws.one_of({"auto": 3, "structured": 2, "reference": 0.3})
             self.options["levels"] = 1 + (draws.chance(0.15) and self.case.refinable)
         if refined:

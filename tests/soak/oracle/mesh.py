@@ -1,6 +1,6 @@
 """Points on a mesh of affine cells, and the values of Lagrange bases there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import basix
@@ -20,7 +20,9 @@ class Points:
         return len(self.cells)
 
 
-def _element(cell, degree):
+def _element(cell, degree, family="Lagrange"):
+    if family in ("CR", "bubble"):
+        return basix.create_element(basix.ElementFamily[family], cell, degree)
     return basix.create_element(
         basix.ElementFamily.P, cell, degree, basix.LagrangeVariant.gll_warped, discontinuous=True
     )
@@ -43,10 +45,12 @@ class Mesh:
         self._owners = np.repeat(np.arange(len(corners)), len(local))
         self._facet_numbers = _numbered(self._facets.mean(axis=1))
         self._outer = np.bincount(self._facet_numbers)[self._facet_numbers] == 1
-        for name in ("quadrature", "nodes", "dofs", "basis", "located"):
+        for name in ("quadrature", "nodes", "dofs", "basis", "located", "whitney"):
             setattr(self, name, cache(getattr(self, name)))
 
     def quadrature(self, place, degree, positive):
+        if place.kind == "point":
+            return replace(self.located(place.location), weights=np.ones(1))
         cell = self.cell if place.kind == "cells" else self._facet_cell
         if cell == basix.CellType.point:
             return self._spread(place, np.zeros((1, 0)), np.ones(1))
@@ -74,7 +78,7 @@ class Mesh:
     def dofs(self, family, degree):
         """The numbers of each cell's basis functions, and the node of each number."""
         edges = self._edges(self.corners, self.dimension)
-        x = (self.corners[:, :1] + _element(self.cell, degree).points @ edges).reshape(
+        x = (self.corners[:, :1] + _element(self.cell, degree, family).points @ edges).reshape(
             -1, self.dimension
         )
         numbers = np.arange(len(x)) if family == "DG" else _numbered(x)
@@ -82,7 +86,7 @@ class Mesh:
 
     def basis(self, family, degree, points, axis):
         """A matrix from coefficients to values, or with an `axis`, to that derivative."""
-        table = _element(self.cell, degree).tabulate(1, self._reference(points))[..., 0]
+        table = _element(self.cell, degree, family).tabulate(1, self._reference(points))[..., 0]
         if axis is None:
             values = table[0]
         else:
@@ -94,6 +98,27 @@ class Mesh:
         matrix = sparse.csr_array(entries, shape=(len(points), len(nodes)))
         matrix.eliminate_zeros()
         return matrix
+
+    def whitney(self, family):
+        """Of the lowest RT or N1curl space: each cell's dofs, and for each a and B in a + B·x."""
+        vertices = _numbered(self.corners.reshape(-1, self.dimension)).reshape(
+            len(self.corners), -1
+        )
+        corners = np.take_along_axis(self.corners, np.argsort(vertices)[:, :, None], axis=1)
+        hats = np.linalg.inv(np.concatenate([np.ones_like(corners[..., :1]), corners], axis=2)).mT
+        levels, slopes = hats[..., 0], hats[..., 1:]
+        if family == "N1curl":
+            i, j = np.triu_indices(self.dimension + 1, 1)
+            centres = (corners[:, i] + corners[:, j]) / 2
+            a = levels[:, i, None] * slopes[:, j] - levels[:, j, None] * slopes[:, i]
+            B = slopes[:, j, :, None] * slopes[:, i, None, :]
+            B = B - B.mT
+        else:
+            centres = (corners.sum(axis=1, keepdims=True) - corners) / self.dimension
+            forward = np.sign(slopes @ np.array([1, 0.3719, 0.1173])[: self.dimension])
+            scale = forward * np.linalg.norm(slopes, axis=2)
+            a, B = -scale[..., None] * corners, scale[..., None, None] * np.eye(self.dimension)
+        return _numbered(centres.reshape(-1, self.dimension)).reshape(len(corners), -1), a, B
 
     def _edges(self, corners, count):
         return corners[:, [1, 2, 3 if self.simplex else 4][:count]] - corners[:, :1]
@@ -118,7 +143,7 @@ class Mesh:
             chosen, others = chosen[np.argsort(self._facet_numbers[chosen])].reshape(-1, 2).T
         corners, count = corners[chosen], len(points)
         edges = self._edges(corners, points.shape[1])
-        sizes = np.sqrt(np.linalg.det(edges @ edges.mT))
+        sizes = np.sqrt(np.linalg.det(edges @ edges.mT)) / (1 + (place.kind == "interface"))
         x = (corners[:, :1] + points @ edges).reshape(-1, self.dimension)
         found = Points(np.repeat(owners[chosen], count), x, np.outer(sizes, weights).ravel())
         if not on_cells:

@@ -33,7 +33,7 @@ class OracleWriter:
         self.design, self.domains, self.admissible = dict(design or {}), {}, True
         self.used_open_degree = False
         self._open_degree, self._rng = open_degree, rng
-        self._first, self._fixed, self._residuals = {}, {}, {}
+        self._dofs, self._fixed, self._residuals, self._tied = {}, {}, {}, {}
         axes = range(mesh.dimension)
         self.x = np.array([Term(lambda p, k=k: p.x[:, k], 1) for k in axes])
         self.normal = np.array([Term(lambda p, k=k: p.normals[:, k]) for k in axes])
@@ -70,10 +70,44 @@ class OracleWriter:
         if components:
             return np.array([self.field(name, family, degree, place) for _ in range(components)])
         first = self.program.width
-        self.program.unknowns(len(self.mesh.dofs(family, degree)[1]))
-        field = self._expansion(family, degree, lambda basis: shifted(basis, first), degree)
-        self._first[field] = first, degree
+        if family in ("RT", "N1curl"):
+            field = self._whitney(family)
+        elif family == "mini":
+            parts = self.field(name, "Lagrange", 1), self.field(name, "bubble", 3)
+            field = sum(parts)
+            field.derivative = lambda axis: sum(part.derivative(axis) for part in parts)
+        else:
+            self.program.unknowns(len(self.mesh.dofs(family, degree)[1]))
+            field = self._expansion(family, degree, lambda basis: shifted(basis, first), degree)
+        own = range(first, self.program.width), degree * (family != "CR")
+        self._dofs |= dict.fromkeys(_flat(field), own)  # and the degree of their nodes on a facet
         return field
+
+    def fields(self, spaces):
+        return [self.field(name, *space) for name, space in spaces.items()]
+
+    def _whitney(self, family):
+        (numbers, a, B), first = self.mesh.whitney(family), self.program.width
+        self.program.unknowns(numbers.max() + 1)
+
+        def term(values, degree, derivative=None):
+            def at(points):
+                table = values(points)
+                rows = np.repeat(np.arange(len(points)), table.shape[1])
+                entries = np.where(np.abs(table) > 1e-11, table, 0).ravel()
+                places = rows, numbers[points.cells].ravel()
+                return shifted(sparse.csr_array((entries, places)), first)
+
+            return Term(at, degree, degree, derivative)
+
+        def component(k):
+            return term(
+                lambda p: a[p.cells, :, k] + np.einsum("pbx,px->pb", B[p.cells, :, k], p.x),
+                1,
+                lambda axis: term(lambda p: B[p.cells, :, k, axis], 0),
+            )
+
+        return np.array([component(k) for k in range(self.mesh.dimension)])
 
     def _expansion(self, family, degree, apply, order):
         def derivative(axis):
@@ -122,6 +156,10 @@ class OracleWriter:
 
     def div(self, field):
         return np.trace(self.grad(field))
+
+    def curl(self, field):
+        turn = self.grad(field).T - self.grad(field)
+        return turn[0, 1] if len(field) == 2 else np.array([turn[1, 2], turn[2, 0], turn[0, 1]])
 
     def inner(self, first, second):
         return sum(a * b for a, b in zip(_flat(first), _flat(second), strict=True))
@@ -176,6 +214,21 @@ class OracleWriter:
             [first, second], np.maximum, lambda t, one, a, b: [("nonnegative", [t - a, t - b])]
         )
 
+    def positive_part(self, term):
+        return self.larger(term, 0.0)
+
+    def multiplied_out(self, a, b, c):
+        return self.square([a, c * a + b])
+
+    def root_of_integral(self, term, place):
+        points = self._quadrature(place, 2 * term.degree, positive=True)
+        rows = scaled(rows_of(term.at(points)), np.sqrt(points.weights))
+        bound = self.program.unknowns(1)
+        if self.program.point is not None:
+            self.program.point[self.program.width - 1] = np.linalg.norm(rows @ self.program.point)
+        self.program.add("lorentz", [bound, *(rows[[k]] for k in range(len(points)))])
+        return _number(bound)
+
     def smaller(self, first, second):
         return -self.larger(-first, -second)
 
@@ -214,12 +267,23 @@ class OracleWriter:
             for k in range(len(field)) if component is None else [component]:
                 self.dirichlet(field[k], value, place)
             return
-        degree = self._first[field][1]
-        value = self.data(value, degree=degree) if callable(value) else Term.of(value)
-        points = self.mesh.nodes(place, degree)
-        own = field.at(points)
+        given = Term(lambda points: value(_padded(points.x))) if callable(value) else Term.of(value)
+        self._fix(field, given, self.mesh.nodes(place, self._dofs[field][1]))
+
+    def outflow(self, field, value, place):
+        self._fix(self.inner(field, self.normal), Term.of(value), self.mesh.nodes(place, 0))
+
+    def _fix(self, term, value, points):
+        own = term.at(points)
         rows = own - rows_of(value.at(points))
-        self._fixed |= {int(dof): rows[[k]] for k, dof in enumerate(own.argmax(axis=1))}
+        self._fixed |= {int(dof): rows[[k]] for k, dof in enumerate(abs(own).argmax(axis=1))}
+
+    def periodic(self, field, place, shift, factor):
+        points = self.mesh.nodes(place, self._dofs[field][1])
+        there = sparse.vstack([field.at(self.mesh.located(tuple(x + shift))) for x in points.x])
+        self._fix(field, Term(lambda _: factor * there), points)
+        pairs = zip(field.at(points).argmax(axis=1), there.argmax(axis=1), strict=True)
+        self._tied |= {int(dof): (int(image), factor) for dof, image in pairs}
 
     def equation(self, states, terms, singular=False):
         """Σ ∫ inner(factor, test) = 0, for `terms` of the form (factor, test, place)."""
@@ -229,11 +293,10 @@ class OracleWriter:
                 points = self._quadrature(place, factor.degree + test.degree, False)
                 tested = scaled(test.at(points), points.weights).T.tocsr()
                 residual += tested @ rows_of(factor.at(points))
-        for state in _flat(states):
-            first, degree = self._first[state]
-            count = len(self.mesh.dofs("Lagrange", degree)[1])
-            for dof in range(first, first + count):
-                self._residuals[dof] = residual
+        for dof, (image, factor) in self._tied.items():
+            residual += sparse.csr_array(([factor], ([image], [dof])), residual.shape) @ residual
+        for state in (part for field in states for part in _flat(field)):
+            self._residuals |= dict.fromkeys(self._dofs[state][0], residual)
 
     def _close_equations(self):
         for residual in {id(r): r for r in self._residuals.values()}.values():

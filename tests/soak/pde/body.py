@@ -13,8 +13,8 @@ _DIMENSIONS = dict(zip(_CELLS, (1, 2, 2, 3, 3), strict=True))
 class Body:
     """Its coordinates are `length` × (`offset` + s), with s in the unit box."""
 
-    def __init__(self, draws):
-        self.cell = draws.one_of(_CELLS)
+    def __init__(self, draws, cells=None):
+        self.cell = draws.one_of(cells or _CELLS)
         self.dimension = _DIMENSIONS[self.cell]
         per_strip = draws.one_of({1: [2, 3], 2: [1, 1, 2], 3: [1]}[self.dimension])
         self.counts = [3 * per_strip, 2 if self.dimension == 3 else draws.one_of([2, 3]), 1]

@@ -14,6 +14,7 @@ from soak.oracle.writer import OracleWriter
 from soak.pde.body import Body
 from soak.pde.costs import add_cost
 from soak.pde.designs import add_design
+from soak.pde.elements import SIMPLICES, add_other_physics
 from soak.pde.limits import add_limits
 from soak.pde.physics import add_physics
 from soak.pde.sketch import Sketch
@@ -30,9 +31,11 @@ def oracle_mesh(mesh, length):
 
 
 class PdeCase:
+    cells, add_physics = None, staticmethod(add_physics)
+
     def __init__(self, seed):
         self._seed, self._measured, self._first = seed, [], None
-        body = Body(Draws(seed, UNIT_SCALE))
+        body = Body(Draws(seed, UNIT_SCALE), self.cells)
         self._mesh = oracle_mesh(body.mesh_and_tags(MPI.COMM_SELF)[0], 1.0)
         self.refinable = body.dimension < 3
         writer = OracleWriter(self._mesh, None, 2, np.random.default_rng([seed, 9]))
@@ -71,13 +74,17 @@ class PdeCase:
 
     def _write(self, variant, make_writer):
         draws = Draws(self._seed, variant)
-        body = Body(draws)
+        body = Body(draws, self.cells)
         sketch = Sketch(make_writer(body, draws), draws, body, self._measured, self._first is None)
         add_design(sketch)
-        add_physics(sketch)
+        self.add_physics(sketch)
         if sketch.calibrating:
             sketch.w.set_reference()
         add_limits(sketch)
         unit = add_cost(sketch)
         sketch.finish()
         return sketch.w, body, unit
+
+
+class ElementCase(PdeCase):
+    cells, add_physics = SIMPLICES, staticmethod(add_other_physics)

@@ -6,6 +6,7 @@ from soak.pde.sketch import Quantity
 
 _OF_NUMBERS = {"square": 3, "abs": 2, "power": 1}
 _OF_FIELDS = _OF_NUMBERS | {"exp": 2, "max": 1, "min": 0.5, "ln": 1, "sqrt": 1}
+_COMPOSED = {"hinge": 4, "matrix": 3, "exp of a square": 1, "sum": 1, "norm of parts": 1}
 
 
 def convex(s, quantity):
@@ -17,7 +18,8 @@ def convex(s, quantity):
     misfit = e - (centre + s.datum(0.3 * size) if place else centre)
     room = (high + reach * draws.uniform(0.2, 1)) * unit - e
     exponent, own = draws.one_of([1.5, 3, 2.5]), draws.unit()
-    match kind := draws.one_of(_OF_FIELDS if place else _OF_NUMBERS):
+    kinds = _OF_FIELDS | (_COMPOSED if s.composes else {}) if place else _OF_NUMBERS
+    match kind := draws.one_of(kinds):
         case "square":
             value, unit = w.square(misfit), size**2
         case "abs":
@@ -34,6 +36,17 @@ def convex(s, quantity):
             value, unit = math.log(size) - w.ln(room), 1.0
         case "sqrt":
             value, unit = -w.sqrt(room), size**0.5
+        case "hinge":
+            value, unit = w.square(w.positive_part(misfit)), size**2
+        case "matrix":
+            other = e - (high + reach) * unit
+            value, unit, kind = w.multiplied_out(misfit, other, s.datum(1.0)), size**2, "square"
+        case "exp of a square":
+            value, unit = own * w.exp(w.square(misfit / (3 * size))), own
+        case "sum":
+            value, unit = w.larger(w.norm(misfit) + w.square(misfit) / size, 0.1 * size), size
+        case "norm of parts":
+            value, unit = w.norm(w.vector([w.positive_part(misfit), 0.3 * misfit])), size
     return Quantity(value, unit, place), kind
 
 

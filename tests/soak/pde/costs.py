@@ -1,7 +1,7 @@
 """Objectives: the prices that the other parts have asked for, and terms that pull on the state."""
 
 from soak.pde.convex import any_convex, convex
-from soak.pde.limits import integrated
+from soak.pde.limits import integrated, of_integrals
 from soak.pde.sketch import Quantity
 from soak.place import Place
 
@@ -63,6 +63,7 @@ def add_cost(s):
         else:
             terms.append(s.w.form(price * unit / s.body.size(place) * value, place))
     kinds = _KINDS | ({_compliance: 8, _largest: 4} if "passive" in s.roles else {})
+    kinds |= {of_integrals: 3} if s.composes else {}
     for kind in draws.some_of(kinds, {1: 5, 2: 3, 3: 1}):
         term = kind(s)
         terms.append(draws.uniform(0.2, 2) * unit / term.unit * term.value)

@@ -80,6 +80,23 @@ def _integral(s):
     _ceiling(s, integrated(s, quantity, kind != "square", s.w.integral), affine=False)
 
 
+def of_integrals(s):
+    """An L² norm, or the worse of two integrals."""
+    w, draws, quantity = s.w, s.draws, s.draws.one_of(s.scalars)
+    if draws.chance(0.5):
+        target = s.datum(quantity.unit)
+        norm = w.root_of_integral(quantity.value - target, quantity.place)
+        return Quantity(norm, quantity.unit * s.body.size(quantity.place) ** 0.5, None)
+    parts = (any_convex(s) for _ in range(2))
+    parts = [integrated(s, part, kind != "square", w.integral) for part, kind in parts]
+    unit = draws.unit()
+    return Quantity(w.larger(*(part.value * (unit / part.unit) for part in parts)), unit, None)
+
+
+def _of_integrals(s):
+    _ceiling(s, of_integrals(s), affine=False)
+
+
 def _largest(s):
     quantity = s.draws.one_of(s.scalars)
     largest = s.w.maximum(s.w.norm(quantity.value), quantity.place)
@@ -130,5 +147,6 @@ _KINDS = {_linear: 6, _curved: 4, _on_number: 2, _curved_number: 1, _integral: 2
 
 def add_limits(s):
     kinds = _KINDS | {_equality: 0.5 if "switch" in s.roles else 0, _cone: 4}
+    kinds |= {_of_integrals: 3} if s.composes else {}
     for kind in s.draws.some_of(kinds, {0: 2, 1: 5, 2: 3, 3: 1}):
         kind(s)

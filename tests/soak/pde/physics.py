@@ -46,7 +46,7 @@ def _control(s, place, continuous=False):
     return (q * on if "product" in s.roles else q), unit
 
 
-def _loads(s, test, unit, controlled):
+def add_loads(s, test, unit, controlled):
     """Terms for sources of the size `unit`."""
     w, draws, body = s.w, s.draws, s.body
     load, controlled = s.datum(unit * draws.uniform(1, 5)), controlled and "passive" not in s.roles
@@ -80,7 +80,7 @@ def _loads(s, test, unit, controlled):
     return terms
 
 
-def _stiffness(s, unit):
+def stiffness_of(s, unit):
     if "operator" in s.roles and s.draws.chance(0.15):
         return s.w.inverse(s.by_strip(1 / unit, 3 / unit))
     if "operator" in s.roles:
@@ -94,8 +94,8 @@ def _temperature(s, name, driven_by=None):
     unit, conductivity = draws.unit(), draws.unit()
     u = w.field(name, "Lagrange", degree)
     v, source = w.test(u), conductivity * unit / body.length**2
-    terms = [(_stiffness(s, conductivity) * w.grad(u), w.grad(v), EVERYWHERE)]
-    terms += _loads(s, v, source, controlled=driven_by is None)
+    terms = [(stiffness_of(s, conductivity) * w.grad(u), w.grad(v), EVERYWHERE)]
+    terms += add_loads(s, v, source, controlled=driven_by is None)
     if driven_by:
         terms.append((driven_by.value * (3 * source / driven_by.unit), v, EVERYWHERE))
     ends = draws.one_of({"fixed": 6, "both": 3, "robin": 2, "wall": 1, "insulated": 0.5})
@@ -107,7 +107,7 @@ def _temperature(s, name, driven_by=None):
     if ends != "insulated" and draws.chance(0.3):
         lumped = Place(scheme="vertex") if degree == 1 and draws.chance(0.3) else EVERYWHERE
         pads = "operator" in s.roles and draws.chance(0.5)
-        reaction = s.by_strip(0.0, 20 * source / unit) if pads else _stiffness(s, source / unit)
+        reaction = s.by_strip(0.0, 20 * source / unit) if pads else stiffness_of(s, source / unit)
         terms.append((reaction * (u - baseline), v, lumped))
     if ends == "robin":
         transfer = (
@@ -120,7 +120,7 @@ def _temperature(s, name, driven_by=None):
         terms.append((sink * (source / own), v, EVERYWHERE))
         s.state([w.equal(w.at(u, body.point(draws)), baseline)], None, "gauge", at_once=True)
     else:
-        _hold(s, u, unit, baseline, ends)
+        hold(s, u, unit, baseline, ends)
     w.equation([u], terms, singular=ends == "insulated")
     excess = Quantity(u - baseline, unit)
     _note_work(s, excess)
@@ -137,7 +137,7 @@ def _note_work(s, moved):
     s.works.append(Quantity(load * moved.value, unit * moved.unit))
 
 
-def _hold(s, u, unit, baseline, ends):
+def hold(s, u, unit, baseline, ends):
     w, draws, body = s.w, s.draws, s.body
     value, bump = baseline, s.bump(unit)
     if "dirichlet" in s.roles:
@@ -176,11 +176,11 @@ def _elasticity(s):
         return _conduction(s)
     unit, modulus = draws.unit(), draws.unit()
     u = w.field("u", "Lagrange", 1, components=body.dimension)
-    v, stiffness = w.test(u), _stiffness(s, 3 * modulus)
+    v, stiffness = w.test(u), stiffness_of(s, 3 * modulus)
     terms = [
         (2 * stiffness * w.strain(u), w.strain(v), EVERYWHERE),
         (draws.uniform(0.5, 3) * stiffness * w.div(u), w.div(v), EVERYWHERE),
-        *_loads(s, v[1], modulus * unit / body.length**2, controlled=True),
+        *add_loads(s, v[1], modulus * unit / body.length**2, controlled=True),
     ]
     w.dirichlet(u, 0.0, body.left)
     if draws.chance(0.4):

@@ -28,7 +28,7 @@ class Sketch:
         self.scalars, self.vectors, self.numbers, self.rough = [], [], [], []
         self.strengths, self.binaries, self.roles = [], [], set()
         self.costs, self.statements, self.works = [], [], []
-        self.calibrating, self.has_open_degree = calibrating, False
+        self.calibrating, self.has_open_degree, self.composes = calibrating, False, False
         self._measured, self._asked, self._names = measured, 0, 0
 
     def draw_roles(self, discrete):

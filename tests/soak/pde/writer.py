@@ -4,6 +4,7 @@ import functools
 import operator
 from numbers import Real
 
+import basix.ufl
 import ufl
 from dolfinx import fem
 
@@ -18,7 +19,7 @@ class ModelWriter:
         self.model, self.x, self.normal = model, model.x, model.normal
         self._draws, self._spelled, self._equations = draws, draws.spelled, []
         self.test, self.combination, self.at = model.test, model.combination, model.at
-        self.grad, self.div, self.jump = ufl.grad, ufl.div, ufl.jump
+        self.grad, self.div, self.curl, self.jump = ufl.grad, ufl.div, ufl.curl, ufl.jump
         self.exp, self.ln = ufl.exp, ufl.ln
 
     def binary(self, name, count):
@@ -46,8 +47,38 @@ class ModelWriter:
         return number.map(function)
 
     def field(self, name, family, degree, place=EVERYWHERE, components=None):
-        space = (family, degree, (components,)) if components else (family, degree)
-        return self.model.field(name, space, on=self._region(place))
+        shape, cell = (components,) if components else None, self.model.mesh.basix_cell()
+        if family == "mini":
+            parts = [basix.ufl.element(*pair) for pair in (("P", cell, 1), ("Bubble", cell, 3))]
+            return self.model.field(name, basix.ufl.enriched_element(parts))
+        return self.model.field(name, (family, degree, shape), on=self._region(place))
+
+    def fields(self, spaces):
+        if self._draws.either():
+            return [self.field(name, *space) for name, space in spaces.items()]
+        cell = self.model.mesh.basix_cell()
+        parts = [basix.ufl.element(family, cell, degree) for family, degree in spaces.values()]
+        space = fem.functionspace(self.model.mesh, basix.ufl.mixed_element(parts))
+        return ufl.split(self.model.field(list(spaces), space))
+
+    def outflow(self, field, value, place):
+        self.model.dirichlet(field, value * self.normal, on=self._region(place))
+
+    def periodic(self, field, place, shift, factor):
+        self.model.periodic(field, self._where(place), shift, factor=factor)
+
+    def positive_part(self, e):
+        return self._spelled(
+            lambda: ufl.max_value(0, e),
+            lambda: (e + abs(e)) / 2,
+            lambda: ufl.conditional(e > 0, e, 0),
+        )
+
+    def multiplied_out(self, a, b, c):
+        return (1 + c * c) * a * a + 2 * c * a * b + b**2
+
+    def root_of_integral(self, e, place):
+        return self.sqrt(self.integral(self.square(e), place))
 
     def data(self, function, family="Lagrange", degree=1):
         return self.model.data(function, (family, degree))
@@ -107,6 +138,10 @@ class ModelWriter:
         return self._spelled(lambda: 1 / data, lambda: data**-1)
 
     def form(self, integrand, place):
+        if place.kind == "point":
+            return self.model.at(integrand, place.location)
+        if place.kind == "interface":
+            return ufl.avg(integrand) * self.model.dS(place.inside)
         return integrand * self._measure(place)
 
     def integral(self, integrand, place):

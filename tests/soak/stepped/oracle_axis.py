@@ -89,7 +89,7 @@ class OracleAxis:
 
     def _field(self, family, degree):
         plain = self.w.field("", family, degree)
-        self.w._first[field := _Gradient.of_term(plain)] = self.w._first[plain]
+        self.w._dofs[field := _Gradient.of_term(plain)] = self.w._dofs[plain]
         return field
 
     def number(self, name, lower, upper):
