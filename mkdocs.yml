@@ -31,6 +31,7 @@ nav:
   - tutorial.md
   - How to:
       - modelling.md
+      - fenicsx.md
       - meshes.md
       - time.md
       - studies.md

@@ -70,7 +70,7 @@ class Model(Functions):
         self._domain = Domain.of(mesh, cell_tags, facet_tags)
         self._statements = Statements(self._domain)
         self._ambiguities = Ambiguities()
-        self._axis, self._spaces = None, []
+        self._axis, self._spaces, self._tests = None, [], {}
         self.mesh, self.ranks = self._domain.source, self._domain.ranks
         self.x = ufl.SpatialCoordinate(self.mesh)
         self.normal = ufl.FacetNormal(self.mesh)

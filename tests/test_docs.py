@@ -28,6 +28,10 @@ assert certificate.design_proven and certificate.gap <= 1e-2
 assert result.objective == approx(2 + ((3.5**0.5 - 1) ** 2 + (3 - 3.5**0.5) ** 2) / 4, rel=1e-4)
 assert problem.value == result.objective and best.value == approx(problem.value, rel=1e-4)
 """,
+    "fenicsx.md": """
+# By reciprocity, a jet at the height h drives the flow rate h (1 − h) / 2.
+assert result.design["y"].tolist() in ([0, 1, 0], [1, 0, 1]) and result.objective == approx(0.005)
+""",
     "long-runs.md": """
 assert (stopped.levels[0].subproblem_solves, stored.objective) == (10, approx(0.01516067, rel=1e-4))
 assert stored.fields["u"].values.max() == approx(0.7, rel=1e-3)

@@ -37,6 +37,7 @@ _P1 = ("Lagrange", 1)
 class Functions(Geometry, Variables):
     _ambiguities: Ambiguities
     _axis: Axis | None
+    _tests: dict[Field | Mixed, TestFunction]
     _spaces: list[tuple[Any, Field | Mixed]]  # as each field was declared
 
     def field(
@@ -93,7 +94,7 @@ class Functions(Geometry, Variables):
         if not isinstance(field, Field | Mixed) or field.domain is not self._domain:
             raise ModelError(f"{quote(field)} is not a field of this model")
         self._statements.tests |= {part: part.test for part in fields_of(field)}
-        return TestFunction(field)
+        return self._tests.setdefault(field, TestFunction(field))
 
     def data(self, function: Callable[..., Any], space: Any = _P1) -> Any:
         """A known function, which each mesh interpolates anew.
