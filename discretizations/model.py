@@ -26,16 +26,12 @@ from discretizations.modelling.conic_form import (
 from discretizations.modelling.convexifier import Convexifier, refusing
 from discretizations.modelling.degree import quote, symbols_in
 from discretizations.modelling.epigraphs import Composition
+from discretizations.modelling.fields import Fields
 from discretizations.modelling.form_arithmetic import extend_forms
-from discretizations.modelling.functions import Functions, flat
+from discretizations.modelling.known_functions import flat
 from discretizations.modelling.load_cases import Cases, case_steps
 from discretizations.modelling.places import caller
-from discretizations.modelling.scalars import (
-    Scalar,
-    as_one_statement,
-    as_scalar,
-    inline,
-)
+from discretizations.modelling.scalars import Scalar, as_scalar, inline
 from discretizations.modelling.statements import (
     Condition,
     Constraint,
@@ -46,12 +42,13 @@ from discretizations.modelling.statements import (
 from discretizations.modelling.stepwise import design_rows
 from discretizations.modelling.symbols import Test, place_of
 from discretizations.modelling.transient import Time, time_steps
+from discretizations.modelling.traversal import as_one_statement
 from discretizations.modelling.weak_forms import signed_integrals
 
 extend_forms()
 
 
-class Model(Functions):
+class Model(Fields):
     """A design problem on a coarsest mesh. It holds for every refinement of that mesh.
 
     Args:

@@ -30,9 +30,10 @@ from discretizations.meshes.steps import When
 from discretizations.modelling.atoms import Atom, Integral, Over, Product
 from discretizations.modelling.degree import quote, terms
 from discretizations.modelling.partitionable import is_spread, locations_in, scope_of
-from discretizations.modelling.scalars import Scalar, summands
+from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Constraint
 from discretizations.modelling.symbols import Field, Test
+from discretizations.modelling.traversal import summands
 
 
 class NotJointlyConvex(ModelError):

@@ -26,8 +26,8 @@ from discretizations.modelling.atoms import Integral
 from discretizations.modelling.degree import literal, symbols_in, varies
 from discretizations.modelling.elements import element_of
 from discretizations.modelling.expansion import vanishing
-from discretizations.modelling.scalars import summands
 from discretizations.modelling.symbols import Data, Test
+from discretizations.modelling.traversal import summands
 
 _BULK = 0.6
 

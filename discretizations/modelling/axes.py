@@ -11,20 +11,16 @@ from ufl import classes
 from banach_gbd.frontend import Array, ModelError
 from discretizations.meshes.steps import Steps, When
 from discretizations.modelling import checks
+from discretizations.modelling.arrays import Scalars
 from discretizations.modelling.atoms import Maximum, Stepwise, Worst
 from discretizations.modelling.conic_form import once
 from discretizations.modelling.degree import degree_in, quote, symbols_in
-from discretizations.modelling.scalars import (
-    Scalar,
-    Scalars,
-    as_one_statement,
-    as_scalar,
-    inline,
-)
+from discretizations.modelling.scalars import Scalar, as_scalar, inline
 from discretizations.modelling.spelling import plain
 from discretizations.modelling.statements import Statements
 from discretizations.modelling.stepwise import is_stepwise, over, values_at
 from discretizations.modelling.symbols import Combination, Symbol, View, place_of
+from discretizations.modelling.traversal import as_one_statement
 
 
 class Axis:

@@ -16,11 +16,7 @@ from discretizations.modelling.atoms import (
 )
 from discretizations.modelling.degree import literal, quote, symbols_in, varies
 from discretizations.modelling.expansion import field_order, lowered
-from discretizations.modelling.scalars import (
-    CHAINED,
-    Equality,
-    Scalar,
-)
+from discretizations.modelling.scalars import CHAINED, Equality, Scalar
 from discretizations.modelling.spelling import plain
 from discretizations.modelling.statements import Sampling
 from discretizations.modelling.symbols import Combination, Field, Symbol

@@ -19,7 +19,7 @@ from discretizations.modelling.expansion import degree_in_cell, derivatives, exp
 from discretizations.modelling.operator import Term, is_operator_term, operator_terms
 from discretizations.modelling.quadratics import is_quadratic, is_square
 from discretizations.modelling.rewriting import Rewriting
-from discretizations.modelling.scalars import Scalar, atoms_in, summands, symbols_within
+from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Statements, design_table
 from discretizations.modelling.symbols import (
     Combination,
@@ -30,6 +30,7 @@ from discretizations.modelling.symbols import (
     Test,
     View,
 )
+from discretizations.modelling.traversal import atoms_in, summands, symbols_within
 
 type Parts = list[tuple[tuple[Symbol, ...], Any]]
 

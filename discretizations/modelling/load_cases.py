@@ -9,9 +9,7 @@ import numpy as np
 from banach_gbd.frontend import ModelError
 from discretizations.meshes.steps import ALWAYS, Steps, When
 from discretizations.modelling.axes import Axis, as_numbers, by_column, positive_count
-from discretizations.modelling.scalars import (
-    Scalar,
-)
+from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Statements
 
 

@@ -15,8 +15,9 @@ from discretizations.modelling.atoms import (
 )
 from discretizations.modelling.degree import degree, symbols_in
 from discretizations.modelling.formulation import Formulation
-from discretizations.modelling.scalars import Scalar, atoms_in, summands
+from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Constraint
+from discretizations.modelling.traversal import atoms_in, summands
 
 
 def is_spread(atom: Atom) -> bool:

@@ -30,11 +30,12 @@ from discretizations.modelling.gates import Gate
 from discretizations.modelling.operator import is_design
 from discretizations.modelling.quadratics import is_square
 from discretizations.modelling.ranges import bound_on
-from discretizations.modelling.scalars import Scalar, atoms_in
+from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Constraint, Number, Statements, mapped
 from discretizations.modelling.stepwise import by_interval
 from discretizations.modelling.switches import Switch
 from discretizations.modelling.symbols import Combination, Field, Symbol
+from discretizations.modelling.traversal import atoms_in
 
 
 class Products:

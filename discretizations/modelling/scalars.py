@@ -2,15 +2,12 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import reduce
-from itertools import batched
 from numbers import Real
 from typing import Any
 
-import numpy as np
 import ufl
 from ufl import classes
 from ufl.algorithms import expand_indices
@@ -18,7 +15,6 @@ from ufl.corealg.traversal import traverse_unique_terminals
 
 from banach_gbd.frontend import ModelError
 from discretizations.meshes.regions import Domain
-from discretizations.meshes.steps import When
 from discretizations.modelling import checks
 from discretizations.modelling.atoms import (
     Atom,
@@ -26,10 +22,8 @@ from discretizations.modelling.atoms import (
     Constant,
     Function,
     Integral,
-    Over,
     PointValue,
     Product,
-    parts_of,
 )
 from discretizations.modelling.degree import literal, number_of, quote, symbols_in
 from discretizations.modelling.elements import element_of
@@ -40,7 +34,7 @@ from discretizations.modelling.places import called_by_library
 from discretizations.modelling.quadrature import with_common_rules
 from discretizations.modelling.rules import Rule
 from discretizations.modelling.spelling import plain
-from discretizations.modelling.symbols import Combination, Symbol
+from discretizations.modelling.symbols import Symbol
 
 CHAINED = (
     "Python keeps only one half of a chained comparison such as a <= b <= c, or of two constraints "
@@ -71,13 +65,6 @@ class Equality:
 
     def __str__(self) -> str:
         return f"{self.left} == {self.right}"
-
-
-class Comparisons(list[Any]):
-    """One constraint for each entry of an array."""
-
-    def __bool__(self) -> bool:
-        raise ModelError(CHAINED)
 
 
 class Scalar(Symbol):
@@ -221,40 +208,6 @@ class Scalar(Symbol):
         return lambda: as_scalar(self.domain, _NUMPY[name](self))
 
 
-class Scalars(np.ndarray):
-    """An array of scalars. Its comparisons give one constraint for each entry."""
-
-    @classmethod
-    def of(cls, scalars: Sequence[Scalar], shape: int | tuple[int, ...]) -> "Scalars":
-        return np.fromiter(scalars, dtype=object, count=len(scalars)).reshape(shape).view(cls)
-
-    def pick(self, values: Sequence[float]) -> "Scalars":
-        return Scalars.of([scalar.pick(values) for scalar in self.flat], self.shape)
-
-    def max(self, axis: int | None = None, **_: Any) -> Any:  # type: ignore[override]
-        return _reduced(larger, self, axis)
-
-    def min(self, axis: int | None = None, **_: Any) -> Any:  # type: ignore[override]
-        return _reduced(smaller, self, axis)
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return array[()] if array.ndim == 0 else array.view(Scalars)
-
-    def _compare(self, relation: Callable[[Any, Any], Any], other: Any) -> list[Any]:
-        if isinstance(other, Scalar):
-            return Comparisons(relation(left, other) for left in self.flat)
-        return Comparisons(relation(*pair) for pair in np.broadcast(self, np.asarray(other)))
-
-    def __le__(self, other: Any) -> Any:
-        return self._compare(operator.le, other)
-
-    def __ge__(self, other: Any) -> Any:
-        return self._compare(operator.ge, other)
-
-    def __eq__(self, other: object) -> Any:
-        return self._compare(operator.eq, other)
-
-
 def sum_of(like: Scalar, parts: Iterable[tuple[float, Scalar]], constant: float = 0.0) -> Scalar:
     """Σ factor·scalar in one pass, where `sum` would copy its terms again and again."""
     terms: dict[Atom, float] = {}
@@ -298,14 +251,6 @@ def _number(scalar: Scalar) -> float:
     if scalar.terms:
         raise ModelError(f"{quote(scalar)} is no number")
     return scalar.constant
-
-
-def _reduced(combine: Callable[[Any, Any], Any], array: Any, axis: int | None) -> Any:
-    """Pair by pair, which keeps the terms shallow."""
-    parts = list(array.flat if axis is None else np.moveaxis(array, axis, 0))
-    while len(parts) > 1:
-        parts = [reduce(combine, pair) for pair in batched(parts, 2)]
-    return parts[0]
 
 
 def as_scalar(domain: Domain, value: Any) -> Scalar:
@@ -366,22 +311,6 @@ def value_of(expression: Any, scalars: Mapping[Scalar, float]) -> float:
     return found
 
 
-def settled(scalar: Scalar) -> Scalar:
-    """With the present values of DOLFINx constants, where it is otherwise linear."""
-
-    def of_atom(atom: Atom) -> Scalar:
-        if type(atom) is Product:
-            product: Scalar = settled(atom.first) * settled(atom.second)
-            return product
-        if isinstance(atom, Function) and not (argument := settled(atom.argument)).terms:
-            return scalar.like({}, atom.evaluate(argument.constant))
-        return scalar.like({atom: 1})
-
-    if not any(isinstance(atom, Product | Function) for atom in scalar.terms):
-        return scalar
-    return sum_of(scalar, [(c, of_atom(atom)) for atom, c in scalar.terms.items()], scalar.constant)
-
-
 def _atoms_of_form(domain: Domain, form: Any) -> list[Atom]:
     integrals, points = [], list[Atom]()
     for part in form.integrals():
@@ -398,47 +327,8 @@ def _atoms_of_form(domain: Domain, form: Any) -> list[Atom]:
     return [*with_common_rules(integrals, domain.cell), *points]
 
 
-def as_one_statement(*scalars: Scalar) -> list[Scalar]:
-    """With the rules that their integrals would have as one form."""
-    old = [atom for scalar in scalars for atom in scalar.terms if isinstance(atom, Integral)]
-    if len(old) < 2:
-        return list(scalars)
-    common = with_common_rules(old, scalars[0].domain.cell)
-    new: dict[Atom, Atom] = dict(zip(old, common, strict=True))
-    return [s.like({new.get(a, a): c for a, c in s.terms.items()}, s.constant) for s in scalars]
-
-
-def summands(scalar: Scalar) -> Iterator[tuple[Atom, float, When | None]]:
-    """Each atom with its factor, and the instants that it is summed over if it varies."""
-    for atom, factor in scalar.terms.items():
-        if isinstance(atom, Over):
-            for inner, share, when in summands(atom.scalar):
-                yield inner, factor * share, when or atom.when
-        else:
-            yield atom, factor, None
-
-
-def atoms_in(expression: Any) -> Iterator[Atom]:
-    """The atoms of all scalars in an expression, and those within them."""
-    for symbol in symbols_in(expression):
-        for weight in symbol.weights if isinstance(symbol, Combination) else ():
-            yield from atoms_in(weight)
-        for atom in symbol.terms if isinstance(symbol, Scalar) else ():
-            yield atom
-            for part in parts_of(atom):
-                yield from atoms_in(part)
-
-
 def scalars_in(expression: Any) -> list[Scalar]:
     return [symbol for symbol in symbols_in(expression) if isinstance(symbol, Scalar)]
-
-
-def symbols_within(expression: Any) -> Iterator[Symbol]:
-    """Its own symbols, and those within its scalars."""
-    yield from symbols_in(expression)
-    for atom in atoms_in(expression):
-        for part in parts_of(atom):
-            yield from symbols_in(part)
 
 
 def inline(expression: Any) -> Any:

@@ -14,8 +14,9 @@ from discretizations.modelling.atoms import Integral, Variable
 from discretizations.modelling.freezing import Frozen
 from discretizations.modelling.places import caller
 from discretizations.modelling.rules import Rule
-from discretizations.modelling.scalars import Scalar, settled
+from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.symbols import Field, Test
+from discretizations.modelling.traversal import settled
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,9 +17,10 @@ from discretizations.modelling.expansion import directional, vanishing
 from discretizations.modelling.gates import Gate
 from discretizations.modelling.norms import power_of_norm
 from discretizations.modelling.ranges import bound_on
-from discretizations.modelling.scalars import Scalar, symbols_within
+from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Constraint, Statements, mapped
 from discretizations.modelling.symbols import Epigraph, Field, Symbol
+from discretizations.modelling.traversal import symbols_within
 
 
 class Switch:

@@ -15,11 +15,7 @@ from discretizations.modelling.atoms import Clock, Product
 from discretizations.modelling.axes import Axis, as_numbers, as_objects, by_column, positive_count
 from discretizations.modelling.degree import quote, symbols_in, varies
 from discretizations.modelling.expansion import directional
-from discretizations.modelling.scalars import (
-    Scalar,
-    as_scalar,
-    sum_of,
-)
+from discretizations.modelling.scalars import Scalar, as_scalar, sum_of
 from discretizations.modelling.schedules import Schedule
 from discretizations.modelling.spelling import plain
 from discretizations.modelling.statements import Statements

@@ -9,10 +9,11 @@ import numpy as np
 
 from banach_gbd.cones import Nonnegative
 from banach_gbd.frontend import ModelError
+from discretizations.modelling.arrays import Scalars
 from discretizations.modelling.atoms import Atom, Variable
 from discretizations.modelling.axes import Axis
 from discretizations.modelling.conic_form import once
-from discretizations.modelling.scalars import Scalar, Scalars
+from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Condition, Constraint, Number, Output, Statements
 
 type Shape = int | tuple[int, ...] | None

@@ -19,15 +19,9 @@ from discretizations.modelling.elements import element_of
 from discretizations.modelling.expansion import degree_in_cell, lowered
 from discretizations.modelling.quadrature import with_common_rules
 from discretizations.modelling.rules import Rule
-from discretizations.modelling.scalars import (
-    Equality,
-    Scalar,
-    as_scalar,
-    atoms_in,
-    inline,
-    symbols_within,
-)
+from discretizations.modelling.scalars import Equality, Scalar, as_scalar, inline
 from discretizations.modelling.symbols import Combination, Dirac, Test, first_name
+from discretizations.modelling.traversal import atoms_in, symbols_within
 
 type Resolve = Callable[[Any], Any]  # what one of UFL's own arguments stands for
 

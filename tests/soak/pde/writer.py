@@ -10,7 +10,7 @@ from dolfinx import fem
 
 from banach_gbd import cones as plain_cones
 from discretizations import cones
-from discretizations.modelling.scalars import Scalars
+from discretizations.modelling.arrays import Scalars
 from soak.place import EVERYWHERE
 
 
