@@ -13,7 +13,7 @@ _FINITE = [
     for s in range(6, 90)
     if family_of(s).__name__ not in ("PdeCase", "ElementCase", "SteppedCase")
 ]
-SEEDS = [*range(6), 9, 14, 19, 24, 7, 17, 27, 37, *_FINITE]
+SEEDS = [*range(6), 9, 14, 19, 24, 7, 17, 2097, 37, *_FINITE]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -14,6 +14,7 @@ from discretizations.meshes.bases import is_nodal
 from discretizations.modelling.symbols import Field
 
 _NOISE = 1e-9  # of a solve
+_TYPED = 6  # decimals after the first digit
 
 
 def baselines_of(level: MeshSolving) -> dict[Field, Array]:
@@ -58,5 +59,8 @@ def _baseline(values: Array) -> float:
     middle = (low + high) / 2
     if not tolerances.BASELINE * (high - low) < abs(middle) < math.inf:
         return 0.0
-    roundings = (float(f"{middle:.{digits}e}") for digits in range(17))
-    return next(r for r in roundings if abs(r - middle) <= (high - low) / 2 + _NOISE * abs(middle))
+    noise = _NOISE * abs(middle)
+    roundings = [float(f"{middle:.{digits}e}") for digits in range(17)]
+    digits = next(k for k, r in enumerate(roundings) if abs(r - middle) <= (high - low) / 2 + noise)
+    # A constant that nobody typed would leave a load of mere noise, which the scales would trust.
+    return roundings[_TYPED // 2 if high - low <= noise and digits > _TYPED else digits]

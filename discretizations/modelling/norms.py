@@ -37,6 +37,8 @@ def power_of_norm(core: Any) -> Norm | None:
         return _base(operands[0], matrices=False) or Norm([operands[0]], 1)
     if roots := squares(core):
         return Norm(roots, 2)
+    if _is_self_product(core) and len(operands[0].ufl_shape) and not core.ufl_shape:
+        return Norm(cones.flatten(operands[0]), 2)
     base, exponent = base_and_exponent(core)
     if exponent is not None:
         inner = _base(base, matrices=exponent % 2 != 0)

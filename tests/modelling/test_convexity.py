@@ -34,6 +34,9 @@ CONVEX = {
     "fractional power": lambda a, b, d: (a + d) ** 1.5,
     "3-norm": lambda a, b, d: (abs(a) ** 3 + 2 * abs(b) ** 3) ** (1 / 3) + a**2 / 2,
     "norm of parts": lambda a, b, d: sqrt(max_value(b, 0) ** 2 + d * a**2 + 1) ** 3,
+    "norm of a vector of parts": lambda a, b, d: sqrt(
+        ufl.dot(*[as_vector([max_value(-b, 0), d * a])] * 2)
+    ),
     "square of a quadratic": lambda a, b, d: (d * a**2 + b**2) ** 2,
     "sum of sizes": lambda a, b, d: abs(a) + d * abs(b) + b**2,
     "exponential of a square": lambda a, b, d: exp(b**2),
