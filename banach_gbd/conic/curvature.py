@@ -28,7 +28,8 @@ _LARGEST_SYSTEM = 30_000  # unknowns, where the optimality system gives only a p
 class Curvature:
     """`basis` @ (y, 1) keeps the equations, and minimises ½ zᵀ `square` z among all z that do.
 
-    That minimum has the `hessian` in y. `errors` are those of the basis's states.
+    That minimum has the `hessian` in y. `errors` are those of the basis's states. Where controls
+    cancel the design, a curvature under the `floor` is what rounding has left.
     """
 
     structure: Structure
@@ -36,6 +37,7 @@ class Curvature:
     basis: Array
     errors: Array
     hessian: Array
+    floor: float
 
     @classmethod
     def of(cls, structure: Structure, respond: Respond) -> "Curvature | None":
@@ -53,9 +55,12 @@ class Curvature:
         basis, errors = found
         hessian = (program.vector(basis.T) @ (square @ basis))[:-1, :-1]
         sizes = np.einsum("i,ik,ik->k", square.diagonal(), basis, basis)[:-1]
-        if (hessian.diagonal() <= SEMIDEFINITE * ranks_of(program.cost).sum(sizes)).all():
+        floor = 0.0
+        if program.vector(basis[structure.controls].ravel()).any():
+            floor = SEMIDEFINITE * float(square.diagonal()[:size] @ structure.scales.unknowns**2)
+        if (hessian.diagonal() <= SEMIDEFINITE * ranks_of(program.cost).sum(sizes) + floor).all():
             return None
-        return cls(structure, square, basis, errors, (hessian + hessian.T) / 2)
+        return cls(structure, square, basis, errors, (hessian + hessian.T) / 2, floor)
 
     @property
     def is_all(self) -> bool:
@@ -90,7 +95,8 @@ class Curvature:
         pull[controls] += (structure.box.switch < 0) * (shift - separable.times(q))
         moments = local(program.vector(basis.T) @ pull)[:-1]
         hessian, centre = self.hessian, multiplier.design
-        centre = centre + np.linalg.lstsq(hessian, moments - hessian @ centre, SEMIDEFINITE)[0]
+        share = max(SEMIDEFINITE, self.floor / hessian.diagonal().max())
+        centre = centre + np.linalg.lstsq(hessian, moments - hessian @ centre, share)[0]
         terms = centre @ moments, -centre @ hessian @ centre / 2
         sizes = np.abs(centre) @ (np.abs(moments) + np.abs(hessian) @ np.abs(centre))
         constant = affine.constant + sum(terms) - ROUNDING * sizes - self._loss(centre)

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from random_models import CONES, DESIGNS, random_model
+from ufl import div, dx, inner
 
 import banach_gbd
 from banach_gbd.conic import subproblem
 from banach_gbd.core.cuts import Multiplier
 from banach_gbd.core.outcome import Goal
+from discretizations import Model, blocks, unit_square
 
 
 @pytest.mark.parametrize(("seed", "kinds"), list(enumerate(itertools.product(CONES, DESIGNS))))
@@ -72,3 +74,17 @@ def test_the_check_catches_an_invalid_cut(monkeypatch):
 
     monkeypatch.setattr(subproblem, "cuts_from", inflated)
     assert not banach_gbd.check_cuts(random_model(0))
+
+
+@pytest.mark.parametrize("weight", [1e-3, 1.0, 1e5])
+def test_a_control_that_cancels_the_design_leaves_no_curvature(weight):
+    model = Model(unit_square(2))
+    q, y = model.field("q", ("DG", 0)), model.binary("y", 4)
+    on = model.piecewise(y, blocks(2))
+    flux, w = model.field("flux", ("RT", 1)), model.field("w", ("DG", 0))
+    t, z = model.test(flux), model.test(w)
+    model.equation((inner(flux, t) - w * div(t) + (div(flux) + 7 * q - 9.1 * on + 3) * z) * dx)
+    model.pointwise(q >= 0, q <= 0.7 * on)
+    model.minimize(weight * ((w - 0.2 * model.x[0]) ** 2 * dx + y.sum() / 1000))
+    assert model.discretize().solving.subproblem.curvature is None
+    assert banach_gbd.check_cuts(model).passed
