@@ -189,10 +189,11 @@ class ConicSubproblem:
 
 def _run(solver: Solver, verifier: Verifier, start: Multiplier | None) -> None:
     try:
-        for candidate in solver.candidates(verifier.instance, start, verifier):
-            verifier.verify(candidate, solver.name)
-            if verifier.convinced:
-                return
+        with np.errstate(all="ignore"):  # a solver may break down, and its claims are checked
+            for candidate in solver.candidates(verifier.instance, start, verifier):
+                verifier.verify(candidate, solver.name)
+                if verifier.convinced:
+                    return
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the next solver may still succeed

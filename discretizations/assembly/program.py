@@ -17,11 +17,11 @@ from banach_gbd.frontend import (
     Sparse,
     across,
     is_semidefinite,
+    tolerances,
 )
 from discretizations.assembly.affine import Affine, Quadratic
 from discretizations.assembly.evaluation import Evaluation
 from discretizations.assembly.history import added
-from discretizations.assembly.layout import Layout
 from discretizations.assembly.metrics import require_premises, scaling
 from discretizations.assembly.points import holding_cell
 from discretizations.assembly.projection import with_projected_data
@@ -83,20 +83,30 @@ def _equations(evaluation: Evaluation) -> Affine:
         state: Affine.constant(np.zeros(len(layout.free[state]) * layout.copies(state)), width)
         for state in formulation.statements.tests
     }
+    loads = dict.fromkeys(rows, 0.0)  # the largest entry of any of their terms
+
+    def tested(sign: float, state: Field, assembled: Any) -> Any:
+        if not sparse.issparse(assembled):
+            loads[state] = max(loads[state], np.abs(assembled).max(initial=0.0))
+        return sign * layout.tested(state, assembled)
+
     for equation in formulation.statements.equations:
         for sign, integral in equation.integrals:
             for (test, *unknown), part in formulation.parts(integral.expression, 1):
                 assert isinstance(test, Test)
                 own, mix = evaluation.of_equations(test.field)
-                tested = own.assembled(part, integral, partial(_tested, sign, layout, test.field))
+                found = own.assembled(part, integral, partial(tested, sign, test.field))
                 rows[test.field] += (
-                    own.mapped(unknown[0], tested, mix) if unknown else own.constant(tested, mix)
+                    own.mapped(unknown[0], found, mix) if unknown else own.constant(found, mix)
                 )
+    # Loads that all cancel, as those of a baseline do, leave rounding that would pass for a signal.
+    for state, own_rows in rows.items():
+        left, whole = layout.grid.ranks.max(
+            np.array([np.abs(own_rows.offset).max(initial=0.0), loads[state]])
+        )
+        if left <= tolerances.DATA_ROUNDING * whole:
+            rows[state] = Affine(own_rows.matrix, np.zeros_like(own_rows.offset))
     return Affine.stack(list(rows.values()), width)
-
-
-def _tested(sign: float, layout: Layout, state: Field, assembled: Any) -> Any:
-    return sign * layout.tested(state, assembled)
 
 
 def _rows(evaluation: Evaluation, constraint: Constraint, scope: Scope) -> Affine:

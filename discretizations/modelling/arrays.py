@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from banach_gbd.frontend import ModelError
-from discretizations.modelling.scalars import CHAINED, Scalar, larger, smaller
+from discretizations.modelling.degree import quote
+from discretizations.modelling.scalars import CHAINED, NO_TRUTH, Scalar, larger, smaller
 
 
 class Comparisons(list[Any]):
@@ -34,6 +35,17 @@ class Scalars(np.ndarray):
 
     def min(self, axis: int | None = None, **_: Any) -> Any:  # type: ignore[override]
         return _reduced(smaller, self, axis)
+
+    def any(self, *_: Any, **__: Any) -> Any:  # type: ignore[override]
+        raise ModelError(f"{quote(self.flat[0])} {NO_TRUTH}")
+
+    all = any
+
+    def __array_function__(self, *arguments: Any) -> Any:
+        try:
+            return super().__array_function__(*arguments)
+        except ValueError as error:  # NumPy hides why a scalar has no truth
+            raise (error.__cause__ if isinstance(error.__cause__, ModelError) else error) from None
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if array.ndim == 0 else array.view(Scalars)

@@ -123,7 +123,10 @@ def _components(target: Any, context: str) -> list[tuple[Field, int]]:
     for entry in cones.flatten(plain(target)):
         field, index = entry.ufl_operands if isinstance(entry, classes.Indexed) else (entry, ())
         if not isinstance(field, Field) or entry.ufl_free_indices:
-            raise ModelError(f"{context} is for a field or its components, unlike {quote(target)}")
+            raise ModelError(
+                f"{context} is for what model.field has given, or for its components, unlike "
+                f"{quote(target)}"
+            )
         number = np.ravel_multi_index(list(map(int, index)), field.ufl_shape) if index else 0
         places.append((field, int(number)))
     return places

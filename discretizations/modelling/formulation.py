@@ -213,6 +213,12 @@ def _check_complete(statements: Statements) -> None:
     for state, test in statements.tests.items():
         if test not in used:
             raise ModelError(f"{state} has a test function, but no equation uses that")
+        own = any(symbol.origin is state for e in weak_forms for symbol in symbols_within(e))
+        if not (own or any(equation.singular for equation in statements.equations)):
+            raise ModelError(
+                f"{state} has a test function, but stands in no equation: is a fem.Function in "
+                "its place? That counts as data"
+            )
     for condition in statements.dirichlet:
         governed = {*statements.tests, *(other.field for other in statements.dirichlet)}
         for symbol in (s.origin for value in condition.values for s in symbols_in(value)):

@@ -22,6 +22,15 @@ def is_library(file: str) -> bool:
     return file.startswith(_LIBRARIES)
 
 
+def tested_by_user() -> bool:
+    """Whether the user, by hand or through NumPy, has called the function that asks."""
+    frame = inspect.currentframe()
+    frame = frame and frame.f_back and frame.f_back.f_back
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("numpy"):
+        frame = frame.f_back
+    return frame is not None and not is_library(frame.f_code.co_filename)
+
+
 def called_by_library() -> bool:
     """Whether the function that asks was itself called by a library, such as UFL."""
     frame = inspect.currentframe()

@@ -1,5 +1,6 @@
 """Numbers that depend on the unknowns. They combine with each other, with UFL and with forms."""
 
+import logging
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -24,13 +25,14 @@ from discretizations.modelling.atoms import (
     Integral,
     PointValue,
     Product,
+    Variable,
 )
 from discretizations.modelling.degree import literal, number_of, quote, symbols_in
 from discretizations.modelling.elements import element_of
 from discretizations.modelling.expansion import lowered
 from discretizations.modelling.freezing import Frozen
 from discretizations.modelling.measures import covered, tagged_points
-from discretizations.modelling.places import called_by_library
+from discretizations.modelling.places import called_by_library, caller, tested_by_user
 from discretizations.modelling.quadrature import with_common_rules
 from discretizations.modelling.rules import Rule
 from discretizations.modelling.spelling import plain
@@ -38,8 +40,13 @@ from discretizations.modelling.symbols import Symbol
 
 CHAINED = (
     "Python keeps only one half of a chained comparison such as a <= b <= c, or of two constraints "
-    "joined by 'and' or 'or': give them as separate constraints"
+    "joined by 'and' or 'or': give them as separate constraints; and for if or np.where, use pick"
 )
+NO_TRUTH = (
+    "has no value before the solve, so if, and, or, any and np.where cannot test it: write "
+    "a + (b - a) * y, y.pick([a, b]), y.max() or a product"
+)
+_log = logging.getLogger(__name__)
 _NUMPY = {
     name: getattr(ufl, name)
     for name in ("sqrt", "exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -200,6 +207,15 @@ class Scalar(Symbol):
         return classes.GE(
             self, as_scalar(self.domain, other) if isinstance(other, ufl.Form) else other
         )
+
+    def __bool__(self) -> bool:
+        """UFL needs its expressions to be true. `if price:` may only ask whether there is one."""
+        if self.degree(True) and tested_by_user():
+            (atom, factor), *others = self.terms.items()
+            if self.indicators or (isinstance(atom, Variable) and factor == 1 and not others):
+                raise ModelError(f"{quote(self)} {NO_TRUTH}")
+            _log.warning("%s: %s counts as true, but it %s", caller(), quote(self), NO_TRUTH)
+        return True
 
     def __getattr__(self, name: str) -> Any:
         """NumPy looks for its functions among the methods of an object."""

@@ -130,6 +130,10 @@ def right(x):
         (lambda m, u, v: m.field("w", ("RT", 0)), "Basix has no element"),
         (lambda m, u, v: m.integral(u * m.dS(right)), "on the boundary, use ds"),
         (lambda m, u, v: m.integral(u * dx(scheme="best")), "no quadrature rule 'best'"),
+        (lambda m, u, v: np.where(m.binary("y", 2), 5, 0), r"y\[0\]' has no value.*pick"),
+        (lambda m, u, v: m.binary("y", 2).any(), "cannot test it"),
+        (lambda m, u, v: 5 if m.choice("y", options=3) else 0, "cannot test it"),
+        (lambda m, u, v: m.equation(m.test(m.field("w", ("P", 1))) * dx), "w .* in no equation"),
         (lambda m, u, v: m.pointwise(u**2 * dx <= 1), "model.require"),
     ],
 )

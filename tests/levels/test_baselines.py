@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
+import ufl
 from dolfinx import fem
 from pytest import approx
 from rods import assert_optimum
 from ufl import dx
 
 import banach_gbd
-from discretizations import Model, unit_interval
+from discretizations import Model, blocks, unit_interval, unit_square
 
 SIGNALS = [(0.0, 1e-2), (293.15, 1e-4), (-101325.0, 1e-2)]
 
@@ -76,3 +77,25 @@ def test_a_run_on_a_baseline_resumes_with_a_constant_made_anew(tmp_path):
     again = assert_optimum(problem(), 2.0, levels=3, out=tmp_path, resume=True)
     assert again.levels[1].seconds == first.levels[1].seconds
     assert banach_gbd.load(tmp_path).fields["u"].values.max() == approx(293.17, abs=1e-9)
+
+
+@pytest.mark.parametrize("level", [0.5, 2e6])
+def test_a_level_that_enters_weakly_leaves_no_load(level):
+    """Wells in mixed Darcy flow. The level on the boundary cannot change the optimum."""
+
+    def optimum(level):
+        model = Model(unit_square(4))
+        y, rates = model.binary("y", 4), model.unknown("rate", 4, lower=0)
+        flux, p = model.field("flux", ("RT", 1)), model.field("p", ("DG", 0))
+        t, s = model.test(flux), model.test(p)
+        drawn = 16 * model.piecewise(rates, blocks((2, 2), (0.25, 0.25), (0.75, 0.75)))
+        flow = ufl.dot(flux, t) - p * ufl.div(t) - (ufl.div(flux) + drawn) * s
+        model.equation(flow * dx == -level * ufl.dot(t, model.normal) * model.ds())
+        model.require(rates <= y, rates.sum() >= 1)
+        model.pointwise(p >= level - 0.26)
+        model.minimize(np.array([1, 1.3, 1.1, 0.9]) @ y + (rates**2).sum())
+        result = banach_gbd.solve(model)
+        assert result.status == "optimal" and result.design["y"].sum() > 1
+        return result.objective
+
+    assert optimum(level) == approx(optimum(0.0), rel=2e-4)
