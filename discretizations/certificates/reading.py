@@ -31,7 +31,7 @@ from discretizations.modelling.design_terms import is_tabular
 from discretizations.modelling.expansion import derivatives, directional, expand, lowered, vanishing
 from discretizations.modelling.scalars import Scalar, as_scalar
 from discretizations.modelling.statements import Constraint, Statements
-from discretizations.modelling.symbols import Combination, Dirac, Field, Symbol, Test
+from discretizations.modelling.symbols import Combination, Dirac, Epigraph, Field, Symbol, Test
 
 _VALUE = -1  # in a jet, beside the directions of derivatives
 _SMOOTH = (
@@ -160,6 +160,8 @@ class _Reader:
         )
         equal = isinstance(constraint.cone, Zero)
         if not (equal or isinstance(constraint.cone, Nonnegative)):
+            raise refusal
+        if any(isinstance(symbol, Epigraph) for symbol in symbols_in(slack)):
             raise refusal
         if region is None:
             self._rule(as_scalar(self._domain, slack), equal, refusal)

@@ -9,6 +9,7 @@ from ufl import classes
 from ufl.corealg.traversal import unique_pre_traversal
 
 from banach_gbd.frontend import ModelError
+from discretizations.meshes.bases import is_macro
 from discretizations.meshes.regions import Domain, Region
 from discretizations.meshes.steps import ALWAYS, When
 from discretizations.modelling.atoms import (
@@ -74,6 +75,13 @@ def nodal_sampling(
     """The Lagrange nodes that determine the entries' dependence on the unknown fields."""
     order, continuous = 0, True
     for entry in map(lowered, entries):
+        for node in unique_pre_traversal(entry):
+            inner = node.ufl_operands[0] if isinstance(node, classes.Grad) else None
+            if isinstance(inner, Symbol) and inner.degree(True) and is_macro(inner.element):
+                raise ModelError(
+                    f"{quote(node)} jumps inside the cells of a macro element, so it cannot be "
+                    "limited at their nodes: take a Lagrange element"
+                )
         order = max(order, field_order(entry, domain.cell.simplex))
         continuous &= all(map(_is_continuous, unique_pre_traversal(entry)))
     return Sampling(region, order, continuous and order > 0, when=_instants_for(entries, when))

@@ -91,6 +91,10 @@ class Convexifier:
             return composition.power_in(without_branches(atom.expression))
         return None
 
+    @property
+    def _ratio_varies(self) -> bool:
+        return self.ratio is not None and varies(self.ratio.divisor, ufl.as_ufl(self.ratio.weight))
+
     def _composition(self, where: Sampling, name: str) -> Composition:
         def numbers(found: Found, ratio: Ratio | None) -> Convexifier:
             return Convexifier(self.statements, False, where.when, ratio, found)
@@ -202,9 +206,11 @@ class Convexifier:
                 [(weight, core), *others] = terms(whole)
                 weight, core = (ufl.as_ufl(1), whole) if others else (weight, core)
                 where = self._sampling(atom, whole)
-                self._composition(replace(where, when=self.when), "").require_sign(weight, whole)
-                found[self._bounded(factor * weight, core, where, 1, atom)] = 1
-            elif isinstance(atom, Over) and factor > 0 and not varies(self.ratio[0]):
+                composition = self._composition(replace(where, when=self.when), "")
+                ratio, share = composition.with_weight(self.ratio, weight, core)
+                weight = ufl.as_ufl(factor * share)
+                found[replace(self, ratio=ratio)._bounded(weight, core, where, 1, atom)] = 1
+            elif isinstance(atom, Over) and factor > 0 and not self._ratio_varies:
                 found[Over(replace(self, when=atom.when).upper_model(atom.scalar), atom.when)] = (
                     factor
                 )
@@ -220,20 +226,21 @@ class Convexifier:
         self, weight: Any, core: Any, where: Sampling, sign: int, term: Any
     ) -> EpigraphSum:
         """weight·core, for a convex core (sign 1) or a concave one (sign −1)."""
-        moving = varies(weight, core, *(self.ratio or ())[:1])
+        moving = varies(weight, core) or self._ratio_varies
         where, name = (
             replace(where, when=self.when if moving else None),
             f"the bound on {quote(core)}",
         )
         own = None if self.ratio else core
-        domain, (divisor, power) = self.statements.domain, self.ratio or (1, 2)
+        domain, ratio = self.statements.domain, self.ratio or Ratio(1, 2)
         even = where.rule and degree_in_cell(weight, domain.cell.simplex) == 0
-        roots = squares(core) if even and power == 2 and sign > 0 else None
+        roots = squares(core) if even and ratio.power == 2 and sign > 0 else None
+        roots = roots and ratio.scaled(roots)
         fewer = projected(where, roots, domain.cell) if roots else None
         bound = Epigraph(domain, name, where.rule is None, own, fewer or where)
         composition = self._composition(where, name)
         if fewer:
-            cone = cones.rotated_lorentz(bound, divisor / 2, [roots, 0])
+            cone = cones.rotated_lorentz(bound, ratio.divisor / 2, [roots, 0])
             self.found.append(Constraint(name, False, cone.cone, cone.entries, fewer))
         elif self.ratio:
             composition.divided(core, self.ratio, bound)

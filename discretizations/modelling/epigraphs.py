@@ -7,6 +7,7 @@ bound is a new unknown, with cones of its own.
 import math
 from collections.abc import Callable, Iterable
 from copy import copy
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import ufl
@@ -30,7 +31,23 @@ from discretizations.modelling.statements import Constraint, Premise, Sampling, 
 from discretizations.modelling.symbols import Epigraph
 
 type Found = list[Constraint | Premise]
-type Ratio = tuple[Any, float]  # (t, p): a sum of p-th powers is to be divided by t^(p − 1)
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """A sum of powers is to be multiplied by `weight`, and divided by divisor^(power − 1).
+
+    A weight that may vanish goes into the cone, or a divisor of zero would hold the term at zero.
+    """
+
+    divisor: Any
+    power: float
+    weight: Any = 1
+
+    def scaled(self, vector: list[Any]) -> list[Any]:
+        if literal(self.weight) == 1:
+            return vector
+        return [ufl.max_value(self.weight, 0) ** (1 / self.power) * entry for entry in vector]
 
 
 class NotConvex(Exception):
@@ -60,7 +77,7 @@ class Composition:
         numbers: Callable[[Found, Ratio | None], Numbers] | None = None,
     ) -> None:
         self._statements, self._where, self._label = statements, where, label
-        self._numbers, self._ranges = numbers, Ranges(statements)
+        self._numbers, self._ranges = numbers, Ranges(statements, where.region)
         self.found: Found = []
 
     def nonnegative(self, slack: Any) -> None:
@@ -130,12 +147,19 @@ class Composition:
 
     def divided(self, powers: Any, ratio: Ratio, bound: Any) -> None:
         """The sum of powers of norms, divided as `ratio` says, is at most `bound`."""
-        if (norm := self._norm_to_the(powers, ratio[1])) is None:
+        if (norm := self._norm_to_the(powers, ratio.power)) is None:
             return self._add(cones.nonnegative(bound - self._divided(powers, ratio)))
-        vector = list(map(self._magnitude, norm.vector))
-        if ratio[1] == 2:
-            return self._add([cones.rotated_lorentz(bound, ratio[0] / 2, vector)], norm, powers)
-        return self._add([cones.power(bound, ratio[0], vector, 1 / ratio[1])], norm, powers)
+        vector, divisor = ratio.scaled(list(map(self._magnitude, norm.vector))), ratio.divisor
+        if ratio.power == 2:
+            return self._add([cones.rotated_lorentz(bound, divisor / 2, vector)], norm, powers)
+        return self._add([cones.power(bound, divisor, vector, 1 / ratio.power)], norm, powers)
+
+    def with_weight(self, ratio: Ratio, weight: Any, core: Any) -> tuple[Ratio, float]:
+        """For weight·core: the ratio for the core, and the number that is left outside."""
+        self._require_sign(weight, weight * core)
+        if (number := literal(weight)) is not None:
+            return ratio, number
+        return replace(ratio, weight=ratio.weight * weight), 1.0
 
     def sign_of(self, weight: Any, core: Any) -> int:
         """The one that weight·core needs in order to be convex, unless the weight's is known."""
@@ -163,7 +187,7 @@ class Composition:
         try:
             if not (power := trial.power_in(entry)) or power < 1:
                 return False
-            trial._divided(entry, (ufl.as_ufl(1.0), power))
+            trial._divided(entry, Ratio(ufl.as_ufl(1.0), power))
         except NotConvex:
             return False
         self.found += [found for found in trial.found if isinstance(found, Premise)]
@@ -211,10 +235,10 @@ class Composition:
     def _weighted(self, weight: Any, core: Any) -> Any:
         """An affine bound on weight·core."""
         sign = self.sign_of(weight, core)
-        self.require_sign(sign * weight, weight * core)
+        self._require_sign(sign * weight, weight * core)
         return weight * (self._upper(core) if sign > 0 else self._lower(core))
 
-    def require_sign(self, weight: Any, term: Any) -> None:
+    def _require_sign(self, weight: Any, term: Any) -> None:
         """Data are known only on a mesh, so the assembly tests that this is not negative."""
         if _sign(literal(weight)) < 0:
             raise NotConvex(term)
@@ -274,7 +298,7 @@ class Composition:
             raise NotConvex(core)
         size, inner = self._unknown(core)
         inner.nonnegative(size)
-        norm = ((power - 1) * size + inner._divided(base, (size, power))) / power
+        norm = ((power - 1) * size + inner._divided(base, Ratio(size, power))) / power
         if total == 1:
             return self._add(cones.nonnegative(bound - norm))
         return self._norm(Norm([norm], total), bound, core)
@@ -290,22 +314,22 @@ class Composition:
         return norm if norm and math.isclose(norm.exponent, exponent) else None
 
     def _divided(self, powers: Any, ratio: Ratio) -> Any:
-        whole = self._norm_to_the(powers, ratio[1]) is not None
+        whole = self._norm_to_the(powers, ratio.power) is not None
         total = ufl.as_ufl(0)
         for weight, core in [(ufl.as_ufl(1), powers)] if whole else terms(powers):
             if not degree(core) and not whole:
                 known = isinstance(core, Scalar) and not core.terms
                 weight, core = weight * (core.constant if known else core), ufl.as_ufl(1.0)
             hidden = isinstance(core, Scalar) and degree(core) > 1
-            if not (hidden or self._norm_to_the(core, ratio[1])):
+            if not (hidden or self._norm_to_the(core, ratio.power)):
                 raise NotConvex(weight * core, "a root takes a sum of equal powers of norms")
-            self.require_sign(weight, weight * core)
+            own, factor = self.with_weight(ratio, weight, core)
             if hidden:
-                total += weight * self._hidden(ratio).upper_model(core)
+                total += factor * self._hidden(own).upper_model(core)
                 continue
             unknown, inner = self._unknown(core)
-            inner.divided(core, ratio, unknown)
-            total += weight * unknown
+            inner.divided(core, own, unknown)
+            total += factor * unknown
         return total
 
     def _quotient(self, numerator: Any, denominator: Any, bound: Any, core: Any) -> None:
@@ -313,7 +337,7 @@ class Composition:
         self._require_nonnegative(denominator, core, natural=False)
         if not (degree(numerator) == 0 or is_quadratic(numerator) or power_of_norm(numerator)):
             raise NotConvex(core)
-        self.divided(numerator, (self._lower(denominator), 2), bound)
+        self.divided(numerator, Ratio(self._lower(denominator), 2), bound)
 
     def _require_nonnegative(self, base: Any, core: Any, natural: bool) -> None:
         """A `natural` function has no value elsewhere, so the user cannot have meant one."""

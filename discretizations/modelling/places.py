@@ -26,7 +26,10 @@ def tested_by_user() -> bool:
     """Whether the user, by hand or through NumPy, has called the function that asks."""
     frame = inspect.currentframe()
     frame = frame and frame.f_back and frame.f_back.f_back
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("numpy"):
+    while frame is not None and (
+        frame.f_globals.get("__name__", "").startswith("numpy")
+        or frame.f_code.co_name == "__array_function__"
+    ):
         frame = frame.f_back
     return frame is not None and not is_library(frame.f_code.co_filename)
 

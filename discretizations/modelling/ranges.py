@@ -6,9 +6,10 @@ from typing import Any
 import ufl
 from ufl import classes
 from ufl.algorithms.analysis import has_type
+from ufl.corealg.traversal import traverse_unique_terminals
 
 from banach_gbd.cones import Nonnegative
-from discretizations.meshes.bases import is_nodal
+from discretizations.meshes.bases import is_nodal, order_of
 from discretizations.meshes.regions import Region
 from discretizations.meshes.steps import ALWAYS
 from discretizations.modelling import atoms
@@ -32,6 +33,9 @@ def bound_on(control: Field, constraint: Constraint) -> tuple[float, Any] | None
         return None
     if constraint.sampling.when not in (None, ALWAYS):
         return None
+    order, sampling = order_of(control.element), constraint.sampling
+    if order and (sampling.rule or (order > 1 and sampling.degree != order)):  # not at its nodes
+        return None
     unknowns = [symbol for symbol in symbols_in(entry) if symbol.degree(False)]
     if control.ufl_shape or len(unknowns) != 1 or unknowns[0] is not control:
         return None
@@ -44,8 +48,10 @@ def bound_on(control: Field, constraint: Constraint) -> tuple[float, Any] | None
 
 
 class Ranges:
-    def __init__(self, statements: Statements) -> None:
-        self._statements = statements
+    """On a region. DOLFINx constants may change before the solve, so they can be anything."""
+
+    def __init__(self, statements: Statements, region: Region | None = None) -> None:
+        self._statements, self._region = statements, region or statements.domain.everywhere
 
     def sign(self, expression: Any) -> int:
         """1 if it is never negative, −1 if it is never positive, and else 0."""
@@ -108,9 +114,24 @@ class Ranges:
             return _ANY
         low, high = _ANY
         for constraint in self._statements.constraints:
-            if bound := bound_on(symbol, constraint):
-                ends = self.of(-bound[1] / bound[0])
+            if (bound := bound_on(symbol, constraint)) and _has_fixed_slope(symbol, constraint):
+                ends = self._on(symbol.support).of(-bound[1] / bound[0])
                 low, high = (max(low, ends[0]), high) if bound[0] > 0 else (low, min(high, ends[1]))
+        return (low, high) if symbol.support.covers(self._region) else (min(low, 0), max(high, 0))
+
+    def _on(self, region: Region | None) -> "Ranges":
+        return Ranges(self._statements, region)
+
+    def _of_number(self, variable: atoms.Variable) -> Range:
+        low, high = _ANY
+        for constraint in self._statements.constraints:
+            [slack, *_], always = constraint.entries, constraint.sampling.when in (None, ALWAYS)
+            plain = (
+                always and isinstance(constraint.cone, Nonnegative) and isinstance(slack, Scalar)
+            )
+            if plain and slack.terms.keys() == {variable}:
+                end = -slack.constant / (slope := slack.terms[variable])
+                low, high = (max(low, end), high) if slope > 0 else (low, min(high, end))
         return low, high
 
     def _of_atom(self, atom: atoms.Atom) -> Range:
@@ -118,12 +139,13 @@ class Ranges:
             case atoms.Variable(discrete=True):
                 return self._statements.design_bounds[atom.index]
             case atoms.Variable():
-                number = self._statements.numbers[atom.index]
-                return number.lower, number.upper
+                return self._of_number(atom)
             case atoms.Integral() if min(atom.rule.weights, default=0) >= 0:
-                return _product(_NONNEGATIVE, self.of(atom.expression))
-            case atoms.PointValue() | atoms.Maximum():
-                return self.of(atom.expression)
+                return _product(_NONNEGATIVE, self._on(atom.region).of(atom.expression))
+            case atoms.PointValue():
+                return self._on(None).of(atom.expression)
+            case atoms.Maximum():
+                return self._on(atom.region).of(atom.expression)
             case atoms.Over():
                 return _product(_NONNEGATIVE, self.of(atom.scalar))
             case atoms.Worst():
@@ -133,23 +155,35 @@ class Ranges:
         return _ANY
 
 
+def _has_fixed_slope(control: Field, constraint: Constraint) -> bool:
+    slope = directional(constraint.entries[0], control, control)
+    return not any(isinstance(t, ufl.Constant) for t in traverse_unique_terminals(slope))
+
+
 def _is_square(quadratic: Any) -> bool:
     found = as_square(quadratic)
     return found is not None and found.metric is None
 
 
 def as_extreme(total: Any) -> Any:
-    """a + k·|b| as the larger or the smaller of two, if one of those is a number."""
+    """a + k·|b| as the larger or the smaller of two, where those are simpler than a and b."""
     parts = list(terms(total))
     kinks = [(w, core) for w, core in parts if isinstance(core, classes.Abs) and degree(core)]
     if len(kinks) != 1 or not (factor := literal(kinks[0][0])):
         return None
-    rest = sum((w * core for w, core in parts if core is not kinks[0][1]), ufl.as_ufl(0))
+    rest = sum(_times(w, core) for w, core in parts if core is not kinks[0][1])
     branches = [rest + sign * factor * kinks[0][1].ufl_operands[0] for sign in (1, -1)]
+    extreme = ufl.max_value if factor > 0 else ufl.min_value
     for branch, other in (branches, branches[::-1]):
         if (number := constant_of(branch)) is not None:
-            return (ufl.max_value if factor > 0 else ufl.min_value)(number, other)
-    return None
+            return extreme(number, other)
+    plain = all(isinstance(branch, Scalar) and degree(branch) <= 1 for branch in branches)
+    return extreme(*branches) if plain else None
+
+
+def _times(weight: Any, core: Any) -> Any:
+    """A scalar stays one under a number."""
+    return core * (weight if (number := literal(weight)) is None else number)
 
 
 def _size(ends: Range) -> Range:

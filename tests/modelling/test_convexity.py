@@ -191,3 +191,44 @@ def test_functions_of_integrals(name, as_limit, length, unit):
         model.minimize(term - SLOPE * q / length * mean + 9)
         right = least(lambda value: function(value) - SLOPE * value + 9).fun
     assert solved(model) == approx(right, rel=1e-5)
+
+
+def left(x):
+    return x[0] < 0.5 + 1e-9
+
+
+@pytest.mark.parametrize("spelling", ["design", "data", "factor"])
+def test_a_root_leaves_a_field_free_where_its_weight_is_zero(spelling):
+    model = Model(box([0], [1], [2]))
+    q, y = model.field("q", ("DG", 0)), model.binary("y")
+    model.pointwise(q >= 0, q <= 2)
+    square, right = {
+        "design": (model.integral(y * q**2 * dx), -2),
+        "factor": (y * model.integral(q**2 * dx), -2),
+        "data": (model.integral(model.piecewise([1.0], [left]) * q**2 * dx), -1),
+    }[spelling]
+    model.require(sqrt(square) <= 1.5 * y)
+    model.minimize(2 * y - q * dx)
+    assert banach_gbd.solve(model).objective == approx(right, rel=1e-4)
+
+
+def test_a_bound_gives_no_sign_beyond_its_field_or_through_a_constant():
+    model = Model(box([0], [1], [2]))
+    part, whole = model.field("part", ("DG", 0), on=left), model.field("whole", ("DG", 0))
+    model.pointwise(part >= 1, fem.Constant(model.mesh, 1.0) * whole >= 1)
+    for field in (part, whole):
+        with pytest.raises(banach_gbd.ModelError, match="state a bound"):
+            model.require((field - 1) ** 3 * dx <= 1)
+    x = model.unknown("x", 2)
+    model.require(x >= 0.5, x <= 4)
+    model.minimize(((part - 1) ** 3 - 3 * part) * model.dx(left) + whole * dx + 1 / x.min())
+    assert solved(model) == approx(-2.5 + 1 + 0.25, rel=1e-5)
+
+
+def test_the_domain_of_a_power_is_no_bound_at_the_nodes():
+    model = Model(box([0], [1], [1]))
+    q, y = model.field("q", ("DG", 1)), model.binary("y")
+    model.require(q**1.5 * dx <= 100)
+    model.pointwise(q <= 5)
+    model.minimize(y * q * (model.x[0] - 0.55) * dx + 0.35 * y)
+    assert banach_gbd.check_cuts(model).passed
