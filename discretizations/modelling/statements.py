@@ -136,6 +136,7 @@ class Statements:
     tests: dict[Field, Test] = field(default_factory=dict)
     mixed: dict[str, Any] = field(default_factory=dict)  # their parts are among the fields
     outputs: dict[str, Output] = field(default_factory=dict)
+    derived: dict[str, Any] = field(default_factory=dict)  # expressions that are only for output
     design_bounds: list[tuple[float, float]] = field(default_factory=list)
     design_rows: list[tuple[Scalar, bool]] = field(default_factory=list)  # ≥ 0, or = 0 if True
     choices: list[set[int]] = field(default_factory=list)  # binaries of which just one is 1
