@@ -26,11 +26,13 @@ from banach_gbd.core.cuts import AffineCut, Multiplier, QuadraticCut
 from banach_gbd.core.designs import Derivation, DesignSet, key
 from banach_gbd.core.distributed import across, distributed, length, like, local, ranks_of, sum_by
 from banach_gbd.core.keys import Keys, scramble
+from banach_gbd.core.limits import Limit
 from banach_gbd.core.measure import Measure
 from banach_gbd.core.outcome import Goal, Outcome
 from banach_gbd.core.ranks import ALONE, Ranks
 from banach_gbd.core.series import Series, takes_two
 from banach_gbd.core.snapshot import VTK_CELLS, NodalField, Snapshot
+from banach_gbd.core.sources import digests
 from banach_gbd.core.status import Status
 from banach_gbd.errors import FENICSX_MISSING, InputError, ModelError
 from banach_gbd.operators.pieces import Piece
@@ -58,6 +60,7 @@ __all__ = [  # noqa: RUF022 - by job
     "sides_of", "semidefinite_sides",
     # Results
     "Measure", "Series", "takes_two", "Snapshot", "NodalField", "VTK_CELLS", "RunRecord", "Status",
+    "Limit", "digests",
     # Arrays, ranks and tolerances
     "Array", "Sparse", "distributed", "like", "local", "across", "length", "sum_by",
     "ranks_of", "Ranks", "ALONE", "tolerances",

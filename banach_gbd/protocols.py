@@ -1,7 +1,7 @@
 """What the method asks of a front end. All values here are those of a minimisation."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
@@ -13,6 +13,7 @@ from banach_gbd.core.arrays import Array
 from banach_gbd.core.cuts import AffineCut, Cut, Multiplier, QuadraticCut
 from banach_gbd.core.designs import DesignSet
 from banach_gbd.core.keys import Keys
+from banach_gbd.core.limits import Limit
 from banach_gbd.core.measure import Measure
 from banach_gbd.core.outcome import Goal, Outcome
 from banach_gbd.core.snapshot import Snapshot
@@ -140,6 +141,24 @@ class Reporting(Protocol):
         """What the report draws; None without a mesh."""
 
 
+class Explaining(Protocol):
+    """An outcome in the user's own words and units. All methods are collective."""
+
+    def build(self, outcome: Outcome) -> dict[str, str]:
+        """What each design variable says."""
+
+    def costs(self, outcome: Outcome) -> list[tuple[str, float]]:
+        """The terms of the objective, in the user's sense."""
+
+    def limits(self, outcome: Outcome) -> list[Limit]: ...
+
+    def excess(self, outcome: Outcome) -> dict[str, Measure]:
+        """Where those limits are exceeded, and by how much."""
+
+    def binding(self, outcome: Outcome) -> list[str]:
+        """The names of all constraints that hold the outcome where it is."""
+
+
 class Storing(Protocol):
     """How a checkpoint recognises a level in a later run."""
 
@@ -161,6 +180,7 @@ class Level:
     reporting: Reporting
     storing: Storing
     refining: Refining | None = None
+    explaining: Explaining | None = None
 
     def multipliers(self, outcome: Outcome) -> dict[Any, Any]:
         if outcome.multiplier is None:
@@ -234,6 +254,7 @@ class Problem(Protocol):
     """What `solve` takes. One that is spread over processes also has `ranks`.
 
     One whose coarsest level may not fit into memory has `coarsest_size()`, which assembles nothing.
+    One that has come from files has their digests as `sources`.
     One that can be certified has `enclosing(most_cells)`, which is collective.
     One without a mesh has `demand`: the bytes that it needs, and what for. It may have
     `publish_ray(goal)`, and its level `first_design(goal)`.
@@ -245,3 +266,14 @@ class Problem(Protocol):
 
     def discretize(self, solver: str = "auto") -> Level:
         """The coarsest level. `solver` is the option of that name."""
+
+
+@runtime_checkable
+class Relaxable(Protocol):
+    """A problem that can say what it would take to make it feasible."""
+
+    def relaxable(self) -> Iterator[list[str]]:
+        """Ever longer lists of the names of its limits."""
+
+    def relaxed(self, names: Collection[str]) -> Problem:
+        """It minimises the share of their sizes by which these are exceeded, and explains them."""

@@ -56,7 +56,7 @@ class Result(RunRecord):
         return replace(self)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Result":
-        plain = {k: v for k, v in vars(self).items() if k not in ("fields", "_snapshot")}
+        plain = {k: v for k, v in vars(self).items() if k != "fields" and not k.startswith("_")}
         fields = {name: _copied(value, memo) for name, value in self.fields.items()}
         return replace(self, fields=fields, **deepcopy(plain, memo))
 
@@ -68,6 +68,7 @@ class Result(RunRecord):
             )
         snapshot = self._snapshot()
         members = {name: value for name, value in vars(self).items() if name != "_snapshot"}
+        members["_explanation"] = self._explanation()
         members["fields"] = numbers_among(self.fields)
         members["multipliers"] = {
             name: replace(value, evaluate=None) if isinstance(value, Measure) else value

@@ -1,6 +1,6 @@
 """The class that users write their problem with."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import ufl
 
-from banach_gbd.frontend import Level, ModelError, Size
+from banach_gbd.cones import Lorentz, Nonnegative
+from banach_gbd.frontend import Level, ModelError, Size, digests
 from discretizations.certificates.bounding import Bounding
 from discretizations.levels.refining import coarsest_level, size_of
+from discretizations.levels.relaxation import Relaxed, relaxable, relaxed_problem
 from discretizations.meshes.regions import Domain, Region
 from discretizations.meshes.steps import ALWAYS, When
 from discretizations.modelling import checks, cones
@@ -24,23 +26,23 @@ from discretizations.modelling.conic_form import (
     sides_of,
 )
 from discretizations.modelling.convexifier import Convexifier, refusing
-from discretizations.modelling.degree import quote, symbols_in
+from discretizations.modelling.degree import degree, quote, symbols_in
 from discretizations.modelling.epigraphs import Composition
 from discretizations.modelling.fields import Fields
 from discretizations.modelling.form_arithmetic import extend_forms
 from discretizations.modelling.known_functions import flat
 from discretizations.modelling.load_cases import Cases, case_steps
-from discretizations.modelling.places import caller
-from discretizations.modelling.scalars import Scalar, as_scalar, inline
+from discretizations.modelling.places import caller, calling_file
+from discretizations.modelling.relaxing import with_relief
+from discretizations.modelling.scalars import Scalar, as_scalar, inline, sum_of
 from discretizations.modelling.statements import (
     Condition,
     Constraint,
     Equation,
-    Sampling,
     Statements,
 )
 from discretizations.modelling.stepwise import design_rows
-from discretizations.modelling.symbols import Test, place_of
+from discretizations.modelling.symbols import Margin, Test, place_of
 from discretizations.modelling.transient import Time, time_steps
 from discretizations.modelling.traversal import as_one_statement
 from discretizations.modelling.weak_forms import signed_integrals
@@ -69,6 +71,7 @@ class Model(Fields):
         self._ambiguities = Ambiguities()
         self._axis, self._spaces, self._tests = None, [], {}
         self.mesh, self.ranks = self._domain.source, self._domain.ranks
+        self.sources = digests(calling_file()) | self._domain.files
         self.x = ufl.SpatialCoordinate(self.mesh)
         self.normal = ufl.FacetNormal(self.mesh)
 
@@ -166,27 +169,25 @@ class Model(Fields):
         """
         when = self._when(named)
         for name, condition in self._conditions(unnamed, named):
-            label = _label(name, condition)
+            stated = partial(Condition, _label(name, condition), named=name is not None)
             if isinstance(condition, cones.Membership):
                 entries = condition.entries
                 sampling = nodal_sampling(self._domain, entries, self._where(on, entries), when)
-                self._constrain(name, condition, [condition], sampling)
-                self._record(Condition(label, entries, sampling, condition.cone))
+                self._in_cone(stated(entries, sampling, condition.cone))
                 continue
             *sides, equality = sides_of(condition)
             slack = without_branches(inline(sides[1] - sides[0]))
             entries = tuple(cones.flatten(slack))
             sampling = nodal_sampling(self._domain, entries, self._where(on, entries), when)
-            if equality:
-                self._constrain(name, condition, cones.zero(slack), sampling)
+            pairs = np.broadcast(*(np.fromiter(cones.flatten(side), object) for side in sides))
+            written = [stated(pair, sampling, equal=equality) for pair in pairs]
+            if equality or degree(slack) <= 1:
+                for own, entry in zip(written, entries, strict=True):
+                    self._constrain(own, (cones.zero if equality else cones.nonnegative)(entry)[0])
             else:
-                composition = Composition(self._statements, sampling, (label, name is not None))
-                with refusing("the constraint"):
-                    composition.nonnegative(slack)
-                self._statements.add(composition.found)
-            columns = (np.fromiter(cones.flatten(side), object) for side in sides)
-            for pair in np.broadcast(*columns):
-                self._record(Condition(label, pair, sampling, equal=equality))
+                self._composed(written[0], slack)
+            for own in written:
+                self._record(own)
 
     def require(self, *unnamed: Any, **named: Any) -> None:
         """Constraints on numbers: design variables, integrals and values at points.
@@ -198,33 +199,34 @@ class Model(Fields):
         """
         when = self._when(named)
         for name, condition in self._conditions(unnamed, named):
-            label = _label(name, condition)
+            stated = partial(Condition, _label(name, condition), named=name is not None)
             if isinstance(condition, cones.Membership):
                 entries = tuple(as_scalar(self._domain, entry) for entry in condition.entries)
-                where = once(entries, when)
-                self._constrain(name, condition, [cones.Membership(condition.cone, entries)], where)
-                self._record(Condition(label, entries, where, condition.cone))
+                self._in_cone(stated(entries, once(entries, when), condition.cone))
                 continue
             *sides, equality = sides_of(condition)
             smaller, larger = as_one_statement(*(as_scalar(self._domain, side) for side in sides))
             slack, where = larger - smaller, once([smaller, larger], when)
-            if (rows := design_rows(slack, when)) is not None:
+            rows = design_rows(slack, when)
+            written = stated((smaller, larger), where, equal=equality, rules=tuple(rows or ()))
+            if rows is not None:
                 self._statements.design_rows += [(row, equality) for row in rows]
             elif equality:
-                self._constrain(name, f"{slack} == 0", cones.zero(slack), where)
+                self._constrain(written, cones.zero(slack)[0], _label(name, f"{slack} == 0"))
             else:
                 convexifier = Convexifier(self._statements, False, where.when)
                 with refusing("the constraint"):
                     slack = -convexifier.limited(-slack)
                 self._statements.add(convexifier.found)
-                self._constrain(name, condition, cones.nonnegative(slack), where)
-            self._record(Condition(label, (smaller, larger), where, equal=equality))
+                self._constrain(written, cones.nonnegative(slack)[0])
+            self._record(written)
 
     def minimize(self, objective: Any) -> None:
         """Set the objective.
 
         Args:
-            objective: A sum of forms and scalars that is convex in the fields.
+            objective: A sum of forms and scalars that is convex in the fields; or a dictionary
+                of its terms, by the names that the report gives them.
         """
         self._set_objective(objective, 1)
 
@@ -232,7 +234,8 @@ class Model(Fields):
         """Set the objective.
 
         Args:
-            objective: A sum of forms and scalars that is concave in the fields.
+            objective: A sum of forms and scalars that is concave in the fields; or a dictionary
+                of its terms.
         """
         self._set_objective(objective, -1)
 
@@ -247,6 +250,12 @@ class Model(Fields):
         self._ambiguities.solve()
         return Bounding(self._statements, most_cells)
 
+    def relaxable(self) -> Iterator[list[str]]:
+        return relaxable(self._statements)
+
+    def relaxed(self, names: Collection[str]) -> Relaxed:
+        return relaxed_problem(self._statements, names)
+
     def discretize(self, solver: str = "auto") -> Level:
         self._ambiguities.solve()
         return coarsest_level(self._statements, solver)
@@ -256,7 +265,11 @@ class Model(Fields):
         if statements.objective is not None:
             raise ModelError("the model has an objective already")
         context = "the objective" if sense > 0 else "the negated objective"
-        (scalar,) = as_one_statement(as_scalar(self._domain, objective) * sense)
+        terms = objective if isinstance(objective, Mapping) else {"": objective}
+        if not terms:
+            raise ModelError("the objective has no terms")
+        parts = as_one_statement(*(as_scalar(self._domain, t) * sense for t in terms.values()))
+        scalar = sum_of(parts[0], [(1.0, part) for part in parts])
         if varying := [atom for atom in scalar.terms if atom.varies]:
             ways = "time.integral, final" if isinstance(self._axis, Time) else "cases.sum, at"
             raise ModelError(
@@ -266,6 +279,9 @@ class Model(Fields):
         with refusing(context):
             statements.objective = convexifier.upper_model(scalar)
         statements.add(convexifier.found)
+        statements.of_cost = [c for c in convexifier.found if isinstance(c, Constraint)]
+        if terms is objective:
+            statements.named_costs = dict(zip(map(str, terms), parts, strict=True))
         statements.cost, statements.sense, statements.objective_place = scalar, sense, caller()
         self._note([scalar])
 
@@ -275,17 +291,37 @@ class Model(Fields):
                 raise ModelError(f"a constraint is called {name!r} already")
             yield from ((name, condition) for condition in flat(conditions))
 
+    def _in_cone(self, written: Condition) -> None:
+        assert written.cone is not None
+        self._constrain(written, cones.Membership(written.cone, written.entries))
+        self._record(written)
+
     def _constrain(
-        self, name: str | None, text: Any, memberships: list[cones.Membership], where: Sampling
+        self, written: Condition, membership: cones.Membership, label: str | None = None
     ) -> None:
-        label = _label(name, text)
-        for membership in memberships:
-            entries = tuple(
-                checks.affine_scalar(inline(entry), "the constraint")
-                for entry in membership.entries
-            )
-            constraint = Constraint(label, name is not None, membership.cone, entries, where)
-            self._statements.constraints.append(constraint)
+        entries = tuple(
+            checks.affine_scalar(inline(entry), "the constraint") for entry in membership.entries
+        )
+        relief = None
+        if isinstance(cone := membership.cone, Lorentz) or (
+            isinstance(cone, Nonnegative) and not written.cone
+        ):
+            relief = written, (1.0, *[0.0] * (len(entries) - 1))
+        name = label or written.label, written.named
+        constraint = Constraint(*name, cone, entries, written.sampling, relief=relief)
+        self._statements.constraints.append(constraint)
+
+    def _composed(self, written: Condition, slack: Any) -> None:
+        label, margin = (written.label, written.named), Margin(self._domain)
+        composition = Composition(self._statements, written.sampling, label)
+        with refusing("the constraint"):
+            composition.nonnegative(slack + margin)
+        self._statements.add(
+            [
+                with_relief(part, written, margin) if isinstance(part, Constraint) else part
+                for part in composition.found
+            ]
+        )
 
     def _record(self, condition: Condition) -> None:
         self._statements.conditions.append(condition)

@@ -6,7 +6,7 @@ import inspect
 import json
 
 MODULES = ["banach_gbd", "banach_gbd.cones", "discretizations", "discretizations.modelling.cones"]
-SEAM = {"discretize", "coarsest_size", "enclosing", "sense", "ranks"}
+SEAM = {"discretize", "coarsest_size", "enclosing", "relaxable", "relaxed", "sense", "ranks"}
 
 
 def public():

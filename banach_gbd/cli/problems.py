@@ -6,11 +6,13 @@ import math
 import sys
 import types
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from banach_gbd.cli.examples import shipped
 from banach_gbd.cli.parameters import parse_settings
+from banach_gbd.core.sources import Parameters, digests
 from banach_gbd.errors import FENICSX_MISSING, InputError
 from banach_gbd.finite.cbf import read_within
 
@@ -40,10 +42,15 @@ def build(
     path: Path, settings: Sequence[str], time_limit: float | None = None
 ) -> tuple[Any, dict[str, Any]]:
     """The problem and its parameters. Any fault in the file is bad input."""
+    example = next((name for name, own in shipped().items() if own == path), None)
+    words = ["banach-gbd", "solve", example or str(path)]
+    known = partial(
+        Parameters, words=words + [w for s in settings for w in ("--set", s)], files=digests(path)
+    )
     if path.name.lower().endswith((".cbf", ".cbf.gz")):
         if settings:
             raise InputError("a CBF file has no parameters to --set")
-        return read_within(path, time_limit or math.inf), {}
+        return read_within(path, time_limit or math.inf), known({})
     if path.suffix.lower() in _MESHES + _GEOMETRIES:
         raise InputError(f"{path} is a mesh, not a problem: read it with read_mesh in problem()")
     try:
@@ -64,7 +71,9 @@ def build(
     everything = inspect.signature(function).bind(**parameters)
     everything.apply_defaults()
     # An object's address differs from run to run, and would make every resume look like a change.
-    return problem, {n: v for n, v in everything.arguments.items() if " at 0x" not in repr(v)}
+    return problem, known(
+        {n: v for n, v in everything.arguments.items() if " at 0x" not in repr(v)}
+    )
 
 
 def _run(path: Path) -> types.ModuleType:

@@ -40,6 +40,9 @@ class CvxpyAudit:
             if isinstance(part, cvxpy.Parameter)
         }
 
+    def reading(self, values: Mapping[int, Any]) -> Reading:
+        return Reading(values, self._parameters, Probe(0))
+
     def at(self, values: Mapping[int, Any]) -> Audit:
         """`values` go by the variables' ids."""
         readings = [Reading(values, self._parameters, Probe(k)) for k in range(1 + PROBES)]

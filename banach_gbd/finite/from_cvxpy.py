@@ -1,7 +1,7 @@
 """cvxpy problems. cvxpy makes the conic form, and later maps our answer back."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -15,6 +15,7 @@ from scipy import sparse
 
 from banach_gbd.finite.cvxpy_answer import clear_answer, write_answer, write_duals
 from banach_gbd.finite.cvxpy_audit import CvxpyAudit
+from banach_gbd.finite.cvxpy_explaining import CvxpyExplaining, relaxable, relaxed
 from banach_gbd.finite.cvxpy_form import ConicForm
 from banach_gbd.finite.cvxpy_parts import value_of
 from banach_gbd.finite.cvxpy_rewriting import rewritten
@@ -26,6 +27,7 @@ from banach_gbd.frontend import (
     Audit,
     Goal,
     InputError,
+    Level,
     Outcome,
     RunRecord,
     best_of,
@@ -37,7 +39,7 @@ class CvxpyProblem(ProgramProblem):
     """Variables go by their cvxpy names, and constraints by their place in the list."""
 
     def __init__(self, problem: Any, warm_start: bool = False, **keywords: Any) -> None:
-        self.problem, started = problem, time.monotonic()
+        self.problem, self._shown, started = problem, problem, time.monotonic()
         require_convex(problem)
         self._form = ConicForm(rewritten(problem), **keywords)
         sense = 1 if isinstance(problem.objective, cvxpy.Minimize) else -1
@@ -46,9 +48,29 @@ class CvxpyProblem(ProgramProblem):
         super().__init__(_program(problem, self._form), sense)
         self._setup = time.monotonic() - started
 
+    def discretize(self, solver: str = "auto") -> Level:
+        level = super().discretize(solver)
+
+        def reading(outcome: Outcome) -> Any:
+            return self._audit.reading(self._by_id(outcome))
+
+        explaining = CvxpyExplaining(self._shown, self.describe, reading, level.multipliers)
+        return replace(level, explaining=explaining)
+
+    def relaxable(self) -> Iterator[list[str]]:
+        return relaxable(self.problem)
+
+    def relaxed(self, names: Collection[str]) -> "CvxpyProblem":
+        other = CvxpyProblem(relaxed(self.problem, names))
+        other._shown = self.problem
+        return other
+
     def audit(self, outcome: Outcome) -> Audit:
+        return self._audit.at(self._by_id(outcome))
+
+    def _by_id(self, outcome: Outcome) -> dict[int, Any]:
         found = self._values(self.program.variables(outcome))
-        return self._audit.at({variable.id: found[name] for name, variable in self._named.items()})
+        return {variable.id: found[name] for name, variable in self._named.items()}
 
     def describe(self, outcome: Outcome) -> dict[str, Any]:
         values = self._values(self.program.variables(outcome))

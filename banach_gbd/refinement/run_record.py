@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from banach_gbd.certification.certificate import Certificate
+from banach_gbd.core.measure import Measure
 from banach_gbd.core.series import Series
 from banach_gbd.core.snapshot import NodalField, Snapshot
 from banach_gbd.core.status import Status
@@ -28,6 +29,18 @@ class LazySnapshot:
 
 
 @dataclass(frozen=True)
+class Explanation:
+    """An infeasible run has the fields of its least relaxation, and their `excess`, to draw."""
+
+    findings: dict[str, Any] = field(default_factory=dict)
+    relaxed: Snapshot | None = None
+    excess: Mapping[str, Measure] = field(default_factory=dict)
+
+    def __call__(self) -> "Explanation":
+        return self
+
+
+@dataclass(frozen=True)
 class RunRecord:
     """The data of a `Result`, which describes them."""
 
@@ -43,6 +56,12 @@ class RunRecord:
     multipliers: Mapping[Any, Any] = field(default_factory=dict, repr=False)
     _snapshot: LazySnapshot = field(default=LazySnapshot.of(None), repr=False)
     certificate: Certificate | None = None
+    _explanation: Callable[[], Explanation] = field(default_factory=Explanation, repr=False)
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        """The report's facts, as in `result.json`. They are worked out when first asked for."""
+        return self._explanation().findings
 
     @property
     def study(self) -> Study:

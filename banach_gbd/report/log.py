@@ -16,7 +16,8 @@ from banach_gbd.core.tolerances import SMALLEST_GAP
 from banach_gbd.options import Options
 from banach_gbd.refinement.level_result import LevelResult
 from banach_gbd.refinement.run_record import RunRecord
-from banach_gbd.report.wording import describe_certificate, describe_design, describe_values, number
+from banach_gbd.report import answers
+from banach_gbd.report.wording import certificate_details, describe_design, describe_values, number
 from banach_gbd.search.monitor import Progress
 
 _ROW = "{:>5} {:>9} {:>14} {:>14} {:>8} {:>6} {:>7}  {}"
@@ -61,15 +62,6 @@ class Log:
         self.say(f"\nstatus     {result.status} after {result.seconds:.1f} s")
         if result.objective is not None:
             self.say(f"objective  {result.objective:.9g} on level {result.level}")
-            distance = 0.0 if result.bound is None else abs(result.objective - result.bound)
-            relative = max(self._gap, SMALLEST_GAP) * abs(result.objective)
-            if result.status.proven and distance > relative:
-                self.say(f"           which counts as zero: the gap is {distance:.1e}, absolute")
-        elif not result.status.proven:
-            self.say("no feasible design has been found")
-        if result.audit and result.audit["passed"] and result.audit["name"]:
-            violation, name = result.audit["violation"], result.audit["name"]
-            self.say(f"audit      largest violation {violation:.1e}, in {name}")
         for name, values in (result.design or {}).items():
             self.say(f"design     {name}{describe_values(values)}")
         ranking = result.levels[result.level].ranking if result.level is not None else []
@@ -79,12 +71,26 @@ class Log:
             )
         if len(ranking) > 1 and (margin := result.levels[result.level or 0].margin) is not None:
             self.say(f"margin     all designs not ranked are worse by at least {margin:.3g}")
-        if self._studying or result.study.order is not None:
-            self.say(f"study      {result.study.remark}")
-        if result.certificate:
-            self.say("\ncertificate")
-            for line in describe_certificate(result.certificate, result.sense):
-                self.say(f"  {line}")
+        self.say("")
+        for topic, lines in self._answers(result).items():
+            for k, line in enumerate(lines):
+                self.say(f"{topic * (k == 0):<10} {line}")
+
+    def _answers(self, result: RunRecord) -> dict[str, list[str]]:
+        """In the page's words. Evidence that nobody has asked for is not missed here."""
+        said, costs = answers.confidence(result), result.findings.get("costs", [])
+        if not (self._studying or result.study.order is not None):
+            said.pop("study", None)
+        if not result.certificate:
+            said.pop("certificate", None)
+        details = certificate_details(result.certificate) if result.certificate else []
+        return {
+            "build": [f"{name}: {text}" for name, text in result.findings.get("build", {}).items()],
+            "how sure": [*said.values(), *details],
+            "cost": [f"{number(c['value'], '.6g')} for {c['name']}" for c in costs if costs[1:]],
+            "limits": [answers.limit_in_words(c, result.objective) for c in answers.limits(result)],
+            "why": answers.conflict(result),
+        }
 
     def _current_row(self) -> str:
         now, seconds = self._progress, time.monotonic() - self._level_started

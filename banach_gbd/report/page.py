@@ -1,98 +1,168 @@
 """The HTML report. It is one file, with no script and no link to anything outside."""
 
-import base64
-import io
+from collections.abc import Mapping
 from html import escape
 from typing import Any
 
+from banach_gbd.core.status import Status
 from banach_gbd.refinement.run_record import RunRecord
+from banach_gbd.report import answers
+from banach_gbd.report.markup import document, listing, paragraph, pictures, section, table
 from banach_gbd.report.table import rows
-from banach_gbd.report.wording import describe_certificate, describe_design, number
+from banach_gbd.report.wording import certificate_details, describe_design, number
 
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; margin: 2rem auto; max-width: 84rem;
-       padding: 0 1rem }
-h1 { font-size: 1.6rem } h2 { font-size: 1.15rem; margin-top: 2rem }
-dl { display: grid; grid-template-columns: max-content auto; gap: .15rem 1.2rem }
-dt, p, figcaption { color: #566070 } dd { margin: 0 }
-.table { overflow-x: auto; margin-bottom: 1rem }
-table { border-collapse: collapse; font-size: 13px }
-th, td { padding: .25rem .6rem; text-align: right; border-bottom: 1px solid #dde1e7 }
-td { white-space: nowrap; font-variant-numeric: tabular-nums } th { vertical-align: bottom }
-.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(24rem, 1fr)); gap: 2rem;
-         align-items: center }
-figure { margin: 0 } img { width: 100% }
-"""
-_NOTES = """<p>Each bound holds on its own mesh. A field's distance is the L² norm of its change
-from the mesh before. A measure's is weak*: the largest change of a pairing with slow cosines.</p>
-"""
+_DISTANCES = (
+    "Each bound holds on its own mesh. A field's distance is the L² norm of its change from the "
+    "mesh before. A measure's is weak*: the largest change of a pairing with slow cosines."
+)
+_SAVINGS = (
+    "A saving is the first-order gain of the objective at this design, and another design may "
+    "gain more. A multiplier shows where a limit holds the design back."
+)
 _DIGITS = {"objective": ".8g", "bound": ".8g", "gap": ".1e", "seconds": ".1f"}
+_EVIDENCE = {
+    "search": "search",
+    "study": "finer meshes",
+    "certificate": "the PDE",
+    "audit": "audit",
+}
+_SECTION_OF = {
+    "design": "build",
+    "schedule": "build",
+    "rank": "rivals",
+    "multiplier": "limits",
+    "mass": "limits",
+    "bounds": "convergence",
+    "error": "convergence",
+}
 
 
 def summary(result: RunRecord) -> str:
-    facts = {
-        "status": result.status,
-        "objective": f"{number(result.objective, '.9g')} ({result.sense})",
-        "bound": f"{number(result.bound, '.9g')} on level {result.level}",
-        "design": describe_design(result.design) or "none",
-    }
-    if result.audit and result.audit["name"]:
-        facts["audit"] = "largest violation {violation:.1e}, in {name}".format(**result.audit)
-    if result.message:
-        facts["message"] = result.message
-    if result.parameters:
-        facts["parameters"] = ", ".join(
-            f"{name}={text}" for name, text in result.parameters.items()
-        )
-    if result.dimension is not None:
-        facts["study"] = result.study.remark
-    listed = "".join(f"<dt>{name}</dt><dd>{escape(text)}</dd>" for name, text in facts.items())
-    header, body = rows(result)
-    # Columns of the user's fields and measures have two words, and get a table of their own.
-    own = next((k for k, name in enumerate(header) if " " in name), len(header))
-    tables = _table(header[:own], [row[:own] for row in body])
-    if own < len(header):
-        tables += _table(header[:1] + header[own:], [row[:1] + row[own:] for row in body])
-    if result.certificate:
-        lines = map(escape, describe_certificate(result.certificate, result.sense))
-        listed = f"<dt>certificate</dt><dd>{'<br>'.join(lines)}</dd>{listed}"
-    return f"<dl>{listed}</dl>{tables}"
+    """For a notebook."""
+    facts = {"status": result.status, "objective": number(result.objective, ".9g")}
+    facts["build"] = answers.in_one_line(answers.build(result)) or "none"
+    facts |= {_EVIDENCE[kind]: text for kind, text in answers.confidence(result).items()}
+    return listing(facts) + _limits(result) + _levels(result)
 
 
-def page(result: RunRecord, name: str, figures: dict[str, Any]) -> str:
-    title = f"banach-gbd report: {escape(name)}"
-    parts = [
-        f"<h1>{title}</h1>{summary(result)}",
-        _NOTES * (result.dimension is not None),
+def page(result: RunRecord, name: str, images: Mapping[str, str]) -> str:
+    """`images` are data URIs by their titles. For an infeasible run they show its relaxation."""
+    infeasible = result.status == Status.INFEASIBLE
+
+    def drawn(*parts: str, kind: str = "") -> str:
+        own = {t: uri for t, uri in images.items() if _SECTION_OF.get(t.split()[0], "") in parts}
+        return pictures(own, kind)
+
+    said = {_EVIDENCE[kind]: text for kind, text in answers.confidence(result).items()}
+    details = certificate_details(result.certificate) if result.certificate else []
+    body = [
+        f"<h1>{escape(name)}</h1>",
+        paragraph(f"banach-gbd report: {result.status}, after {result.seconds:.1f} s", "note"),
+        section("What do I build?", _build(result), drawn("build") * (not infeasible)),
+        section("How sure is it?", listing(said), *(paragraph(line, "note") for line in details)),
+        section("What does it cost?", _costs(result)),
+        section("What limits it?", _limits(result), drawn("limits") * (not infeasible)),
+        section("What else is close?", _rivals(result), drawn("rivals", kind="many")),
+        section(
+            "Why is nothing feasible?",
+            *map(paragraph, answers.conflict(result)),
+            drawn("build", "limits") * infeasible,
+        ),
+        section(
+            "What do the fields look like" + (" under that relaxation?" if infeasible else "?"),
+            drawn(""),
+        ),
+        section("How do I repeat it?", _repeat(result)),
+        section(
+            "Convergence",
+            drawn("convergence"),
+            _levels(result),
+            paragraph(_DISTANCES * (result.dimension is not None), "note"),
+        ),
     ]
+    return document(f"banach-gbd report: {name}", "".join(body))
+
+
+def _build(result: RunRecord) -> str:
+    if result.design is None:
+        nothing = {
+            Status.INFEASIBLE: "Nothing: no design is feasible.",
+            Status.UNBOUNDED: "No design is best: the objective can be improved without end.",
+        }
+        return paragraph(nothing.get(result.status, "No feasible design was found."), "lead")
+    caution = "This is the best design found. It is not proven best." * (not result.status.proven)
+    chosen = listing(answers.build(result), "lead") or paragraph("There is no discrete choice.")
+    return chosen + paragraph(caution)
+
+
+def _costs(result: RunRecord) -> str:
+    if result.objective is None:
+        return ""
+    costs = [(term["name"], term["value"]) for term in result.findings.get("costs", [])]
+    whole = sum(abs(value or 0.0) for _, value in costs) or 1.0
+    body = [(name, number(v, ".6g"), f"{100 * abs(v or 0.0) / whole:.1f} %") for name, v in costs]
+    return paragraph(answers.cost(result)) + table(["term", "value", "share"], body)
+
+
+def _limits(result: RunRecord) -> str:
+    body = [
+        (
+            limit["name"],
+            answers.stated(limit),
+            number(limit["reached"], ".6g") + " (at the limit)" * answers.is_reached(limit),
+            answers.place(limit) or "-",
+            answers.gain(limit, result.objective),
+        )
+        for limit in answers.limits(result)
+    ]
+    if not body:
+        unnamed = "No constraint has a name. Give one a name to see its room and its price here."
+        return paragraph(unnamed * ("limits" in result.findings), "note")
+    header = ["constraint", "must be", "reaches", "where", "relaxing it by 1 % saves"]
+    return table(header, body) + paragraph(_SAVINGS, "note")
+
+
+def _rivals(result: RunRecord) -> str:
     level = None if result.level is None else result.levels[result.level]
-    if level and level.ranking:
-        ranked = [
-            [place, describe_design(entry["design"]), entry["objective"], entry["bound"]]
-            for place, entry in enumerate(level.ranking, start=1)
-        ]
-        parts += ["<h2>Best designs</h2>", _table(["rank", "design", "objective", "bound"], ranked)]
-        if level.margin is not None:
-            parts.append(f"<p>All others are worse than these by at least {level.margin:.3g}.</p>")
-    pictures = "".join(_picture(name, figure) for name, figure in figures.items())
-    parts.append(f'<h2>Plots</h2><div class="plots">{pictures}</div>')
-    head = f'<meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
-    body = "".join(parts)
-    return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>{body}</body></html>\n'
+    if not (level and level.ranking):
+        return ""
+    words = [answers.build(result), *result.findings.get("rivals", [])]
+    best, body = level.ranking[0]["objective"], []
+    for k, entry in enumerate(level.ranking):
+        name = answers.in_one_line(words[k]) if k < len(words) else describe_design(entry["design"])
+        behind = abs(entry["objective"] - best)
+        share = f" ({100 * behind / abs(best):.2g} %)" if best else ""
+        worse = f"{behind:.3g}{share}" if k else "-"
+        body.append((str(k + 1), name, number(entry["objective"], ".8g"), worse))
+    rest = f"All others are worse than these by at least {number(level.margin, '.3g')}."
+    ranked = table(["rank", "design", "objective", "worse by"], body)
+    return ranked + paragraph(rest * (level.margin is not None))
 
 
-def _table(header: list[str], body: list[list[Any]]) -> str:
+def _repeat(result: RunRecord) -> str:
+    repeat = result.findings.get("repeat", {})
+    options = {name: value for name, value in result.options.items() if value is not None}
+    facts = {
+        "command": repeat.get("command"),
+        "parameters": ", ".join(f"{name}={text}" for name, text in result.parameters.items()),
+        "options": ", ".join(f"{name}={value}" for name, value in options.items()),
+        "versions": ", ".join(map(" ".join, repeat.get("versions", {}).items())),
+    }
+    facts |= {f"SHA-256 of {name}": digest for name, digest in repeat.get("files", {}).items()}
+    return listing({name: text for name, text in facts.items() if text}, "code")
+
+
+def _levels(result: RunRecord) -> str:
     def cell(name: str, value: Any) -> str:
         plain = value is None or isinstance(value, float)
-        return escape(number(value, _DIGITS.get(name, ".3g")) if plain else str(value))
+        return number(value, _DIGITS.get(name, ".3g")) if plain else str(value)
 
-    lines = ["".join(f"<th>{escape(name.replace('subproblem_', ''))}</th>" for name in header)]
-    lines += ["".join(f"<td>{text}</td>" for text in map(cell, header, row)) for row in body]
-    return f'<div class="table"><table><tr>{"</tr><tr>".join(lines)}</tr></table></div>'
-
-
-def _picture(name: str, figure: Any) -> str:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=150, bbox_inches="tight")
-    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-    return f'<figure><img alt="{escape(name)}" src="{source}"></figure>'
+    names, values = rows(result)
+    header = [name.removeprefix("subproblem_") for name in names]
+    body = [list(map(cell, names, row)) for row in values]
+    # Columns of the user's fields and measures have two words, and get a table of their own.
+    own = next((k for k, name in enumerate(header) if " " in name), len(header))
+    tables = table(header[:own], [row[:own] for row in body], "small")
+    if own < len(header):
+        tables += table(header[:1] + header[own:], [row[:1] + row[own:] for row in body], "small")
+    return tables

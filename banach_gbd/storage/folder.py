@@ -161,11 +161,12 @@ class Folder:
 
 def write_report(folder: Path) -> Path:
     """Make the page and the table from the stored result alone."""
+    from banach_gbd.report.figures import images
     from banach_gbd.report.page import page
     from banach_gbd.report.table import as_csv
 
     result = load(folder)
-    html = page(result, folder.resolve().name, result.figures())
+    html = page(result, folder.resolve().name, images(result.figures()))
     for name, text in (("levels.csv", as_csv(result)), ("report.html", html)):
         with replacing(folder / name) as file:
             file.write(text.encode())

@@ -10,7 +10,7 @@ import numpy as np
 from banach_gbd.core.snapshot import Snapshot
 from banach_gbd.core.status import Status
 from banach_gbd.errors import InputError
-from banach_gbd.refinement.run_record import RunRecord, numbers_among
+from banach_gbd.refinement.run_record import Explanation, RunRecord, numbers_among
 from banach_gbd.result import Result, with_snapshot
 from banach_gbd.storage.archive import Damaged, read_archive, replacing, write_archive
 from banach_gbd.storage.formats import CERTIFICATE, LEVEL, RESULT_VERSION, STUDY, opened_level
@@ -18,7 +18,10 @@ from banach_gbd.storage.formats import CERTIFICATE, LEVEL, RESULT_VERSION, STUDY
 
 def write_solution(result: RunRecord, snapshot: Snapshot | None, path: Path) -> None:
     numbers, multipliers = numbers_among(result.fields), dict(result.multipliers)
-    write_archive(path, {"snapshot": snapshot, "numbers": numbers, "multipliers": multipliers})
+    parts = {"snapshot": snapshot, "numbers": numbers, "multipliers": multipliers}
+    if (explanation := result._explanation()).relaxed:
+        parts |= {"relaxed": explanation.relaxed, "excess": dict(explanation.excess)}
+    write_archive(path, parts)
 
 
 def write_result(result: RunRecord, folder: Path, solution: list[str]) -> None:
@@ -33,6 +36,7 @@ def write_result(result: RunRecord, folder: Path, solution: list[str]) -> None:
         "certificate": result.certificate and CERTIFICATE.stored(result.certificate),
         "audit": result.audit,
         "message": result.message,
+        "findings": result.findings,
         "level": result.level,
         "seconds": result.seconds,
         "dimension": result.dimension,
@@ -79,6 +83,9 @@ def load(folder: str | Path) -> Result:
         raise
     except (OSError, ValueError, LookupError, TypeError, Damaged) as error:
         raise InputError(f"cannot read the result in {folder}: {error}") from error
+    first = pieces[0] if pieces else {}
+    drawn = first.get("relaxed"), first.get("excess", {})
+    result = replace(result, _explanation=Explanation(document.get("findings", {}), *drawn))
     if not pieces:
         return result
     snapshot = pieces[0]["snapshot"] and Snapshot.joined([piece["snapshot"] for piece in pieces])

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from banach_gbd.frontend import InputError
+from banach_gbd.frontend import InputError, digests
 from discretizations.files.abaqus.inp import read_inp
 from discretizations.files.companions import add_facets
 from discretizations.files.conversion import domain_of
@@ -53,7 +53,11 @@ def read_mesh(
     Raises:
         InputError: The file is missing or broken, or its cells cannot be used.
     """
-    return usable(Path(path), listed(Path(path), facets, tags, size))
+    domain = usable(Path(path), listed(Path(path), facets, tags, size))
+    for given in (Path(name) for name in (path, facets) if name):
+        heavy = [given.with_suffix(".h5")] * (_READERS.get(given.suffix.lower()) is read_xdmf)
+        domain.files.update(digests(given, *heavy))
+    return domain
 
 
 def listed(

@@ -11,6 +11,7 @@ from banach_gbd.frontend import Array, Level, Marks, Measure, Outcome, Size
 from discretizations.assembly.compilation import compiled
 from discretizations.assembly.program import NotJointlyConvex
 from discretizations.levels.baselines import baselines_of
+from discretizations.levels.explaining import MeshExplaining
 from discretizations.levels.indicator import cell_indicators, marks_of
 from discretizations.levels.reporting import MeshReporting
 from discretizations.levels.residuals import Residuals
@@ -116,6 +117,7 @@ def _level(mesh: MeshSolving, residuals: Residuals) -> Level:
         MeshReporting(mesh.transfer),
         MeshStoring(mesh.layout),
         MeshRefining(mesh, residuals),
+        MeshExplaining(mesh),
     )
 
 

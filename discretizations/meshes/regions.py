@@ -75,6 +75,7 @@ class Domain:
     groups: list[Group] = field(default_factory=list)
     shapes: list[tuple[Region, Any]] = field(default_factory=list)  # projections or `CurvedCells`
     points: dict[int | str, Array] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)  # the digests of those it was read from
 
     @classmethod
     def of(cls, mesh: Any, *tags: Any) -> "Domain":

@@ -1,6 +1,7 @@
 """How an expression depends on the unknowns."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -31,6 +32,17 @@ _LINEAR = (
 )
 _BILINEAR = (classes.Product, classes.Inner, classes.Dot, classes.Outer, classes.Cross)
 _LONGEST_QUOTE = 160
+_PLAINER = (
+    (r"(\d)\.0\b", r"\1"),
+    (r"\+ -1 ?\* ?", "− "),
+    (r"\+ -", "− "),
+    (r" ?\*\* ?2\b(?!\.)", "²"),
+    (r" ?\*\* ?", "^"),
+    (r" ?\* ?", "·"),
+    (r"piecewise\((\w+)\[0\], …\)", r"\1(x)"),
+    (r"\((\w+)\[0\](?: \+ \1\[\d+\]){3,}(?:\)|.*…$)", r"Σ\1"),
+    ("<lambda>", "data"),
+)
 
 
 def degree(expression: Any, joint: bool = False) -> float:
@@ -132,3 +144,11 @@ def terms(expression: Any, weight: Any = 1) -> Iterator[tuple[Any, Any]]:
 def quote(expression: Any) -> str:
     text = " ".join(str(expression).split())
     return f"'{text}'" if len(text) <= _LONGEST_QUOTE else f"'{text[:_LONGEST_QUOTE]}…'"
+
+
+def readable(expression: Any) -> str:
+    """For a report, as one would write it by hand."""
+    text = re.sub(r"\d\.\d{7,}(e-?\d+)?", lambda m: f"{float(m[0]):.6g}", quote(expression)[1:-1])
+    for pattern, plain in _PLAINER:
+        text = re.sub(pattern, plain, text)
+    return text

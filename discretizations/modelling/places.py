@@ -5,6 +5,7 @@ import os
 import site
 import sysconfig
 from pathlib import Path
+from types import FrameType
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
 _FOLDERS = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
@@ -12,10 +13,19 @@ _LIBRARIES = (_PACKAGE, "<frozen", *(folder + os.sep for folder in _FOLDERS))
 
 
 def caller() -> str | None:
+    frame = _calling_frame()
+    return frame and f"{Path(frame.f_code.co_filename).name}:{frame.f_lineno}"
+
+
+def calling_file() -> str:
+    return frame.f_code.co_filename if (frame := _calling_frame()) else ""
+
+
+def _calling_frame() -> FrameType | None:
     frame = inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE, "<string>")):
         frame = frame.f_back
-    return frame and f"{Path(frame.f_code.co_filename).name}:{frame.f_lineno}"
+    return frame
 
 
 def is_library(file: str) -> bool:

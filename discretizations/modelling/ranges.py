@@ -19,7 +19,7 @@ from discretizations.modelling.norms import as_square, base_and_exponent, is_qua
 from discretizations.modelling.polynomials import constant_of
 from discretizations.modelling.scalars import Scalar, spelled_out
 from discretizations.modelling.statements import Constraint, Statements
-from discretizations.modelling.symbols import Combination, Field, Symbol
+from discretizations.modelling.symbols import Combination, Field, Margin, Symbol
 
 type Range = tuple[float, float]
 
@@ -99,6 +99,8 @@ class Ranges:
         )
 
     def _of_symbol(self, symbol: Symbol) -> Range:
+        if isinstance(symbol, Margin):
+            return 0.0, 0.0
         if isinstance(symbol, Scalar):
             if symbol.degree(False) > 1 and (spelled := spelled_out(symbol, True)) is not symbol:
                 return self.of(spelled)

@@ -11,6 +11,7 @@ from banach_gbd.frontend import Array, DesignSet
 from discretizations.meshes.regions import Domain, Region
 from discretizations.meshes.steps import Steps, When
 from discretizations.modelling.atoms import Integral, Variable
+from discretizations.modelling.degree import readable
 from discretizations.modelling.freezing import Frozen
 from discretizations.modelling.places import caller
 from discretizations.modelling.rules import Rule
@@ -42,6 +43,7 @@ class Condition:
     """A constraint as the user wrote it, for the audit.
 
     The `entries` lie in `cone`; without one they are two sides, which are ordered or `equal`.
+    One on the design alone has become the `rules`. A relaxed one has its `original`.
     """
 
     label: str
@@ -49,6 +51,15 @@ class Condition:
     sampling: Sampling
     cone: Cone | None = None
     equal: bool = False
+    named: bool = False
+    rules: tuple[Scalar, ...] = ()
+    original: "Condition | None" = None
+
+    @property
+    def name(self) -> str:
+        if self.named or self.cone:
+            return self.label
+        return f" {'=' if self.equal else '≤'} ".join(map(readable, self.entries))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +77,8 @@ class Constraint:
     """`label` is the user's name if `named`, and otherwise the constraint's own text.
 
     Its multiplier is the user's only where `counts` is 1: elsewhere it holds a control at zero.
-    Its last entries are multiplied by a root of the `metric`.
+    Its last entries are multiplied by a root of the `metric`. Its `relief` says how fast each
+    entry rises as a condition is relaxed.
     """
 
     label: str
@@ -77,6 +89,7 @@ class Constraint:
     place: str | None = field(default_factory=caller)
     counts: Any = None
     metric: Premise | None = None
+    relief: tuple[Condition, tuple[float, ...]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +138,8 @@ class Output:
     shape: tuple[int, ...]
     whole: bool
     in_design: bool = True
+    labels: tuple[str, ...] = ()
+    options: tuple[str, ...] = ()
 
 
 @dataclass
@@ -150,6 +165,8 @@ class Statements:
     objective: Scalar | None = None
     conditions: list[Condition] = field(default_factory=list)
     cost: Scalar | None = None
+    named_costs: dict[str, Scalar] = field(default_factory=dict)  # they add up to it
+    of_cost: list[Constraint] = field(default_factory=list)  # those that only bound its terms
     objective_place: str | None = None
     sense: int = 1
     steps: Steps | None = None

@@ -205,3 +205,12 @@ def first_name(scalars: Iterable[Any]) -> str:
     first = next((str(atom) for scalar in scalars for atom in scalar.terms), "")
     first = re.sub(r"^\[(.*?)(, …)?\]$", r"\1", first)  # a schedule
     return re.sub(r"^\(|\[[\d, ]*\]| is option.*", "", first)
+
+
+class Margin(Symbol):
+    """A zero that is added to a slack, to see where in the cones the slack ends up."""
+
+    is_continuous = True
+
+    def __init__(self, domain: Domain) -> None:
+        super().__init__(domain, element_of(domain, ("DG", 0)), "0")

@@ -17,6 +17,7 @@ from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Condition, Constraint, Number, Output, Statements
 
 type Shape = int | tuple[int, ...] | None
+type Labels = Sequence[Any] | None
 
 
 class Variables:
@@ -24,16 +25,19 @@ class Variables:
 
     _statements: Statements
 
-    def binary(self, name: str, shape: Shape = None) -> Any:
+    def binary(self, name: str, shape: Shape = None, *, labels: Labels = None) -> Any:
         """Design variables that are 0 or 1.
 
         Args:
             name: Its name in `result.design`.
             shape: That of the array of scalars to return; without it, one scalar.
+            labels: A name for each entry, for the report. By default, that of its region.
         """
-        return self.integer(name, shape, lower=0, upper=1)
+        return self.integer(name, shape, lower=0, upper=1, labels=labels)
 
-    def integer(self, name: str, shape: Shape = None, *, lower: Any, upper: Any) -> Any:
+    def integer(
+        self, name: str, shape: Shape = None, *, lower: Any, upper: Any, labels: Labels = None
+    ) -> Any:
         """Design variables that are bounded whole numbers.
 
         Args:
@@ -41,26 +45,37 @@ class Variables:
             shape: That of the array of scalars to return; without it, one scalar.
             lower: A number, or an array of that shape.
             upper: Likewise.
+            labels: A name for each entry, for the report. By default, that of its region.
         """
-        entries = self._entries(name, shape, lower, upper, finite=True)
-        return self._publish(name, shape, [self._discrete(*entry) for entry in entries], whole=True)
+        entries, named = (
+            self._entries(name, shape, lower, upper, True),
+            _labels(name, shape, labels),
+        )
+        return self._publish(name, shape, [self._discrete(*e) for e in entries], True, labels=named)
 
-    def choice(self, name: str, shape: Shape = None, *, options: int) -> Any:
+    def choice(
+        self, name: str, shape: Shape = None, *, options: int | Sequence[str], labels: Labels = None
+    ) -> Any:
         """One of 0, …, options − 1. `pick` turns it into a value, and keeps the model linear.
 
         Args:
             name: Its name in `result.design`.
             shape: That of the array of scalars to return; without it, one scalar.
-            options: How many there are to choose from.
+            options: How many there are to choose from, or their names.
+            labels: A name for each entry, for the report. By default, that of its region.
         """
+        names = tuple(map(str, options)) if isinstance(options, list | tuple) else ()
+        options, named = len(names) or options, _labels(name, shape, labels)
         if not isinstance(options, Integral) or options < 1:
-            raise ModelError(f"{name} needs a whole number of options, not {options!r}")
+            raise ModelError(
+                f"{name} needs a whole number of options, or their names, not {options!r}"
+            )
         scalars = []
         for label, _, _ in self._entries(name, shape, 0, 0, finite=True):
-            indicators = self._one_of(label, options)
-            scalars.append(_weighted(indicators, range(options)))
+            indicators = self._one_of(label, int(options))
+            scalars.append(_weighted(indicators, range(int(options))))
             scalars[-1].indicators = indicators
-        return self._publish(name, shape, scalars, whole=True)
+        return self._publish(name, shape, scalars, True, labels=named, options=names)
 
     def candidates(self, name: str, designs: Sequence[Any]) -> Any:
         """Numbers that together equal one of the listed designs.
@@ -79,7 +94,9 @@ class Variables:
         scalars = [_weighted(indicators, column) for column in table.reshape(len(table), -1).T]
         return self._publish(name, table.shape[1:] or None, scalars, bool(np.all(table % 1 == 0)))
 
-    def continuous(self, name: str, shape: Shape = None, *, lower: Any, upper: Any) -> Any:
+    def continuous(
+        self, name: str, shape: Shape = None, *, lower: Any, upper: Any, labels: Labels = None
+    ) -> Any:
         """Bounded real design variables. They are optimised with the fields, so must be convex.
 
         Args:
@@ -87,9 +104,13 @@ class Variables:
             shape: That of the array of scalars to return; without it, one scalar.
             lower: A number, or an array of that shape.
             upper: Likewise.
+            labels: A name for each entry, for the report.
         """
-        entries = self._entries(name, shape, lower, upper, finite=True)
-        return self._publish(name, shape, [self._real(*entry) for entry in entries], whole=False)
+        entries, named = (
+            self._entries(name, shape, lower, upper, True),
+            _labels(name, shape, labels),
+        )
+        return self._publish(name, shape, [self._real(*e) for e in entries], False, labels=named)
 
     def unknown(
         self,
@@ -161,10 +182,10 @@ class Variables:
         return indicators
 
     def _publish(
-        self, name: str, shape: Shape, scalars: list[Scalar], whole: bool, in_design: bool = True
+        self, name: str, shape: Shape, scalars: list[Scalar], whole: bool, **more: Any
     ) -> Any:
         self._claim(name)
-        self._statements.outputs[name] = Output(scalars, _sizes(shape), whole, in_design)
+        self._statements.outputs[name] = Output(scalars, _sizes(shape), whole, **more)
         return scalars[0] if shape is None else Scalars.of(scalars, shape)
 
     def _claim(self, name: str) -> None:
@@ -177,6 +198,13 @@ class Variables:
 
 def _sizes(shape: Shape) -> tuple[int, ...]:
     return () if shape is None else shape if isinstance(shape, tuple) else (shape,)
+
+
+def _labels(name: str, shape: Shape, labels: Labels) -> tuple[str, ...]:
+    given = () if labels is None else tuple(map(str, np.ravel(np.array(labels, dtype=object))))
+    if labels is not None and len(given) != math.prod(_sizes(shape)):
+        raise ModelError(f"{name} has {math.prod(_sizes(shape))} entries, but {len(given)} labels")
+    return given
 
 
 def _weighted(indicators: Sequence[Scalar], values: Any) -> Scalar:

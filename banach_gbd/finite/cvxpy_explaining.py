@@ -1,0 +1,105 @@
+"""A cvxpy problem's solution in its own terms, and the problems of its least relaxation."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy
+import numpy as np
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.constraints import Inequality
+from scipy import sparse
+
+from banach_gbd.frontend import Array, Limit, Measure, Outcome
+
+_LONGEST = 80  # characters of an expression that serve as its name
+_SHARE = 1e-6  # of the largest multiplier: a constraint with less has no part in a proof
+
+
+@dataclass(frozen=True)
+class CvxpyExplaining:
+    """`shown` is the user's problem, of which the solved one may be a relaxation."""
+
+    shown: Any
+    design: Callable[[Outcome], Mapping[str, Any]]
+    reading: Callable[[Outcome], Callable[[Any], Array]]
+    duals: Callable[[Outcome], Mapping[int, Any]]
+
+    def build(self, outcome: Outcome) -> dict[str, str]:
+        return {name: _in_words(name, np.asarray(v)) for name, v in self.design(outcome).items()}
+
+    def costs(self, outcome: Outcome) -> list[tuple[str, float]]:
+        whole, value = self.shown.objective.expr, self.reading(outcome)
+        terms = whole.args if isinstance(whole, AddExpression) else [whole]
+        return [(_text(term), float(np.real(value(term)).sum())) for term in terms]
+
+    def limits(self, outcome: Outcome) -> list[Limit]:
+        value, duals, found = self.reading(outcome), self.duals(outcome), []
+        for k, constraint in _inequalities(self.shown):
+            smaller, larger = map(np.ravel, np.broadcast_arrays(*map(value, constraint.args)))
+            floor = constraint.args[0].is_constant()
+            sides = ("at least", smaller, larger) if floor else ("at most", larger, smaller)
+            prices = np.ravel(duals[k]) if np.size(duals.get(k, ())) == len(smaller) else None
+            found.append(Limit.among(_name(k, constraint), *sides, prices)[0])
+        return found
+
+    def excess(self, outcome: Outcome) -> dict[str, Measure]:
+        return {}
+
+    def binding(self, outcome: Outcome) -> list[str]:
+        constraints = self.shown.constraints
+        duals = {k: v for k, v in self.duals(outcome).items() if k < len(constraints)}
+        parts = {k: dual if isinstance(dual, list) else [dual] for k, dual in duals.items()}
+        sizes = {k: max(np.abs(part).max(initial=0) for part in own) for k, own in parts.items()}
+        least = _SHARE * max(sizes.values(), default=0.0)
+        return [_name(k, constraints[k]) for k, size in sizes.items() if size > least]
+
+
+def relaxable(problem: Any) -> Iterator[list[str]]:
+    """The inequalities with a limit other than zero, and then all."""
+    limits = {_name(k, c): _size(c) for k, c in _inequalities(problem)}
+    sized = [name for name, size in limits.items() if size]
+    yield from filter(None, [sized, list(limits) * (len(sized) < len(limits))])
+
+
+def relaxed(problem: Any, names: Collection[str]) -> Any:
+    share, constraints = cvxpy.Variable(name="the relaxation", nonneg=True), [*problem.constraints]
+    for k, constraint in _inequalities(problem):
+        if _name(k, constraint) in names:
+            smaller, larger = constraint.args
+            constraints[k] = smaller <= larger + (_size(constraint) or 1.0) * share
+    # Every variable stays, and so does the domain of the cost.
+    used = sum(0 * cvxpy.real(cvxpy.sum(variable)) for variable in problem.variables())
+    return cvxpy.Problem(cvxpy.Minimize(share + used), constraints + problem.objective.expr.domain)
+
+
+def _inequalities(problem: Any) -> list[tuple[int, Any]]:
+    return [
+        (k, c) for k, c in enumerate(problem.constraints) if isinstance(c, Inequality) and c.size
+    ]
+
+
+def _size(constraint: Any) -> float:
+    values = [side.value for side in constraint.args if side.is_constant()]
+    return float(
+        max((abs(v if sparse.issparse(v) else np.asarray(v)).max() for v in values), default=0)
+    )
+
+
+def _name(k: int, constraint: Any) -> str:
+    return getattr(constraint, "label", None) or f"constraint {k}: {_text(constraint)}"
+
+
+def _text(part: Any) -> str:
+    text = getattr(part, "label", None) or " ".join(str(part).split())
+    return text if len(text) <= _LONGEST else text[:_LONGEST] + "…"
+
+
+def _in_words(name: str, values: Array) -> str:
+    if not values.ndim:
+        return f"{values.item():.6g}"
+    entries = [(name + str(list(k)), values[k]) for k in np.ndindex(values.shape) if values[k]]
+    if np.isin(values, (0, 1)).all():
+        return ", ".join(label for label, _ in entries) or "none"
+    rest = ["all others 0"] * (len(entries) < values.size)
+    return ", ".join([f"{label} = {value:.6g}" for label, value in entries] + rest)

@@ -1,0 +1,103 @@
+"""A run's findings as sentences and rows, which the page and the log share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from banach_gbd.refinement.confidence import confidence_in
+from banach_gbd.refinement.run_record import RunRecord
+from banach_gbd.report.wording import describe_values, number
+
+_TIGHT = 1e-4  # of a limit: less room than this is none
+_CONFLICTS = {
+    "least": "The least relaxation that admits a design",
+    "enough": "A relaxation that admits a design, though a smaller one may too,",
+    "unknown": "The search for a relaxation that admits a design ended without an answer.",
+    "none": "No relaxation of the limits admits a design: the equations or equalities conflict.",
+}
+
+
+def build(result: RunRecord) -> dict[str, str]:
+    """A result without findings has only the values."""
+    plain = {
+        name: describe_values(v).removeprefix(" = ") for name, v in (result.design or {}).items()
+    }
+    return dict(result.findings.get("build") or plain)
+
+
+def in_one_line(words: Mapping[str, str]) -> str:
+    return "; ".join(f"{name}: {text}" for name, text in words.items())
+
+
+def confidence(result: RunRecord) -> dict[str, str]:
+    return dict(result.findings.get("confidence") or confidence_in(result))
+
+
+def cost(result: RunRecord) -> str:
+    aim = "least" if result.sense == "minimize" else "greatest"
+    found = f"The {aim} value of the objective" if result.status.proven else "The best value found"
+    return f"{found} is {number(result.objective, '.9g')}."
+
+
+def limits(result: RunRecord) -> list[dict[str, Any]]:
+    """The dearest first."""
+    found = result.findings.get("limits", [])
+    return sorted(found, key=lambda limit: (not is_reached(limit), -abs(limit["saving"] or 0.0)))
+
+
+def is_reached(limit: Mapping[str, Any]) -> bool:
+    if limit["limit"] is None or limit["reached"] is None:
+        return False
+    room = abs(limit["limit"] - limit["reached"])
+    return limit["kind"] == "equal to" or room <= _TIGHT * abs(limit["limit"] or 1.0)
+
+
+def stated(limit: Mapping[str, Any]) -> str:
+    return f"{limit['kind']} {number(limit['limit'], '.6g')}"
+
+
+def place(limit: Mapping[str, Any]) -> str:
+    point = ", ".join(f"{x:.4g}" for x in limit["where"] or ())
+    when = "" if limit["when"] is None else f"time {limit['when']:.6g}"
+    when = when if limit["case"] is None else f"load case {limit['case']}"
+    return ", ".join(filter(None, [f"({point})" * bool(point), when]))
+
+
+def gain(limit: Mapping[str, Any], objective: float | None) -> str:
+    """What relaxing it by 1 % would save."""
+    if limit["price"] is None:
+        return "nothing at this design"
+    if limit["kind"] == "equal to":
+        return f"{abs(limit['price']):.3g} for each unit, in the better direction"
+    if not is_reached(limit) and limit["saving"] <= _TIGHT**2 * abs(objective or 0.0):
+        return "nothing"
+    if not limit["saving"]:
+        return f"{limit['price']:.3g} for each unit" if limit["price"] else "nothing"
+    share = f" ({100 * limit['saving'] / abs(objective):.2g} %)" if objective else ""
+    return f"{limit['saving']:.3g}{share}"
+
+
+def limit_in_words(limit: Mapping[str, Any], objective: float | None) -> str:
+    where = f" at {where}" if (where := place(limit)) else ""
+    return (
+        f"{limit['name']} must be {stated(limit)}, and reaches {number(limit['reached'], '.6g')}"
+        f"{where}; relaxing it by 1 % saves {gain(limit, objective)}"
+    )
+
+
+def conflict(result: RunRecord) -> list[str]:
+    if not (found := result.findings.get("conflict")):
+        return []
+    if "limits" not in found:
+        return [_CONFLICTS[found["outcome"]]]
+    lines = []
+    for limit in found["limits"]:
+        where = f" at {where}" if (where := place(limit)) else ""
+        lines.append(
+            f"{limit['name']} must be {stated(limit)}, but comes no nearer than "
+            f"{number(limit['reached'], '.6g')}{where}."
+        )
+    if found["others"]:
+        lines.append(f"The conflict is with {', '.join(found['others'])}.")
+    amounts = " and ".join(f"{c['name']} by {c['relaxation']:.4g}" for c in found["limits"])
+    lines.append(f"{_CONFLICTS[found['outcome']]} loosens {amounts}.")
+    return lines + [f"That design is {in_one_line(found['build'])}."] * bool(found["build"])

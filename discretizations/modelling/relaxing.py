@@ -1,0 +1,89 @@
+"""How a model's cones move when a limit is relaxed, and the model of the least relaxation."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import ufl
+
+from banach_gbd.cones import Exponential, Nonnegative, Power
+from discretizations.modelling.atoms import Variable
+from discretizations.modelling.conic_form import once
+from discretizations.modelling.degree import degree, literal
+from discretizations.modelling.expansion import directional
+from discretizations.modelling.scalars import Scalar
+from discretizations.modelling.statements import Condition, Constraint, Number, Statements
+from discretizations.modelling.symbols import Margin
+
+
+def limited_side(condition: Condition) -> int:
+    """Which side is the limit: 0 for the smaller one, if only the larger has unknowns."""
+    if condition.cone:
+        return 1
+    sides = map(ufl.as_ufl, condition.entries)
+    smaller, larger = ((degree(side) > 0, degree(side, joint=True) > 0) for side in sides)
+    return int(smaller >= larger)
+
+
+def with_relief(constraint: Constraint, condition: Condition, margin: Margin) -> Constraint:
+    """From one whose condition's slack had the margin added."""
+    changes = (directional(entry, margin, margin) for entry in constraint.entries)
+    slopes = [literal(ufl.replace(change, {margin: ufl.as_ufl(1.0)})) for change in changes]
+    entries = tuple(ufl.replace(entry, {margin: ufl.as_ufl(0)}) for entry in constraint.entries)
+    relief = condition, tuple(slope or 0.0 for slope in slopes)
+    return replace(constraint, entries=entries, relief=relief if any(slopes) else None)
+
+
+def is_relaxable(statements: Statements, condition: Condition) -> bool:
+    if condition.rules:
+        return not condition.equal
+    return any(c.relief and c.relief[0] is condition for c in statements.constraints)
+
+
+def relaxed(statements: Statements, sizes: Mapping[Condition, float]) -> Statements:
+    """It minimises the share of its size by which each of these conditions may be exceeded."""
+    share = Scalar(
+        statements.domain, {Variable("the relaxation", len(statements.numbers), False): 1}
+    )
+
+    def loosened(constraint: Constraint) -> Constraint:
+        if not (constraint.relief and (size := sizes.get(constraint.relief[0]))):
+            return constraint
+        pairs = zip(constraint.entries, constraint.relief[1], strict=True)
+        return replace(
+            constraint, entries=tuple(_plus(e, slope * size, share) for e, slope in pairs)
+        )
+
+    def stated(condition: Condition) -> Condition:
+        if condition not in sizes:
+            return condition
+        entries, place = list(condition.entries), int(condition.cone is None)
+        entries[place] = _plus(entries[place], sizes[condition], share)
+        return replace(condition, entries=tuple(entries), original=condition)
+
+    rules = [(c, row) for c in sizes for row in c.rules]
+    # The cost's own cones bind nothing, unless they keep an argument in its domain.
+    idle = set(statements.of_cost)
+    idle = set() if any(isinstance(c.cone, Exponential | Power) for c in idle) else idle
+    constraints = [loosened(c) for c in statements.constraints if c not in idle]
+    constraints += [
+        Constraint(c.label, False, Nonnegative(), (row + sizes[c] * share,), once([row]))
+        for c, row in rules
+    ]
+    constraints.append(Constraint(str(share), False, Nonnegative(), (share,), once([share])))
+    return replace(
+        statements,
+        numbers=[*statements.numbers, Number(0.0, math.inf, False)],
+        design_rows=[r for r in statements.design_rows if not any(r[0] is row for _, row in rules)],
+        constraints=constraints,
+        conditions=list(map(stated, statements.conditions)),
+        objective=share,
+        cost=share,
+        named_costs={},
+        sense=1,
+    )
+
+
+def _plus(entry: Any, factor: float, share: Scalar) -> Any:
+    return entry + factor * share if factor else entry
