@@ -8,8 +8,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from ufl.algorithms import estimate_total_polynomial_degree
+import ufl
+from ufl.algorithms import estimate_total_polynomial_degree, extract_elements
 
+from discretizations.meshes.bases import is_macro
 from discretizations.meshes.reference_cell import ReferenceCell
 from discretizations.modelling.atoms import Integral
 from discretizations.modelling.degree import degree, terms
@@ -43,9 +45,10 @@ def _rule(group: list[Integral], cell: ReferenceCell) -> Rule:
     if rule.degree < 0:
         rule = replace(rule, degree=_degree(group, cell, on_facets))
     if any(integral.degree(False) > 1 for integral in group):
-        return rule.positive(shape)
+        rule = rule.positive(shape)
     rule.on(shape)  # refuses a scheme that does not exist
-    return rule
+    elements = [e for i in group for e in extract_elements(ufl.as_ufl(i.expression))]
+    return rule.on_parts(shape) if any(map(is_macro, elements)) else rule
 
 
 def _degree(group: list[Integral], cell: ReferenceCell, on_facets: bool) -> int:

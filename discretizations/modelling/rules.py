@@ -62,6 +62,15 @@ class Rule:
                 f"{cell.name}: {error}"
             ) from error
 
+    def on_parts(self, cell: Any) -> "Rule":
+        """On each part of a macro element's cell. FFCx does that only under a test function."""
+        if self.scheme != "default":
+            return self
+        parts = basix.PolysetType.macroedge
+        # Basix's rule of degree 0 misses some of the parts.
+        points, weights = basix.make_quadrature(cell, max(self.degree, 1), polyset_type=parts)
+        return Rule(0, "custom", tuple(map(tuple, points.tolist())), tuple(weights.tolist()))
+
     def positive(self, cell: Any) -> "Rule":
         """The next rule without a negative weight, under which a square could be negative."""
         if self.scheme == "custom" or self.on(cell)[1].min() > 0:

@@ -2,6 +2,7 @@
 
 import itertools
 
+import basix
 import numpy as np
 import pytest
 import ufl
@@ -74,9 +75,20 @@ class Plain(Setting):
         u[free] = spsolve(matrix[free][:, free], (right - matrix @ u)[free])
 
 
-def misfit(p):
+def misfit(p, measure=dx):
     target = p.x[0] * (1 - p.x[0]) / 2
-    return sum((entry - target) ** 2 for entry in components(p.u)) * dx
+    return sum((entry - target) ** 2 for entry in components(p.u)) * measure
+
+
+def exactly(name):
+    """FFCx sees the parts of a macro element's cell only under a test function."""
+    if not name.startswith("macro"):
+        return dx
+    parts = basix.PolysetType.macroedge
+    points, weights = basix.make_quadrature(basix.CellType.triangle, 6, polyset_type=parts)
+    return dx(
+        scheme="custom", metadata={"quadrature_points": points, "quadrature_weights": weights}
+    )
 
 
 def components(u):
@@ -102,7 +114,7 @@ def test_the_winner_and_its_state_are_those_of_plain_dolfinx(name):
     found = result.fields["u"]
     plain = Plain(found.function_space.mesh)
     a, L = map(fem.form, problem(plain))
-    cost, values = fem.form(misfit(plain)), {}
+    cost, values = fem.form(misfit(plain, exactly(name))), {}
     for y in [(1, 0), (0, 1), (1, 1), tuple(result.design["y"])]:
         plain.design.value = y
         plain.solve(a, L)
