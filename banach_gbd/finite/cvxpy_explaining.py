@@ -69,7 +69,7 @@ def relaxed(problem: Any, names: Collection[str]) -> Any:
             smaller, larger = constraint.args
             constraints[k] = smaller <= larger + (_size(constraint) or 1.0) * share
     # Every variable stays, and so does the domain of the cost.
-    used = sum(0 * cvxpy.real(cvxpy.sum(variable)) for variable in problem.variables())
+    used = sum(0 * cvxpy.sum(cvxpy.real(v) if v.is_complex() else v) for v in problem.variables())
     return cvxpy.Problem(cvxpy.Minimize(share + used), constraints + problem.objective.expr.domain)
 
 
