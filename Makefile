@@ -2,7 +2,7 @@ BIN := .venv/bin
 # Workers and ranks fill the cores, so BLAS gets one thread, and the MPI tests run alone.
 PYTEST = OMP_NUM_THREADS=1 $(BIN)/python -m pytest $(PYTEST_FLAGS)
 
-.PHONY: demo test test-slow test-lowest soak lint docs setup
+.PHONY: demo test test-slow test-lowest soak lint docs gallery setup
 
 demo: setup
 	$(BIN)/banach-gbd solve heaters --levels 4 --study --out runs/demo --overwrite
@@ -33,6 +33,10 @@ lint: setup
 
 docs: setup
 	$(BIN)/mkdocs build --strict
+
+gallery: setup
+	rm -rf runs/gallery
+	$(BIN)/python docs/make_gallery.py
 
 setup: .venv/installed
 

@@ -1,6 +1,7 @@
 site_name: banach-gbd
 site_dir: build/site
 use_directory_urls: false # so that the built pages open from a folder too
+exclude_docs: "*.py"
 theme:
   name: readthedocs
   highlightjs: false # it would be loaded from the network
@@ -23,17 +24,19 @@ plugins:
             members_order: source
             inherited_members: true
             merge_init_into_class: true
-            filters: ["!^_", "!^(discretize|coarsest_size|enclosing|of)$"]
+            filters: ["!^_", "!^(discretize|coarsest_size|enclosing|relaxable|relaxed|of)$"]
             docstring_options:
               warn_unknown_params: false
 nav:
   - index.md
   - tutorial.md
+  - gallery.md
   - How to:
       - modelling.md
       - fenicsx.md
       - meshes.md
       - time.md
+      - report.md
       - studies.md
       - certificates.md
       - cvxpy.md

@@ -34,6 +34,7 @@ class Result(RunRecord):
             loaded result `NodalField` records and arrays. A field that varies is a `Series` of
             those, and an array that varies has a row for each step or load case.
         multipliers: By constraint: a `Measure` for a named pointwise one, and numbers for others.
+        findings: The report's facts: the design in words, its costs and limits, or the conflict.
         certificate: With `certify`, what is proven about the PDE itself; otherwise None.
     """
 

@@ -20,7 +20,7 @@ def load(x):
 def problem(n=16, m=2, alpha=1e-3, q_max=20.0, u_max=1.0, price=1.0):
     model = Model(unit_square(n))
     dx = model.dx()
-    y = model.choice("y", m * m, options=3)
+    y = model.choice("y", m * m, options=["steel", "brass", "copper"])
     u = model.field("u", ("Lagrange", 1), dirichlet=0.0)
     q = model.field("q", ("DG", 0))
     v = model.test(u)

@@ -53,6 +53,10 @@ assert ceiling.pair(result.fields["u"]) == approx(1.5 * ceiling.total_variation,
 assert banach_gbd.load("runs/parallel").objective == approx(0.01516331, rel=1e-4)
 assert len(list(Path("runs/parallel").glob("fields-*.vtu"))) == 2
 """,
+    "report.md": """
+assert findings["limits"][0]["reached"] <= 30 and "copper in NE" in findings["build"]["metal"]
+assert banach_gbd.solve(lid(5 + conflict["limits"][0]["relaxation"])).status == "optimal"
+""",
     "time.md": """
 on, power = result.design["y"].repeat(4, axis=0), result.fields["power"]
 assert np.all(power <= 2 * on + 1e-6) and series.values[8:17].min() >= 0.6 - 1e-6

@@ -91,7 +91,8 @@ def _name(k: int, constraint: Any) -> str:
 
 
 def _text(part: Any) -> str:
-    text = getattr(part, "label", None) or " ".join(str(part).split())
+    printed = " ".join(str(part).split()).replace(", None, False)", ")").replace("+ -", "- ")
+    text = getattr(part, "label", None) or printed
     return text if len(text) <= _LONGEST else text[:_LONGEST] + "…"
 
 

@@ -78,6 +78,8 @@ def _certificate(certificate: Certificate, sense: str) -> str:
     """Each bound is rounded away from what it bounds."""
     if certificate.infeasible:
         return "Proven for the PDE itself: no design is feasible."
+    if certificate.lower is None and certificate.upper is None:
+        return "Not proven for the PDE itself: the certificate has found no bounds."
     ends = rounded(certificate.lower, ROUND_FLOOR), rounded(certificate.upper, ROUND_CEILING)
     interval = "the optimal value lies in [{}, {}]".format(*ends)
     if not certificate.design_proven:

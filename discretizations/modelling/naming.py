@@ -1,7 +1,6 @@
 """The design and the terms of the cost, in the user's own names."""
 
 import ast
-import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import groupby
@@ -15,7 +14,7 @@ from discretizations.modelling.degree import readable
 from discretizations.modelling.design_terms import is_tabular, places_in
 from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Output, Statements
-from discretizations.modelling.symbols import Combination, Dirac, first_name
+from discretizations.modelling.symbols import Combination, Dirac
 from discretizations.modelling.traversal import symbols_within
 
 type Value = Callable[[Scalar], float]
@@ -30,15 +29,17 @@ def cost_terms(statements: Statements) -> list[tuple[str, Scalar]]:
     terms: dict[str, dict[Any, float]] = {}
     for atom, factor in cost.terms.items():
         own = cost.like({atom: factor * statements.sense})
-        name = f"the price of {_variable_in(own)}" if is_tabular(atom) else readable(own)
+        priced = is_tabular(atom) and _variables_in(statements, own)
+        name = f"the price of {priced}" if priced else readable(own)
         terms.setdefault(name, {})[atom] = factor
     constant = [("a constant", cost.like({}, cost.constant))] * bool(cost.constant)
     return [(name, cost.like(own)) for name, own in terms.items()] + constant
 
 
-def _variable_in(scalar: Scalar) -> str:
-    name = first_name([scalar])
-    return found[1] if (found := re.search(r"([^\W\d][\w ]*?)(\[| is option|\)|$)", name)) else name
+def _variables_in(statements: Statements, scalar: Scalar) -> str:
+    own = set(places_in([scalar]))
+    named = statements.outputs.items()
+    return " and ".join(name for name, output in named if own & set(places_in(output.scalars)))
 
 
 def design_in_words(statements: Statements, value: Value) -> dict[str, str]:
