@@ -2,7 +2,7 @@
 
 import logging
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -60,6 +60,21 @@ def solve(
     Raises:
         InputError: An option, the folder or the model cannot be used.
     """
+    return solve_with(problem, options, out, resume, overwrite, parameters, verbose, callback)
+
+
+def solve_with(
+    problem: Any,
+    options: Mapping[str, Any],
+    out: str | Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    parameters: Mapping[str, Any] | None = None,
+    verbose: bool = False,
+    callback: Callback | None = None,
+    around: Callable[[Checkpoint, Monitor], Checkpoint] = lambda checkpoint, monitor: checkpoint,
+) -> Result:
+    """`solve`, with the checkpoint that `around` makes of the run's own."""
     keywords, options = sorted_keywords(problem, options)
     settings, problem = checked_options(options), as_problem(problem, **keywords)
     if resume and (overwrite or out is None):
@@ -82,6 +97,7 @@ def solve(
         if out is not None:
             shared = {"adaptive refinement": settings.adaptive, **(parameters or {})}
             checkpoint = StoredCheckpoint(folder.journal, shared)
+        checkpoint = around(checkpoint, monitor)
         run = Run(problem, settings, monitor, parameters or {}, checkpoint)
         if out is not None:
             run.on_progress = folder.note

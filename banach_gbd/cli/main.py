@@ -11,23 +11,27 @@ from contextlib import nullcontext, redirect_stderr
 from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from banach_gbd.api import solve
-from banach_gbd.cli import examples, meshes, problems
+from banach_gbd.cli import examples, meshes, problems, sweeps
 from banach_gbd.core.ranks import Ranks
 from banach_gbd.core.status import Status
 from banach_gbd.errors import InputError
 from banach_gbd.options import METHODS, SOLVERS, Options
 from banach_gbd.search.monitor import ending_signals
 from banach_gbd.storage.folder import write_report
+from banach_gbd.sweep.row import FAILED, REFUSED
 
 EXIT_FAULT, EXIT_BAD_INPUT = 1, 2
-EXIT_STATUS = {
+EXIT_STATUS: dict[str, int] = {
     Status.TIME_LIMIT: 3,
     Status.ITERATION_LIMIT: 3,
     Status.STALLED: 4,
     Status.NUMERICAL_ERROR: 5,
     Status.INTERRUPTED: 130,
+    FAILED: EXIT_FAULT,
+    REFUSED: EXIT_BAD_INPUT,
 }
 
 
@@ -35,9 +39,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     ranks = Ranks.launched()
     with redirect_stderr(io.StringIO()) if ranks.rank else nullcontext():
         given = _parser().parse_args(arguments)
+    given.ranks = ranks
     try:
+        if given.command is _sweep:  # it goes on after an error, so it guards each run by itself
+            return _sweep(given)
         with ranks.failing_together(lambda error: _complain(error, given)):
-            given.ranks = ranks
             if given.command in (_solve, meshes.describe):  # DOLFINx needs all ranks
                 return int(given.command(given))
             return int(ranks.on_first(lambda: given.command(given)))
@@ -45,19 +51,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _complain(error, given, silent=ranks.rank > 0)
 
 
-def _complain(error: BaseException, given: argparse.Namespace, silent: bool = False) -> int:
+def _complain(
+    error: BaseException, given: argparse.Namespace, silent: bool = False, subject: str = ""
+) -> int:
+    status, line = _diagnosis(error, given)
+    if not silent:
+        if getattr(given, "traceback", False):
+            traceback.print_exception(error)
+        print(f"banach-gbd: error: {subject}{line}", file=sys.stderr)
+    return status
+
+
+def _diagnosis(error: BaseException, given: argparse.Namespace) -> tuple[int, str]:
     if isinstance(error, KeyboardInterrupt):
         status, cause = EXIT_STATUS[Status.INTERRUPTED], "interrupted"
     elif isinstance(error, InputError):
         status, cause = EXIT_BAD_INPUT, str(error)
     else:
         status, cause = EXIT_FAULT, f"{type(error).__name__}: {error} (see --traceback)"
-    if not silent:
-        if getattr(given, "traceback", False):
-            traceback.print_exception(error)
-        place = _place(error, getattr(given, "problem", ""))
-        print(f"banach-gbd: error: {place}{' '.join(cause.split())}", file=sys.stderr)
-    return status
+    return status, _place(error, getattr(given, "problem", "")) + " ".join(cause.split())
 
 
 def _place(error: BaseException, problem: str) -> str:
@@ -72,13 +84,19 @@ def _place(error: BaseException, problem: str) -> str:
     return ""
 
 
-def _solve(given: argparse.Namespace) -> int:
+def _begin(given: argparse.Namespace) -> dict[str, Any]:
+    """Prepare the process for solving, and return the options that were given."""
     options = {o.name: getattr(given, o.name) for o in fields(Options) if o.name in given}
     Options(**options)  # a bad option is reported before the slow imports
     # PETSc would answer SIGTERM, a hang-up or a closed pipe with a crash dump.
     os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} -no_signal_handler"
     for number in ending_signals():
         signal.signal(number, signal.default_int_handler)
+    return options
+
+
+def _solve(given: argparse.Namespace) -> int:
+    options = _begin(given)
     path = problems.locate(given.problem)
     problem, parameters = problems.build(path, given.set, options.get("time_limit"))
     folder = {"out": given.out, "resume": given.resume, "overwrite": given.overwrite}
@@ -88,6 +106,17 @@ def _solve(given: argparse.Namespace) -> int:
         return EXIT_STATUS.get(result.status, 0)
 
     return run() if hasattr(problem, "ranks") else int(given.ranks.on_first(run))
+
+
+def _sweep(given: argparse.Namespace) -> int:
+    def complain(error: Exception, subject: str) -> str:
+        _complain(error, given, given.ranks.rank > 0, subject)
+        return _diagnosis(error, given)[1]
+
+    sweep = sweeps.prepared(given, _begin(given), complain, lambda error: _complain(error, given))
+    if stop := sweep.execute(given.out, given.resume, given.overwrite):
+        return EXIT_STATUS[stop]
+    return min({EXIT_STATUS.get(row.status, 0) for row in sweep.rows} - {0}, default=0)
 
 
 def _report(given: argparse.Namespace) -> int:
@@ -111,13 +140,46 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=version("banach-gbd"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    command = commands.add_parser(
-        "solve",
-        help="find and prove the best design",
-        allow_abbrev=False,
-        argument_default=argparse.SUPPRESS,
+    plain: dict[str, Any] = {"allow_abbrev": False, "argument_default": argparse.SUPPRESS}
+    command = commands.add_parser("solve", help="find and prove the best design", **plain)
+    command.set_defaults(command=_solve)
+    _add_run_arguments(command)
+
+    command = commands.add_parser("sweep", help="solve for each value of a parameter", **plain)
+    command.set_defaults(command=_sweep)
+    command.add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="NAME=[...]",
+        help="a parameter of problem(), and its values",
     )
-    command.set_defaults(command=_solve, out=None, resume=False, overwrite=False, quiet=False)
+    _add_run_arguments(command)
+
+    command = commands.add_parser(
+        "mesh", help="list a mesh file's cells, groups and defects", allow_abbrev=False
+    )
+    command.set_defaults(command=meshes.describe)
+    add = command.add_argument
+    add("file", type=Path, metavar="FILE", help="a mesh, or a geometry for Gmsh to mesh")
+    add("--facets", type=Path, metavar="FILE", help="a second file, with the groups of facets")
+    add("--tags", action="append", default=[], metavar="NAME", help="the attribute with the groups")
+    add("--size", type=float, metavar="H", help="the largest size of cells in a geometry")
+    add("--traceback", action="store_true", help="show where an error came from")
+
+    command = commands.add_parser("report", help="rebuild the report from stored results")
+    command.set_defaults(command=_report)
+    command.add_argument("folder", type=Path, metavar="DIR")
+
+    command = commands.add_parser("examples", help="list the examples, or copy one out")
+    command.set_defaults(command=_examples)
+    command.add_argument("name", nargs="?", metavar="NAME")
+    command.add_argument("destination", nargs="?", type=Path, default=Path(), metavar="DESTINATION")
+    return parser
+
+
+def _add_run_arguments(command: argparse.ArgumentParser) -> None:
+    command.set_defaults(out=None, resume=False, overwrite=False, quiet=False)
     add = command.add_argument
     add(
         "problem", metavar="PROBLEM", help="a Python file with problem(), a CBF file, or an example"
@@ -157,24 +219,3 @@ def _parser() -> argparse.ArgumentParser:
     add("--memory-limit", type=float, metavar="GB", help="plan for this much memory")
     add("--quiet", action="store_true", help="print nothing but errors")
     add("--traceback", action="store_true", help="show where an error came from")
-
-    command = commands.add_parser(
-        "mesh", help="list a mesh file's cells, groups and defects", allow_abbrev=False
-    )
-    command.set_defaults(command=meshes.describe)
-    add = command.add_argument
-    add("file", type=Path, metavar="FILE", help="a mesh, or a geometry for Gmsh to mesh")
-    add("--facets", type=Path, metavar="FILE", help="a second file, with the groups of facets")
-    add("--tags", action="append", default=[], metavar="NAME", help="the attribute with the groups")
-    add("--size", type=float, metavar="H", help="the largest size of cells in a geometry")
-    add("--traceback", action="store_true", help="show where an error came from")
-
-    command = commands.add_parser("report", help="rebuild the report from stored results")
-    command.set_defaults(command=_report)
-    command.add_argument("folder", type=Path, metavar="DIR")
-
-    command = commands.add_parser("examples", help="list the examples, or copy one out")
-    command.set_defaults(command=_examples)
-    command.add_argument("name", nargs="?", metavar="NAME")
-    command.add_argument("destination", nargs="?", type=Path, default=Path(), metavar="DESTINATION")
-    return parser

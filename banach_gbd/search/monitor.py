@@ -60,7 +60,7 @@ class Monitor:
         self.failure: Exception | None = None
         self._latest = Progress(0, "starting")
         self._start = time.monotonic()
-        self._solves = 0
+        self.solves = 0
         self._interrupted = self.signalled = False
 
     @property
@@ -108,9 +108,9 @@ class Monitor:
     def count_solve(self) -> None:
         self.poll()
         limit = self._options.iteration_limit
-        if limit is not None and self._solves >= limit:
+        if limit is not None and self.solves >= limit:
             raise Stop(Status.ITERATION_LIMIT)
-        self._solves += 1
+        self.solves += 1
 
     def announce(self, progress: Progress) -> None:
         self._latest = replace(progress, seconds=self.seconds)

@@ -12,7 +12,7 @@ from banach_gbd.core.designs import DesignSet
 from banach_gbd.core.outcome import Outcome
 from banach_gbd.protocols import Solving, Subproblem
 from banach_gbd.search.auditor import Auditor
-from banach_gbd.search.cut_pool import CutPool
+from banach_gbd.search.cut_pool import CutPool, PooledCut
 from banach_gbd.search.incumbents import Incumbents
 from banach_gbd.search.monitor import Monitor
 from banach_gbd.search.pseudo_costs import PseudoCosts
@@ -29,7 +29,7 @@ class SearchState:
     """A master reads it, and changes it through `steps` and `raise_dual_bound`.
 
     `dual_bound` is the paper's η: it lies below every design that has not been solved.
-    The multipliers of a `coarser` state are its warm start.
+    The multipliers of a `coarser` state are its warm start; hints come from a related problem.
     """
 
     def __init__(
@@ -54,6 +54,9 @@ class SearchState:
         self.trust_radius = _FIRST_TRUST_RADIUS
         self.solves_by_solver = Counter[str]()
         self.lifts = 0
+        self.hinted_cuts: list[PooledCut] = []
+        self.hinted_designs: list[Array] = []
+        self.hints_taken = 0
         self.relaying = False
         self._outside = np.inf
 

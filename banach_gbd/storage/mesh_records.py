@@ -25,6 +25,10 @@ _NEVER_RESTATED = {"the mesh", "the design set", "the objective's sense"}
 _log = logging.getLogger(__name__)
 
 
+class Changed(InputError):
+    """The problem is not the one that was stored."""
+
+
 class MeshRecords:
     """`settings` are the values that a resumed run must share, by the names that users know."""
 
@@ -35,9 +39,7 @@ class MeshRecords:
         self._numbers: list[int] = []  # of each level's record
         self._in_order: set[int] = set()  # the records whose order is this run's
         for record in journal.records[:1]:
-            old, new = record["settings"], self._settings
-            changed = (name for name in new if name in old and not _same(old[name], new[name]))
-            _refuse([f"{name} (from {old[name]} to {new[name]})" for name in changed])
+            require_same_settings(record["settings"], self._settings)
 
     def enter(self, level: Level, sense: int) -> None:
         """Check that the next mesh and its data are those of the records, and note its order."""
@@ -121,6 +123,11 @@ class MeshRecords:
         return values > 0 if kind == "cells" else values * (own.shares if kind == "rows" else 1)
 
 
+def require_same_settings(old: Mapping[str, str], new: Mapping[str, str]) -> None:
+    changed = (name for name in new if name in old and not _same(old[name], new[name]))
+    _refuse([f"{name} (from {old[name]} to {new[name]})" for name in changed])
+
+
 def _order(keys: Keys) -> dict[str, Array]:
     return {"cells": keys.cells, "unknowns": keys.unknowns, "rows": keys.rows}
 
@@ -144,4 +151,4 @@ def _meaning(setting: str) -> Any:
 
 def _refuse(changes: list[str]) -> None:
     if changes:
-        raise InputError(f"cannot resume, because this has changed: {'; '.join(changes)}")
+        raise Changed(f"cannot resume, because this has changed: {'; '.join(changes)}")

@@ -11,6 +11,7 @@ from banach_gbd.core.outcome import Goal
 from banach_gbd.search import steps
 from banach_gbd.search.free_integers import one_period, under_cutoff
 from banach_gbd.search.heuristics import Heuristics
+from banach_gbd.search.hints import take_hints
 from banach_gbd.search.linear_model import centre, relaxed
 from banach_gbd.search.masters.enumeration import best_first
 from banach_gbd.search.masters.newton import search_newton
@@ -44,6 +45,7 @@ def search(state: SearchState, method: str) -> None:
         multiplier = subproblem.relaxation(goal)
         is_new = steps.add_outside_multiplier(state, multiplier)
         _try_first_design(state, replace(goal, gap=state.gap))
+        take_hints(state)
         if is_new and multiplier and method == "tree":
             Heuristics(state).round(multiplier.design)
     if not designs.bounded and state.incumbents.keep == 1:  # a ranking has to see the ties

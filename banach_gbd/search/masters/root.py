@@ -22,7 +22,7 @@ def stabilised_root(state: SearchState, heuristics: Heuristics) -> None:
     designs = relaxed(state.designs)
     core = centre(designs)
     # A small design set is searched sooner than its relaxation is described.
-    for _ in range(min(_MOST_CUTS, designs.size) - state.solves):
+    for _ in range(min(_MOST_CUTS, designs.size) - state.solves - state.hints_taken):
         if core is None or state.incumbents.is_done(core):
             return
         outcome = steps.solve_subproblem(state, core)
