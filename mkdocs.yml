@@ -35,6 +35,7 @@ nav:
       - meshes.md
       - time.md
       - studies.md
+      - sweeps.md
       - certificates.md
       - cvxpy.md
       - long-runs.md

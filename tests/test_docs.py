@@ -53,6 +53,10 @@ assert ceiling.pair(result.fields["u"]) == approx(1.5 * ceiling.total_variation,
 assert banach_gbd.load("runs/parallel").objective == approx(0.01516331, rel=1e-4)
 assert len(list(Path("runs/parallel").glob("fields-*.vtu"))) == 2
 """,
+    "sweeps.md": """
+assert (run.status, run.design["y"].sum()) == ("optimal", 3)
+assert Path("runs/budgets/sweep.csv").read_text().count(",optimal,") == 3
+""",
     "time.md": """
 on, power = result.design["y"].repeat(4, axis=0), result.fields["power"]
 assert np.all(power <= 2 * on + 1e-6) and series.values[8:17].min() >= 0.6 - 1e-6
