@@ -53,7 +53,7 @@ def tightened_row(row: Array, limit: float, designs: DesignSet) -> Row:
     row, limit = row / size, limit / size
     worst = np.where(row > 0, designs.upper, np.where(row < 0, designs.lower, 0.0))
     allowance = float(rounding(row, np.where(np.isfinite(worst), worst, 0.0)))
-    excess = float(row @ worst) - limit - allowance
+    excess = float(row @ worst) - float(limit) - allowance
     if not excess > 0:
         return np.zeros_like(row), 0.0
     limit, row = limit + allowance - float(row[fixed] @ worst[fixed]), row * ~fixed

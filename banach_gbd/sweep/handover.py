@@ -37,6 +37,11 @@ class Handover(Checkpoint):
         self._own, self.monitor = own, monitor
         return self
 
+    @property
+    def taken(self) -> int:
+        """How many of the earlier multipliers have given a cut."""
+        return self._coarsest[1].hints_taken if self._coarsest else 0
+
     def findings(self) -> Findings | None:
         """They hold no mesh. A run that has found nothing passes on what it was given."""
         if self._coarsest is None:

@@ -122,13 +122,13 @@ class Sweep:
             self._free_seconds += self.monitor.seconds - started
         return row
 
-    def _solve(self, place: int, built: Built, overwrite: bool) -> tuple[Row, int]:
-        """The row, and how many solves it has needed this time."""
+    def _solve(self, place: int, built: Built, overwrite: bool, spent: int = 0) -> tuple[Row, int]:
+        """The row, and how many solves it has needed this time, with those already `spent`."""
         (problem, parameters), handover = built, Handover(self._findings)
         run = self._runs[place] if self._folder else None
         result = solve_with(
             problem,
-            self._options_left(),
+            self._options_left(spent),
             self._folder.path / run if self._folder and run else None,
             resume=self._resume and not overwrite,
             overwrite=overwrite,
@@ -139,7 +139,12 @@ class Sweep:
         assert handover.monitor is not None
         self._findings = handover.findings()
         self.monitor.signalled |= handover.monitor.signalled  # even while the report was written
-        return self.rows[place].with_result(result, run), handover.monitor.solves
+        spent += handover.monitor.solves
+        unproven = not (result.status.proven or result.status.stops)
+        if unproven and handover.taken and not handover.monitor.ranks.any(self.monitor.signalled):
+            self._findings = None  # hints change the search's path, and must not cost a proof
+            return self._solve(place, built, True, spent)
+        return self.rows[place].with_result(result, run), spent
 
     def _hear(self, row: Row, progress: Progress) -> bool:
         """Passes on a signal that came just before the run began to catch its own."""
@@ -155,13 +160,13 @@ class Sweep:
     def _seconds_left(self) -> float:
         return self.monitor.remaining + self._free_seconds
 
-    def _options_left(self) -> dict[str, Any]:
+    def _options_left(self, spent: int) -> dict[str, Any]:
         """All of them, so that no run takes up options that the sweep has since changed."""
         options = dict(vars(self._options))
         if self._options.time_limit:
             options["time_limit"] = max(self._seconds_left, _INSTANT)
         if self._options.iteration_limit is not None:
-            options["iteration_limit"] -= self._solves
+            options["iteration_limit"] -= self._solves + spent
         if not self._options.certify:
             del options["certify_gap"]
         return options

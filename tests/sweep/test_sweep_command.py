@@ -15,6 +15,8 @@ from pytest import approx
 from swept import sweep, table
 
 import banach_gbd
+from banach_gbd.core.status import Status
+from banach_gbd.refinement import level_search
 from banach_gbd.storage.folder import Folder
 from banach_gbd.sweep import runner
 
@@ -55,6 +57,16 @@ def test_a_fault_leaves_the_others(tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "solve_with", lambda *a, **k: next(solvers)(*a, **k))
     assert sweep("budget=[1, 2]", "--out", tmp_path) == 1
     assert table(tmp_path, "status") == ["failed", "optimal"]
+
+
+def test_a_run_that_hints_have_stalled_is_made_again_without(tmp_path, monkeypatch):
+    conclude = level_search.conclude
+    monkeypatch.setattr(
+        level_search, "conclude", lambda s: Status.STALLED if s.hints_taken else conclude(s)
+    )
+    assert sweep("budget=[3, 2]", "--out", tmp_path) == 0
+    stored, alone = banach_gbd.load(tmp_path / "budget=2"), banach_gbd.solve(swept.problem())
+    assert stored.levels[0].subproblem_solves == alone.levels[0].subproblem_solves
 
 
 def test_text_stays_text_and_each_link_leads_to_a_report(tmp_path):
