@@ -38,6 +38,7 @@ nav:
       - time.md
       - report.md
       - studies.md
+      - sweeps.md
       - certificates.md
       - cvxpy.md
       - long-runs.md

@@ -57,6 +57,10 @@ assert len(list(Path("runs/parallel").glob("fields-*.vtu"))) == 2
 assert findings["limits"][0]["reached"] <= 30 and "copper in NE" in findings["build"]["metal"]
 assert banach_gbd.solve(lid(5 + conflict["limits"][0]["relaxation"])).status == "optimal"
 """,
+    "sweeps.md": """
+assert (run.status, run.design["y"].sum()) == ("optimal", 3)
+assert Path("runs/budgets/sweep.csv").read_text().count(",optimal,") == 3
+""",
     "time.md": """
 on, power = result.design["y"].repeat(4, axis=0), result.fields["power"]
 assert np.all(power <= 2 * on + 1e-6) and series.values[8:17].min() >= 0.6 - 1e-6

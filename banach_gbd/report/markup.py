@@ -20,10 +20,10 @@ th { vertical-align: bottom } .small { font-size: 12px }
 .plots { display: grid; gap: 1.2rem; align-items: center;
          grid-template-columns: repeat(auto-fill, minmax(min(100%, 24rem), 1fr)) }
 .plots.many { grid-template-columns: repeat(auto-fill, minmax(min(100%, 17rem), 1fr)) }
-figure { margin: 0 } img { max-width: 100% }
+figure { margin: 0 } img { max-width: 100% } svg { width: 100% } small { display: block }
 @media print {
   body { font-size: 10.5pt; margin: 0; max-width: none } h2 { break-after: avoid }
-  figure, tr, dl { break-inside: avoid } .table { overflow: visible } .small { font-size: 7pt }
+  figure, svg, tr, dl { break-inside: avoid } .table { overflow: visible } .small { font-size: 7pt }
   .plots { grid-template-columns: 1fr 1fr } .plots.many { grid-template-columns: 1fr 1fr 1fr }
 }
 """
