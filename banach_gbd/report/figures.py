@@ -185,13 +185,3 @@ def _errors(axes: Any, result: RunRecord) -> None:
     axes.set_xticks(ticks, [f"{size:.2g}" for size in ticks])
     axes.set_xticks([], minor=True)
     axes.set(yscale="log" if error.any() else "linear", xlabel="mean mesh size h", ylabel=label)
-
-
-def images(figures: dict[str, Figure]) -> dict[str, str]:
-    import base64, io  # noqa
-
-    found = {}
-    for name, figure in figures.items():
-        figure.savefig(image := io.BytesIO(), format="png", dpi=150, bbox_inches="tight")
-        found[name] = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-    return found
