@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TypedDict
 
 import numpy as np
 
@@ -65,6 +66,25 @@ class NodalField:
         return self.at_corners @ self.values.reshape(len(self.values), components)[self.cells]
 
 
+class Plan(TypedDict):
+    """The sites at which some `variables` of the design act. These names are stored.
+
+    Each site has a label, a point, and one of the `kinds` "cells", "facets" and "point". `values`
+    has a row for the best design and one for each next best; they are numbers of `options` if
+    there are any. `facets` has the corners of those that make up or surround the sites `owners`.
+    It is a mapping and no record, which lets earlier releases open the archive.
+    """
+
+    variables: list[str]
+    labels: list[str]
+    options: list[str]
+    values: Array
+    kinds: list[str]
+    points: Array
+    facets: Array
+    owners: Array
+
+
 @dataclass(frozen=True)
 class Snapshot:
     """`design` holds the functions through which the design acts. Cells are in Basix's order.
@@ -72,6 +92,7 @@ class Snapshot:
     `places` numbers each cell by the region of a piecewise design that holds it, or −1.
     A `partial` snapshot has the cells of one rank only. A model with an `axis`, which is "time" or
     "case", has its nodes or case numbers in `times`. `schedules` have a row for each step.
+    Each rank has the whole of the `plans`.
     """
 
     kind: str
@@ -84,6 +105,7 @@ class Snapshot:
     axis: str | None = None
     times: Array | None = None
     schedules: dict[str, Array] = field(default_factory=dict)
+    plans: dict[str, Plan] = field(default_factory=dict)
 
     @classmethod
     def joined(cls, pieces: Sequence["Snapshot"]) -> "Snapshot":

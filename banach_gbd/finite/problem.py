@@ -1,6 +1,6 @@
 """A mixed-integer conic program as a problem, which has a single level."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -54,7 +54,7 @@ class WithoutMesh:
     def continuous(self) -> list[str]:
         return []
 
-    def snapshot(self, outcome: Outcome) -> None:
+    def snapshot(self, outcome: Outcome, rivals: Sequence[Outcome] = ()) -> None:
         return None
 
     def as_written(self) -> Any:

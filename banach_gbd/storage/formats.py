@@ -83,6 +83,7 @@ RECORDS: dict[str, Format[Any]] = {
             "axis": "axis",
             "times": "times",
             "schedules": "schedules",
+            "plans": "plans",
         },
     ),
 }

@@ -11,11 +11,14 @@ from banach_gbd.frontend import Array, NodalField, Outcome, Series, Snapshot
 from discretizations.assembly.transfer import Transfer
 from discretizations.levels.functions import function_of, in_lagrange, mixed_dofs
 from discretizations.levels.measures import named_weights
+from discretizations.levels.outputs import OutputReading
+from discretizations.levels.plans import plan_of
+from discretizations.levels.reading import Reading
+from discretizations.levels.sites import SiteFinder
 from discretizations.meshes.bases import is_nodal
 from discretizations.meshes.regions import Region
 from discretizations.meshes.steps import ALWAYS
 from discretizations.modelling.spelling import fields_of
-from discretizations.modelling.symbols import Field
 
 
 class MeshReporting:
@@ -34,11 +37,16 @@ class MeshReporting:
     def fields(self, outcome: Outcome) -> Mapping[str, Any]:
         assert outcome.point is not None
         values, grid = self.transfer.field_values(outcome.point, outcome.design), self.grid
-        functions = {f.name: self._function(f, f, values[f]) for f in self.formulation.own_fields}
+        functions = {
+            f.name: self._function(f.name, f.element, values[f], f.nodal)
+            for f in self.formulation.own_fields
+        }
         for name, whole in self.formulation.written.mixed.items():
             parts = [(part.element, values[part]) for part in fields_of(whole)]
             dofs = mixed_dofs(grid, whole.element, parts)
-            functions[name] = self._function(whole, fields_of(whole)[0], dofs)
+            functions[name] = self._function(name, whole.element, dofs, fields_of(whole)[0].nodal)
+        for name, found in self._derived(outcome).items():
+            functions[name] = self._function(name, *found)
         return functions | self._outputs(outcome, in_design=False)
 
     def encode(self, design: Mapping[str, Any]) -> Array:
@@ -47,7 +55,7 @@ class MeshReporting:
     def name_weights(self, weights: Array, design: Array, unnamed: bool = False) -> dict[str, Any]:
         return named_weights(self.transfer, weights, design, unnamed)
 
-    def snapshot(self, outcome: Outcome) -> Snapshot:
+    def snapshot(self, outcome: Outcome, rivals: Sequence[Outcome] = ()) -> Snapshot:
         assert outcome.point is not None
         grid, transfer = self.grid, self.transfer
         evaluation, z = (
@@ -56,15 +64,8 @@ class MeshReporting:
         )
 
         def sampled(symbol: Any) -> NodalField:
-            element, values = in_lagrange(grid, symbol.element, evaluation.values(symbol, z))
-            return NodalField(
-                grid.node_locations(element),
-                values.reshape(*values.shape[:-1], -1, *symbol.ufl_shape),
-                np.array(grid.space(element).dofmap.list[: grid.cells]),
-                element.basix_element.tabulate(0, grid.cell.vertices)[0, :, :, 0].round(12),
-                grid.steps.labels(symbol.nodal) if symbol.varies else None,
-                symbol.nodal,
-            )
+            found = in_lagrange(grid, symbol.element, evaluation.values(symbol, z))
+            return self._layer(*found, symbol.nodal)
 
         def places(regions: Sequence[Region]) -> Array:
             numbers = np.full(len(grid.domain.corners), -1, dtype=np.int32)
@@ -77,10 +78,12 @@ class MeshReporting:
             grid.cell.type.name,
             np.array(grid.mesh.geometry.x[:, : grid.cell.dimension]),
             np.array(grid.mesh.geometry.dofmaps[0][: grid.cells]),
-            {field.name: sampled(field) for field in self.formulation.own_fields},
-            {name: sampled(symbol) for name, symbol in acting},
+            {field.name: sampled(field) for field in self.formulation.own_fields}
+            | {name: self._layer(*found) for name, found in self._derived(outcome).items()},
+            {name: sampled(self.formulation.stand_in(symbol)) for name, symbol in acting},
             partial=grid.ranks.size > 1,
             places={name: places(s.basis) for name, s in acting if isinstance(s.basis[0], Region)},
+            plans=self._plans([outcome, *rivals]),
         )
         if self.formulation.statements.steps is None:
             return snapshot
@@ -96,13 +99,40 @@ class MeshReporting:
             },
         )
 
-    def _function(self, field: Any, like: Field, values: Array) -> Any:
-        frame = partial(function_of, self.grid.space(field.element), field.name)
-        if not like.varies:
+    def _function(self, name: str, element: Any, values: Array, nodal: bool = False) -> Any:
+        frame = partial(function_of, self.grid.space(element), name)
+        if values.ndim == 1:
             return frame(values)
-        shape = field.ufl_shape if is_nodal(field.element) else ()
+        shape = element.reference_value_shape if is_nodal(element) else ()
         table = values.reshape(len(values), -1, *shape)
-        return Series(self.grid.steps.labels(like.nodal), table, like.nodal, frame)
+        return Series(self.grid.steps.labels(nodal), table, nodal, frame)
+
+    def _layer(self, element: Any, values: Array, nodal: bool = False) -> NodalField:
+        grid = self.grid
+        return NodalField(
+            grid.node_locations(element),
+            values.reshape(*values.shape[:-1], -1, *element.reference_value_shape),
+            np.array(grid.space(element).dofmap.list[: grid.cells]),
+            element.basix_element.tabulate(0, grid.cell.vertices)[0, :, :, 0].round(12),
+            grid.steps.labels(nodal) if values.ndim > 1 else None,
+            nodal,
+        )
+
+    def _derived(self, outcome: Outcome) -> dict[str, tuple[Any, Array]]:
+        """The element and the dofs of each expression for output."""
+        assert outcome.point is not None
+        if not (derived := self.formulation.written.derived):
+            return {}
+        fields = self.transfer.field_values(outcome.point, outcome.design)
+        reading = OutputReading(self.transfer.workspace, fields, outcome.point, outcome.design)
+        return {name: reading.interpolated(expression) for name, expression in derived.items()}
+
+    def _plans(self, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+        written, workspace = self.formulation.written, self.transfer.workspace
+        names = {symbol: name for name, symbol in self.formulation.design_functions.items()}
+        designs = [Reading(workspace, {}, np.asarray(o.point), o.design) for o in outcomes]
+        found = SiteFinder(written).sites(names).items()
+        return {name: plan for name, own in found if (plan := plan_of(written, own, designs))}
 
     def _outputs(self, outcome: Outcome, in_design: bool) -> dict[str, Any]:
         assert outcome.point is not None

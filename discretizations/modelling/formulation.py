@@ -160,9 +160,9 @@ class Formulation:
 
     @cached_property
     def design_functions(self) -> dict[str, Combination]:
-        """The functions on the domain through which the design acts."""
+        """The functions on the domain through which the design acts, as they were written."""
         acting = enumerate(_acting(self.written))
-        return {s.source + (f" ({k + 1})" if k else ""): self.stand_in(s) for k, s in acting}
+        return {s.source + (f" ({k + 1})" if k else ""): s for k, s in acting}
 
     def baseline(self, symbol: Any) -> Array | None:
         """By component."""

@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 from ufl import classes
+from ufl.algorithms.analysis import extract_arguments, has_type
+from ufl.domain import extract_domains
 
 from banach_gbd.frontend import ModelError, takes_two
+from discretizations.meshes.regions import Domain
 from discretizations.modelling import checks
 from discretizations.modelling.ambiguities import Ambiguities
 from discretizations.modelling.atoms import Constant, OfExpression
@@ -16,9 +19,10 @@ from discretizations.modelling.elements import element_of
 from discretizations.modelling.freezing import Frozen
 from discretizations.modelling.geometry import Geometry
 from discretizations.modelling.scalars import as_scalar
-from discretizations.modelling.symbols import Combination, Data
+from discretizations.modelling.spelling import plain
+from discretizations.modelling.symbols import Combination, Data, Test
 from discretizations.modelling.transient import Time
-from discretizations.modelling.traversal import atoms_in
+from discretizations.modelling.traversal import atoms_in, symbols_within
 from discretizations.modelling.variables import Variables
 
 _P1 = ("Lagrange", 1)
@@ -71,6 +75,22 @@ class KnownFunctions(Geometry, Variables):
         first, *others = (weight * self._data(function, space) for weight, function in pairs)
         return sum(others, first)
 
+    def output(self, name: str, expression: Any) -> None:
+        """Add a function of the solution, such as a stress, to the result. No solve depends on it.
+
+        Args:
+            name: Its name in `result.fields`, in the report and in ParaView.
+            expression: A scalar, vector or matrix in UFL, of the fields, data and the design. It
+                may be nonlinear. One that varies is taken at the end of each step, or in each case.
+        """
+        self._claim(name)
+        if name in self._statements.derived:
+            raise ModelError(f"the name {name!r} is taken")
+        expression = plain(expression)
+        if fault := _fault_of(expression, self._domain):
+            raise ModelError(f"the output {name!r}, {quote(expression)}, {fault}")
+        self._statements.derived[name] = expression
+
     def _data(self, function: Frozen, space: Any) -> Data:
         if (moving := takes_two(function.original)) and self._axis is None:
             raise ModelError(
@@ -100,6 +120,29 @@ class KnownFunctions(Geometry, Variables):
         nested = [atom.expression for atom in inner if isinstance(atom, OfExpression)]
         nested += [c for atom in inner if isinstance(atom, Constant) for c in atom.constants]
         self._ambiguities.statement([*expressions, *nested])
+
+
+def _fault_of(expression: Any, domain: Domain) -> str | None:
+    """Why it has no value at the points of a cell."""
+    if isinstance(expression, classes.Condition):
+        return "is a condition: write ufl.conditional(condition, 1, 0)"
+    if expression.ufl_free_indices:
+        return "has free indices: close them with ufl.as_tensor"
+    if len(expression.ufl_shape) > 2:
+        return f"has the shape {expression.ufl_shape}: take a scalar, a vector or a matrix"
+    symbols = list(symbols_within(expression))
+    if extract_arguments(expression) or any(isinstance(symbol, Test) for symbol in symbols):
+        return "has a test or trial function: write the field itself"
+    meshes = set(extract_domains(expression)) - {domain.source.ufl_domain()}
+    if meshes or any(symbol.domain is not domain for symbol in symbols):
+        return "belongs to another model or mesh"
+    if has_type(expression, classes.GeometricFacetQuantity) or has_type(
+        expression, classes.Restricted
+    ):
+        return "has values on facets only, but an output is evaluated in the cells"
+    if has_type(expression, classes.CellAvg) or has_type(expression, classes.FacetAvg):
+        return "has a mean over a cell or a facet, which cannot be evaluated at a point"
+    return None
 
 
 def flat(items: Any) -> Iterator[Any]:
