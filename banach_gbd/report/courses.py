@@ -13,14 +13,14 @@ from banach_gbd.report.canvas import BLUE, RED
 _FRAMES, _MOST_LABELS = 4, 10
 
 
-def shown(snapshot: Snapshot, layer: NodalField) -> list[float]:
-    """Even times up to the last one, or the cases with the largest values."""
+def shown(snapshot: Snapshot, layer: NodalField, table: Array) -> list[int]:
+    """Rows of the layer's `table`: at even times, or of the cases with the largest values."""
     assert layer.times is not None
     if snapshot.axis == "case":
-        return sorted(np.argsort(-np.abs(_by_node(layer)).max(axis=1))[:_FRAMES].tolist())
+        return sorted(np.argsort(-np.abs(table).max(axis=1))[:_FRAMES].tolist())
     times = layer.times[int(layer.linear) :]
     wanted = np.linspace(_edges(snapshot)[0], times[-1], _FRAMES + 1)[1:]
-    return list(times[np.unique(np.abs(times - wanted[:, None]).argmin(axis=1))])
+    return (np.unique(np.abs(times - wanted[:, None]).argmin(axis=1)) + layer.linear).tolist()
 
 
 def schedule(axes: Any, snapshot: Snapshot, table: Array) -> None:
@@ -43,7 +43,7 @@ def schedule(axes: Any, snapshot: Snapshot, table: Array) -> None:
 
 
 def extremes(axes: Any, snapshot: Snapshot, layer: NodalField) -> None:
-    values = _by_node(layer)
+    values = sizes(layer.values)
     lines = (values.max(axis=1), RED, "largest"), (values.min(axis=1), BLUE, "least")
     for course, colour, label in lines:
         if snapshot.axis == "time" and not layer.linear:
@@ -56,16 +56,18 @@ def extremes(axes: Any, snapshot: Snapshot, layer: NodalField) -> None:
     _label(axes, snapshot)
 
 
-def masses(axes: Any, snapshot: Snapshot, measure: Measure) -> None:
+def masses(axes: Any, snapshot: Snapshot, measure: Measure, gather: np.ufunc) -> None:
     times, place = np.unique(np.asarray(measure.times), return_inverse=True)
-    axes.vlines(times, 0, np.bincount(place, measure.masses), color=RED, clip_on=False)
+    gather.at(heights := np.zeros(len(times)), place, measure.masses)
+    axes.vlines(times, 0, heights, color=RED, clip_on=False)
     axes.set_ylim(bottom=0)
     _label(axes, snapshot)
 
 
-def _by_node(layer: NodalField) -> Array:
-    values = layer.values.reshape(*layer.values.shape[:2], -1)
-    return values[..., 0] if values.shape[2] == 1 else np.linalg.norm(values, axis=2)
+def sizes(values: Array) -> Array:
+    """By step and node: the value of a scalar, and otherwise the magnitude."""
+    values = values.reshape(*values.shape[:2], -1)
+    return values[..., 0] if values.shape[2] == 1 else np.sqrt(np.vecdot(values, values))
 
 
 def _edges(snapshot: Snapshot) -> Array:
