@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from xml.sax.saxutils import escape
 
-import meshio
 import numpy as np
 
 from banach_gbd.core.arrays import Array
 from banach_gbd.core.measure import Measure
 from banach_gbd.core.snapshot import VTK_CELLS, Snapshot
 from banach_gbd.refinement.run_record import RunRecord
+from banach_gbd.report.vtu import VtuMesh
 
 # The order of Basix's vertices that mirrors a cell.
 _MIRRORED = {2: [1, 0], 3: [0, 2, 1], 4: [0, 2, 1, 3], 8: [0, 2, 1, 3, 4, 6, 5, 7]}
@@ -18,12 +17,14 @@ _MIRRORED = {2: [1, 0], 3: [0, 2, 1], 4: [0, 2, 1, 3], 8: [0, 2, 1, 3, 4, 6, 5, 
 
 def write_vtk(result: RunRecord, snapshot: Snapshot, folder: Path, suffix: str = "") -> None:
     """With time or load cases, each gets a file in `series`, and `fields.vtu` has the last."""
-    if snapshot.times is not None:
-        (folder / "series").mkdir(exist_ok=True)
-        for k, t in enumerate(snapshot.times):
-            _write_fields(snapshot.at(t), folder / "series" / f"fields-{k}{suffix}.vtu")
-        snapshot = snapshot.at(snapshot.times[-1])
-    _write_fields(snapshot, folder / f"fields{suffix}.vtu")
+    if len(snapshot.cells):
+        kind, order = VTK_CELLS[snapshot.kind]
+        mesh = VtuMesh(_in_space(snapshot.points), kind, _upright(snapshot)[:, order])
+        for k, t in enumerate(() if snapshot.times is None else snapshot.times):
+            (folder / "series").mkdir(exist_ok=True)
+            mesh.write(folder / "series" / f"fields-{k}{suffix}.vtu", *_data(snapshot.at(t)))
+        last = snapshot if snapshot.times is None else snapshot.at(snapshot.times[-1])
+        mesh.write(folder / f"fields{suffix}.vtu", *_data(last))
     _write_masses(result, folder / "multipliers.vtu", snapshot.axis)
 
 
@@ -41,21 +42,30 @@ def write_series(folder: Path, times: Array, suffixes: Sequence[str]) -> None:
     (folder / "fields.pvd").write_text(text + "\n")
 
 
-def _write_fields(snapshot: Snapshot, path: Path) -> None:
+def _data(snapshot: Snapshot) -> tuple[dict[str, Array], dict[str, Array]]:
     """Continuous fields go to the vertices, and the others to the cells, as their means."""
-    name, order = VTK_CELLS[snapshot.kind]
-    mesh = meshio.Mesh(_in_space(snapshot.points), [(name, _upright(snapshot)[:, order])])
+    at_points, in_cells = {}, {}
+    # One cell at each vertex, and the vertex's place in it.
+    places = np.zeros(len(snapshot.points), int)
+    places[snapshot.cells.ravel()] = np.arange(snapshot.cells.size)
+    cells, corners = np.divmod(places, snapshot.cells.shape[1])
     layers = snapshot.fields | {f"design {name}": f for name, f in snapshot.design.items()}
     for name, layer in layers.items():
-        values = layer.corner_values()
-        values = _in_space(values) if values.shape[2] == 2 else values
         if len(layer.points) == layer.cells.size:
-            mesh.cell_data[_label(name)] = [values.mean(axis=1)]
+            weights, values = layer.at_corners.mean(axis=0), layer.values[layer.cells]
+            in_cells[name] = _components(np.einsum("n,cn...->c...", weights, values))
         else:
-            mesh.point_data[_label(name)] = np.zeros((len(mesh.points), values.shape[2]))
-            mesh.point_data[_label(name)][snapshot.cells] = values
-    if len(snapshot.cells):
-        mesh.write(path)
+            weights, values = layer.at_corners[corners], layer.values[layer.cells[cells]]
+            at_points[name] = _components(np.einsum("pn,pn...->p...", weights, values))
+    return at_points, in_cells
+
+
+def _components(values: Array) -> Array:
+    """ParaView knows vectors by their three components, and tensors by their nine."""
+    shape = values.shape[1:]
+    if shape == (2,) or (len(shape) == 2 and max(shape) <= 3):
+        values = np.pad(values, [(0, 0), *((0, 3 - size) for size in shape)])
+    return values.reshape(len(values), -1)
 
 
 def _write_masses(result: RunRecord, path: Path, axis: str | None) -> None:
@@ -63,13 +73,13 @@ def _write_masses(result: RunRecord, path: Path, axis: str | None) -> None:
     count = sum(np.count_nonzero(measure.carrying) for measure in measures.values())
     if count:
         points = np.concatenate([measure.support for measure in measures.values()])
-        cloud = meshio.Mesh(_in_space(points), [("vertex", np.arange(count)[:, None])])
-        for name, own in measures.items():
-            masses = [m.masses[m.carrying] * (m is own) for m in measures.values()]
-            cloud.point_data[_label(name)] = np.concatenate(masses)
+        data = {
+            name: np.concatenate([m.masses[m.carrying] * (m is own) for m in measures.values()])
+            for name, own in measures.items()
+        }
         if axis:
-            cloud.point_data[f"({axis})"] = np.concatenate(list(map(_times, measures.values())))
-        cloud.write(path)
+            data[f"({axis})"] = np.concatenate(list(map(_times, measures.values())), dtype=float)
+        VtuMesh(_in_space(points), "vertex", np.arange(count)[:, None]).write(path, data, {})
 
 
 def _times(measure: Measure) -> Array:
@@ -90,14 +100,14 @@ def _upright(snapshot: Snapshot) -> Array:
     """The cells, all of positive volume. DOLFINx leaves the sign open, and VTK integrates it."""
     cells, dimension = snapshot.cells, snapshot.points.shape[1]
     along_axes = [1, 2, 4] if snapshot.kind == "hexahedron" else [1, 2, 3][:dimension]
-    edges = snapshot.points[cells[:, along_axes]] - snapshot.points[cells[:, :1]]
-    return np.where(np.linalg.det(edges)[:, None] < 0, cells[:, _MIRRORED[cells.shape[1]]], cells)
+    origins = snapshot.points.take(cells[:, 0], axis=0)
+    a, *others = (snapshot.points.take(cells[:, k], axis=0) - origins for k in along_axes)
+    if dimension == 3:  # LAPACK takes several times as long
+        volumes = np.vecdot(a, np.cross(*others))
+    else:
+        volumes = a[:, 0] * others[0][:, 1] - a[:, 1] * others[0][:, 0] if others else a[:, 0]
+    return np.where(volumes[:, None] < 0, cells[:, _MIRRORED[cells.shape[1]]], cells)
 
 
 def _in_space(vectors: Array) -> Array:
     return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, 3 - vectors.shape[-1])])
-
-
-def _label(name: str) -> str:
-    """meshio writes names into its XML as they are."""
-    return escape(name, {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode()
