@@ -166,7 +166,7 @@ class Canvas:
 
     @cached_property
     def _edges(self) -> tuple[Array, Array]:
-        whole = surfaces.edges(self._facets)
+        whole, _ = surfaces.edges(self._facets)
         lengths = np.linalg.norm(np.diff(self.screen.pixels(whole), axis=1)[:, 0], axis=1)
         counts = 1 + (lengths // _DASH).astype(int)
         own = np.repeat(np.arange(len(whole)), counts)

@@ -13,6 +13,7 @@ from banach_gbd.report import courses, sheets
 from banach_gbd.report.canvas import BLUE, RED, Canvas, View
 
 _ARROWS = 18  # along the longer side
+_SHORTEST = 0.08  # of the longest arrow; shorter ones would be specks
 _PLATEAU = 0.01  # an extreme that more of the nodes share has no one place
 _TIE = 1e-6  # of the range of the values
 _NUDGE = 1e-3  # towards the middle of its cell, so that a cut through a node meets that cell
@@ -168,6 +169,8 @@ class Painting:
         starts = np.minimum(gap, screen.size) // 2
         own = np.flatnonzero((columns % gap == starts[0]) & (rows % gap == starts[1]))
         steps = view.sample(self.layer, self._values[step], own) @ view.directions / self._high
+        long = np.linalg.norm(steps, axis=1) > _SHORTEST
+        own, steps = own[long], steps[long]
         style = {"color": "w", "edgecolor": "0.1", "linewidth": 0.4, "pivot": "mid", "minlength": 0}
         length = {"scale": screen.size[0] / gap, "scale_units": "width", "units": "inches"}
         axes.quiver(*screen.points(view.pixels[own]).T, *steps.T, width=0.018, **style, **length)

@@ -33,7 +33,8 @@ class Drawing:
         self._scale = ScalarMappable(Normalize(*limits), SHADES)
         self._shape = canvas.shape if canvas.dimension > 1 else 0.2
         if canvas.dimension == 3:
-            self._edges = surfaces.edges(self._facets, plan["owners"])
+            self._edges, beside = surfaces.edges(self._facets, plan["owners"])
+            self._edge_owners = plan["owners"][beside]
 
     def best(self, title: str) -> Any:
         sheet = sheets.Sheet.of(self.canvas, title, 1, self._note, shape=self._shape)
@@ -49,8 +50,12 @@ class Drawing:
         for rank, (axes, values) in enumerate(zip(sheet.panels, self._values, strict=True)):
             self._draw(axes, values, _inches(axes).max() / sheets.WIDTH)
             self._label(axes, values, np.flatnonzero(values != self._values[0]))
-            value = f": {objectives[rank]:.{8 - sheet.columns}g}" if rank < len(objectives) else ""
-            sheets.heading(axes, (f"rank {rank + 1}" if rank else "best") + value)
+            value = (
+                f": {objectives[rank]:.{6 if sheet.columns < 3 else 5}g}"
+                if rank < len(objectives)
+                else ""
+            )
+            sheets.heading(axes, (f"no. {rank + 1}" if rank else "best") + value)
             axes.set_axis_off()
         return self._explained(sheet)
 
@@ -113,7 +118,9 @@ class Drawing:
         """The part is of glass, and a region whose value is zero hides no other."""
         whole, owners = self.canvas.screen, self.plan["owners"]
         screen = Screen(whole.low, whole.high, 1.0, int(whole.longest * share))
-        draw_lines(axes, self._edges, color="0.45", linewidth=0.4)
+        empty = values[self._edge_owners] == 0
+        draw_lines(axes, self._edges[empty], color="0.6", linewidth=0.3, zorder=0.5)
+        draw_lines(axes, self._edges[~empty], color="0.15", linewidth=0.4)
         if not len(owners):
             return
         facets, depth = self._facets.copy(), np.ptp(self._facets[..., 2])
@@ -130,21 +137,25 @@ class Drawing:
         stripes &= self._kinds[owners[own]] == "facets"
         spots = self._facets[own[stripes, None], corners[stripes]] * shares[stripes, :, None]
         colours[np.flatnonzero(stripes)[self.canvas.hides(spots.sum(axis=1))]] = 255
-        show(axes, screen, pixels, colours, 0.78 + 0.22 * lighting(self._facets)[own])
+        light = 0.78 + 0.22 * lighting(self._facets)[own]
+        for layer in (0, 1):
+            shown = (values[owners[own]] != 0) == layer
+            show(axes, screen, pixels[shown], colours[shown], light[shown]).set_zorder(layer)
 
     def _label(self, axes: Any, values: Array, sites: Array) -> None:
         """The chosen come first. One that finds no room nearby is left out."""
         sites = sites[np.argsort(-np.abs(values[sites]), kind="stable")]
         sites = sites[values[sites] != 0] if len(sites) > _MOST_NAMED else sites
-        spans = np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1)
-        anchors = self._anchors / spans * 72 * _inches(axes)
+        low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
+        anchors = (self._anchors - low) / (high - low) * 72 * _inches(axes)
         taken = np.zeros((0, 2, 2))
         for site in sites[:_MOST_LABELS]:
             lines = self._words(site, values[site], len(sites) <= _MOST_NAMED / 2)
             size = _LETTER * [max(map(len, lines)) + 0.6, len(lines)] + [0, 2]
             aside = self._kinds[site] in ("point", "facets" * (self.canvas.dimension == 2))
             lifts = (size[1] / 2 + 7) * np.array([0, 1, -1, 2.2, -2.2, 3.4, -3.4][int(aside) :])
-            for lift in lifts:
+            # Above the panel stands its title.
+            for lift in lifts[(lifts <= 0) | (anchors[site, 1] + lifts < 72 * _inches(axes)[1])]:
                 centre = anchors[site] + [0, lift]
                 if (np.abs(taken[:, 0] - centre) >= (taken[:, 1] + size) / 2).any(axis=1).all():
                     taken = np.concatenate([taken, [[centre, size]]])
@@ -155,7 +166,9 @@ class Drawing:
         label, options = self.plan["labels"][site], self.plan["options"]
         if self._switches or not roomy:
             return [label]
-        return [label, options[round(value)] if options else f"= {value:.3g}"]
+        if label.replace(",", "").isdigit() and self.plan["variables"]:
+            label = f"{self.plan['variables'][0]}[{label}]"
+        return [label, options[round(value)]] if options else [f"{label} = {value:.3g}"]
 
     def _write(self, axes: Any, site: int, text: str, value: float, lift: float) -> None:
         box = {"boxstyle": "round,pad=0.15", "facecolor": self._scale.to_rgba(value), "lw": 0}

@@ -54,8 +54,8 @@ def normals(facets: Array) -> Array:
     return found / np.linalg.norm(found, axis=1, keepdims=True)
 
 
-def edges(facets: Array, owners: Array | int = 0) -> Array:
-    """Where each owner's surface ends, bends sharply, or turns away from the third axis."""
+def edges(facets: Array, owners: Array | int = 0) -> tuple[Array, Array]:
+    """Where each owner's surface ends, bends sharply, or turns away; and a facet there."""
     local = np.array(_SIDES[facets.shape[1]])
     keys = _names(facets)[:, local].sum(axis=2) + scramble(np.reshape(owners, (-1, 1)))
     order = np.argsort(keys.ravel(), kind="stable")
@@ -64,15 +64,15 @@ def edges(facets: Array, owners: Array | int = 0) -> Array:
     sides = facets[facet[:, None], local[side]]
     inward = facets.mean(axis=1)[facet] - sides[:, 0]
     across = np.cross(sides[:, 1] - sides[:, 0], inward)
-    # Both facets' normals, with their common side in one direction, are opposite if they are flat.
     across /= np.linalg.norm(across, axis=1, keepdims=True)
     twin = np.flatnonzero(keys[1:] == keys[:-1])
+    # Two facets in one plane have opposite normals, if their common side has one direction.
     turned = np.where((sides[twin, 0] == sides[twin + 1, 0]).all(axis=1), -1, 1)
     products = across[twin] * across[twin + 1] * turned[:, None]
     drawn = np.ones(len(keys), bool)
     drawn[twin] = (products.sum(axis=1) < _SMOOTH) | (products[:, 2] < 0)
     drawn[twin + 1] = False
-    return sides[drawn]
+    return sides[drawn], facet[drawn]
 
 
 def cut(snapshot: Snapshot, axis: int, at: float) -> tuple[Array, Array]:
