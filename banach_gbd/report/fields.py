@@ -142,6 +142,11 @@ class Painting:
         point, cell = layer.points[node], np.argmax(layer.cells == node) // layer.cells.shape[1]
         return point + _NUDGE * (snapshot.points[snapshot.cells[cell]].mean(axis=0) - point)
 
+    @cached_property
+    def _full_arrow(self) -> float:
+        """The magnitude from which arrows grow no more, so that a peak does not dwarf the rest."""
+        return float(np.quantile(self._sizes[self._sizes > _TIE * self._high], 0.9))
+
     def _plane(self, normal: int) -> str:
         at = sheets.coordinates(self.canvas, self.layer.points[self._peak[1]])[normal]
         return f"{'xyz'[normal]} = {at}"
@@ -168,7 +173,8 @@ class Painting:
         rows, columns = np.divmod(view.pixels, screen.size[0])
         starts = np.minimum(gap, screen.size) // 2
         own = np.flatnonzero((columns % gap == starts[0]) & (rows % gap == starts[1]))
-        steps = view.sample(self.layer, self._values[step], own) @ view.directions / self._high
+        vectors = view.sample(self.layer, self._values[step], own)
+        steps = vectors @ view.directions / np.maximum(sizes[own, None], self._full_arrow)
         long = np.linalg.norm(steps, axis=1) > _SHORTEST
         own, steps = own[long], steps[long]
         style = {"color": "w", "edgecolor": "0.1", "linewidth": 0.4, "pivot": "mid", "minlength": 0}

@@ -147,12 +147,13 @@ class Drawing:
         sites = sites[np.argsort(-np.abs(values[sites]), kind="stable")]
         sites = sites[values[sites] != 0] if len(sites) > _MOST_NAMED else sites
         low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
-        anchors = (self._anchors - low) / (high - low) * 72 * _inches(axes)
+        points = 72 * _inches(axes) / (high - low)
+        anchors = (self._anchors - low) * points
         taken = np.zeros((0, 2, 2))
         for site in sites[:_MOST_LABELS]:
             lines = self._words(site, values[site], len(sites) <= _MOST_NAMED / 2)
             size = _LETTER * [max(map(len, lines)) + 0.6, len(lines)] + [0, 2]
-            aside = self._kinds[site] in ("point", "facets" * (self.canvas.dimension == 2))
+            aside = self._kinds[site] == "point" or self._is_covered(site, size / points)
             lifts = (size[1] / 2 + 7) * np.array([0, 1, -1, 2.2, -2.2, 3.4, -3.4][int(aside) :])
             # Above the panel stands its title.
             for lift in lifts[(lifts <= 0) | (anchors[site, 1] + lifts < 72 * _inches(axes)[1])]:
@@ -161,6 +162,11 @@ class Drawing:
                     taken = np.concatenate([taken, [[centre, size]]])
                     self._write(axes, site, "\n".join(lines), values[site], lift)
                     break
+
+    def _is_covered(self, site: int, label: Array) -> bool:
+        """Whether a label of that size would hide the region."""
+        corners = self._facets[self.plan["owners"] == site, :, :2]
+        return bool(self.canvas.dimension > 1 and any(np.ptp(corners, axis=(0, 1)) < 0.8 * label))
 
     def _words(self, site: int, value: float, roomy: bool) -> list[str]:
         label, options = self.plan["labels"][site], self.plan["options"]
