@@ -137,7 +137,7 @@ class Reporting(Protocol):
     def name_weights(self, weights: Array, design: Array, unnamed: bool = False) -> dict[Any, Any]:
         """The weights of the program's rows as the multipliers of the user's constraints."""
 
-    def snapshot(self, outcome: Outcome) -> Snapshot | None:
+    def snapshot(self, outcome: Outcome, rivals: Sequence[Outcome] = ()) -> Snapshot | None:
         """What the report draws; None without a mesh."""
 
 

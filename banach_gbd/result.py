@@ -39,13 +39,16 @@ class Result(RunRecord):
     """
 
     def figures(self) -> dict[str, Any]:
-        """The report's plots.
+        """The report's plots. Those of an infeasible run show its least relaxation.
 
         Returns:
             Matplotlib figures by their titles, such as `"field u"`.
         """
         from banach_gbd.report.figures import figures  # matplotlib is slow to import
 
+        if (explanation := self._explanation()).relaxed:
+            drawn = LazySnapshot.of(explanation.relaxed)
+            return figures(replace(self, _snapshot=drawn, multipliers=explanation.excess))
         return figures(self)
 
     def _repr_html_(self) -> str:

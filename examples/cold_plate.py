@@ -31,4 +31,5 @@ def problem(budget=3, t_max=358.0, t_water=313.0, h_water=8000.0, pumping=10.0):
     model.pointwise(hottest=t <= t_max)
     model.require(circuits=y.sum() <= budget)
     model.maximize({"heat removed": power, "pumping": -pumping * y.sum()})
+    model.output("heat flux", -kappa * grad(t))
     return model

@@ -189,7 +189,8 @@ class Run:
             fields=level.reporting.fields(best),
             multipliers=level.multipliers(best),
             _snapshot=LazySnapshot(
-                lambda: level.reporting.snapshot(best), self.monitor.ranks.size > 1
+                partial(level.reporting.snapshot, best, self._ranked[1:]),
+                self.monitor.ranks.size > 1,
             ),
         )
 

@@ -161,7 +161,7 @@ class Folder:
 
 def write_report(folder: Path) -> Path:
     """Make the page and the table from the stored result alone."""
-    from banach_gbd.report.figures import images
+    from banach_gbd.report.images import images
     from banach_gbd.report.page import page
     from banach_gbd.report.table import as_csv
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from banach_gbd.refinement.run_record import RunRecord
-from banach_gbd.report.wording import describe_certificate, describe_design
+from banach_gbd.report import answers
 from banach_gbd.sweep.values import label
 
 NOT_RUN, REFUSED, FAILED = "not_run", "refused", "failed"
@@ -26,20 +26,16 @@ class Row:
     sense: str | None = None
     message: str | None = None
     folder: str | None = None
+    described: str = ""
 
     @property
     def label(self) -> str:
         return label(self.value)
 
-    @property
-    def described(self) -> str:
-        return describe_design(self.design)
-
     def with_result(self, result: RunRecord, folder: str | None) -> "Row":
         notes = [result.message] if result.message else []
         if result.certificate:
-            lines = describe_certificate(result.certificate, result.sense)
-            notes += [line for line in lines if not line.startswith("trusted")]
+            notes.append(answers.confidence(result)["certificate"])
         shared = ("status", "objective", "bound", "gap", "level", "design", "seconds", "sense")
         return replace(
             self,
@@ -47,4 +43,5 @@ class Row:
             solves=sum(level.subproblem_solves for level in result.levels),
             message="; ".join(notes) or None,
             folder=folder,
+            described=answers.in_one_line(answers.build(result)),
         )
