@@ -103,7 +103,7 @@ def _upright(snapshot: Snapshot) -> Array:
     origins = snapshot.points.take(cells[:, 0], axis=0)
     a, *others = (snapshot.points.take(cells[:, k], axis=0) - origins for k in along_axes)
     if dimension == 3:  # LAPACK takes several times as long
-        volumes = np.vecdot(a, np.cross(*others))
+        volumes = np.vecdot(a, np.cross(others[0], others[1]))
     else:
         volumes = a[:, 0] * others[0][:, 1] - a[:, 1] * others[0][:, 0] if others else a[:, 0]
     return np.where(volumes[:, None] < 0, cells[:, _MIRRORED[cells.shape[1]]], cells)

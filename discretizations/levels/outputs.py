@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 from ufl import classes
 from ufl.algorithms.analysis import has_type
 from ufl.corealg.traversal import traverse_unique_terminals
+from ufl.domain import extract_domains
 
 from banach_gbd.frontend import Array
 from discretizations.levels.reading import Reading
@@ -23,9 +25,10 @@ class OutputReading(Reading):
         """Its element and dofs. If it varies, there is a row for the end of each step."""
         grid, plain = self._layout.grid, lowered(expression)
         element = _element_for(grid, plain)
-        if isinstance(plain, classes.Zero):  # which UFL cannot compile
-            return element, grid.node_locations(element)[:, 0].repeat(element.block_size) * 0
         (cells, slots), points = grid.nodes(element), element.basix_element.points
+        if not extract_domains(plain):  # DOLFINx evaluates nothing that knows no mesh
+            numbers = [float(plain((), component=k)) for k in np.ndindex(plain.ufl_shape)]
+            return element, np.tile(numbers, len(cells))
         every = grid.entities(grid.domain.everywhere)
         table = self._evaluated(
             plain,

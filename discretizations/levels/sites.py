@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from discretizations.meshes.pins import Pins
 from discretizations.meshes.regions import Region
 from discretizations.modelling.atoms import Integral, OfExpression, PointValue, Variable
 from discretizations.modelling.degree import symbols_in
@@ -66,7 +67,8 @@ class SiteFinder:
             if one_each and place is not self._statements.domain.everywhere:
                 yield from (("", self._site(place, entry)) for entry in entries)
         for combination, regions in uses.items():
-            through = tuple(regions) if all(region.on_boundary for region in regions) else ()
+            facets = all(r.on_boundary and not isinstance(r, Pins) for r in regions)
+            through = tuple(regions) if facets else ()
             name = names.get(combination, combination.source)
             yield from ((name, site) for site in self._of_combination(combination, through))
         for condition in self._statements.conditions:  # such as a support, which holds if chosen

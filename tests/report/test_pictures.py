@@ -101,8 +101,10 @@ def test_an_output_varies_in_time_and_may_join_a_stored_run(tmp_path):
     model.equation((time.derivative(u) - model.x[0]) * model.test(u) * model.dx() == 0)
     model.minimize(time.integral(u * model.dx()))
     banach_gbd.solve(model, out=tmp_path)
+    model.output("two", 2 * ufl.Identity(1))
     model.output("root", ufl.sqrt(u.dx(0) - 0.75))
     result = banach_gbd.solve(model, out=tmp_path, resume=True)
+    assert result.fields["two"].x.array == approx(2)
     root = result.fields["root"]
     assert root.times == approx([0.5, 1]) and np.isnan(root.values[0]).all()
     assert root[1].x.array == approx(0.5) and "field root" in result.figures()
