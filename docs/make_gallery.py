@@ -12,7 +12,7 @@ from PIL import Image
 import banach_gbd
 from banach_gbd.cli.examples import shipped
 from banach_gbd.report import answers
-from banach_gbd.report.figures import images
+from banach_gbd.report.images import images
 
 DOCS = Path(__file__).parent
 RUNS = DOCS.parent / "runs" / "gallery"

@@ -84,8 +84,6 @@ class KnownFunctions(Geometry, Variables):
                 may be nonlinear. One that varies is taken at the end of each step, or in each case.
         """
         self._claim(name)
-        if name in self._statements.derived:
-            raise ModelError(f"the name {name!r} is taken")
         expression = plain(expression)
         if fault := _fault_of(expression, self._domain):
             raise ModelError(f"the output {name!r}, {quote(expression)}, {fault}")

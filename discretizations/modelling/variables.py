@@ -191,8 +191,8 @@ class Variables:
     def _claim(self, name: str) -> None:
         if not isinstance(name, str) or not name:
             raise ModelError(f"a name must be text, not {name!r}")
-        statements = self._statements
-        if name in statements.outputs or name in statements.fields or name in statements.mixed:
+        own = self._statements
+        if any(name in names for names in (own.outputs, own.fields, own.mixed, own.derived)):
             raise ModelError(f"the name {name!r} is taken")
 
 

@@ -128,7 +128,7 @@ def test_the_command_shows_and_stores_it(tmp_path):
     assert run.returncode == 0 and stored["lower"] <= TORSION <= stored["upper"]
     assert vars(banach_gbd.load(tmp_path / "out").certificate) == stored
     page = (tmp_path / "out/report.html").read_text()
-    assert "proven best" in run.stdout and page.index("proven best") < page.index("<dt>status")
+    assert all("Proven for the PDE itself: the optimal" in text for text in (run.stdout, page))
     again = banach_gbd.solve(torsion(), out=tmp_path / "out", resume=True, certify_gap=1e-5)
     assert again.certificate.gap <= 1e-5
 

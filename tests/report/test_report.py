@@ -45,7 +45,7 @@ def test_the_report_in_a_browser(hostile, tmp_path):
     page = subprocess.run(words, capture_output=True, text=True, timeout=120).stdout
     assert "<title>banach-gbd report: " in page and "&lt;script&gt;" in page
     assert "<b>" not in page and "http" not in page.replace("base64", " ").split("<img")[0]
-    assert page.count('src="data:image/png') == len(hostile[0].figures()) == 5
+    assert page.count('src="data:image/png') == len(hostile[0].figures()) == 6
 
 
 def test_the_table_and_the_vtk_files(hostile):
