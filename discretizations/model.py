@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import ufl
 
-from banach_gbd.cones import Lorentz, Nonnegative
 from banach_gbd.frontend import Level, ModelError, Size, digests
 from discretizations.certificates.bounding import Bounding
 from discretizations.levels.refining import coarsest_level, size_of
@@ -33,7 +32,7 @@ from discretizations.modelling.form_arithmetic import extend_forms
 from discretizations.modelling.known_functions import flat
 from discretizations.modelling.load_cases import Cases, case_steps
 from discretizations.modelling.places import caller, calling_file
-from discretizations.modelling.relaxing import with_relief
+from discretizations.modelling.relaxing import room_in, with_relief
 from discretizations.modelling.scalars import Scalar, as_scalar, inline, sum_of
 from discretizations.modelling.statements import (
     Condition,
@@ -302,11 +301,8 @@ class Model(Fields):
         entries = tuple(
             checks.affine_scalar(inline(entry), "the constraint") for entry in membership.entries
         )
-        relief = None
-        if isinstance(cone := membership.cone, Lorentz) or (
-            isinstance(cone, Nonnegative) and not written.cone
-        ):
-            relief = written, (1.0, *[0.0] * (len(entries) - 1))
+        room = room_in(cone := membership.cone)
+        relief = (written, room) if room and not (written.cone and cone.size == 1) else None
         name = label or written.label, written.named
         constraint = Constraint(*name, cone, entries, written.sampling, relief=relief)
         self._statements.constraints.append(constraint)

@@ -21,9 +21,9 @@ HEIGHT = 420  # pixels
 FLAGS = {
     "cold_plate": "--levels 1",
     "plate": "--levels 3 --study",
-    "heaters": "--levels 3 --certify",
-    "coolers": "--levels 3 --certify",
-    "sources": "--levels 3 --certify",
+    "heaters": "--set n=32 --certify",
+    "coolers": "--set n=32 --certify",
+    "sources": "--set n=32 --certify",
     "membrane": "--levels 4",
 }
 INTRODUCTION = """# Gallery
@@ -42,7 +42,8 @@ def solved(name, flags):
 def draw(result, path):
     """The design beside the first field. Returns whether there is anything to draw."""
     figures = result.figures()
-    kinds = (("design", "schedule"), ("field",))
+    chosen = [f"{kind} {name}" for kind in ("design", "schedule") for name in result.design]
+    kinds = (tuple(chosen), "field")
     titles = [title for kind in kinds for title in [t for t in figures if t.startswith(kind)][:1]]
     parts = []
     for uri in images({title: figures[title] for title in titles}).values():
@@ -58,7 +59,7 @@ def draw(result, path):
 
 
 def entry(name, source):
-    flags = FLAGS.get(name, "--levels 2")
+    flags = FLAGS.get(name, "--levels 2" * ("discretizations" in source.read_text()))
     result = solved(name, flags)
     purpose, *rest = ast.get_docstring(ast.parse(source.read_bytes())).split("\n\n")
     parts = [f"## {name}", purpose]
@@ -66,7 +67,10 @@ def entry(name, source):
     if draw(result, DOCS / "gallery" / f"{name}.png"):
         parts.append(f"![The solution of {name}](gallery/{name}.png)")
     said, build = answers.confidence(result), answers.in_one_line(answers.build(result))
-    facts = [f"`banach-gbd solve {name} {flags}`", *[f"Build `{build}`."] * bool(build)]
+    facts = [
+        f"`banach-gbd solve {name} {flags}".rstrip() + "`",
+        *[f"Build `{build}`."] * bool(build),
+    ]
     facts += [answers.cost(result), said["certificate" if result.certificate else "search"]]
     return "\n\n".join([*parts, "\n".join(f"- {fact}" for fact in facts)]) + "\n"
 

@@ -2,6 +2,8 @@
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+import numpy as np
+
 from banach_gbd.certification.certificate import Certificate
 from banach_gbd.core.status import Status
 from banach_gbd.core.tolerances import SMALLEST_GAP
@@ -19,7 +21,7 @@ _ENDINGS = {
 def confidence_in(result: RunRecord) -> dict[str, str]:
     said = {"search": _search(result)}
     if result.dimension is not None and result.objective is not None:
-        said["study"] = _study(result)
+        said["study"] = _study(result) + " The mesh before chose another design." * _changed(result)
     if result.certificate:
         said["certificate"] = _certificate(result.certificate, result.sense)
     elif result.dimension is not None:
@@ -29,7 +31,7 @@ def confidence_in(result: RunRecord) -> dict[str, str]:
     elif result.audit and result.audit["passed"]:
         worst = ": the largest violation is {violation:.0e} of its size, in {name}"
         worst = worst.format(**result.audit) if result.audit["violation"] else ""
-        said["audit"] = f"The answer keeps the model as you wrote it{worst}."
+        said["audit"] = f"The answer satisfies the model as you wrote it{worst}."
     return said
 
 
@@ -60,6 +62,14 @@ def _distance(result: RunRecord) -> str:
         return f"{rounded(distance, ROUND_CEILING, 2)}, and the value counts as zero"
     share = max(distance / abs(result.objective), SMALLEST_GAP)
     return f"{rounded(100 * share, ROUND_CEILING, 2)} %"
+
+
+def _changed(result: RunRecord) -> bool:
+    last = result.levels[: (result.level or 0) + 1][-2:]
+    if len(last) < 2 or not (last[0].design and last[1].design):
+        return False
+    discrete = (name for name in last[1].design if name not in last[1].continuous)
+    return any(not np.array_equal(last[0].design[n], last[1].design[n]) for n in discrete)
 
 
 def _study(result: RunRecord) -> str:

@@ -35,6 +35,7 @@ def confidence(result: RunRecord) -> dict[str, str]:
 def cost(result: RunRecord) -> str:
     aim = "least" if result.sense == "minimize" else "greatest"
     found = f"The {aim} value of the objective" if result.status.proven else "The best value found"
+    found += " on this mesh" * (result.dimension is not None)
     return f"{found} is {number(result.objective, '.9g')}."
 
 
@@ -45,10 +46,10 @@ def limits(result: RunRecord) -> list[dict[str, Any]]:
 
 
 def is_reached(limit: Mapping[str, Any]) -> bool:
+    """A limit of zero has no size to judge that by."""
     if limit["limit"] is None or limit["reached"] is None:
         return False
-    room = abs(limit["limit"] - limit["reached"])
-    return limit["kind"] == "equal to" or room <= _TIGHT * abs(limit["limit"] or 1.0)
+    return bool(abs(limit["limit"] - limit["reached"]) <= _TIGHT * abs(limit["limit"]))
 
 
 def stated(limit: Mapping[str, Any]) -> str:
@@ -65,13 +66,15 @@ def place(limit: Mapping[str, Any]) -> str:
 def gain(limit: Mapping[str, Any], objective: float | None) -> str:
     """What relaxing it by 1 % would save."""
     if limit["price"] is None:
+        return "an unknown amount"
+    if not limit["price"]:
         return "nothing at this design"
     if limit["kind"] == "equal to":
         return f"{abs(limit['price']):.3g} for each unit, in the better direction"
+    if not limit["limit"] or limit["saving"] is None:
+        return f"{limit['price']:.3g} for each unit"
     if not is_reached(limit) and limit["saving"] <= _TIGHT**2 * abs(objective or 0.0):
-        return "nothing"
-    if not limit["saving"]:
-        return f"{limit['price']:.3g} for each unit" if limit["price"] else "nothing"
+        return "nothing at this design"
     share = f" ({100 * limit['saving'] / abs(objective):.2g} %)" if objective else ""
     return f"{limit['saving']:.3g}{share}"
 

@@ -19,12 +19,12 @@ th { vertical-align: bottom } .small { font-size: 12px }
 .small th, .small td { text-align: right; padding: .2rem .4rem } .small td { white-space: nowrap }
 .plots { display: grid; gap: 1.2rem; align-items: center;
          grid-template-columns: repeat(auto-fill, minmax(min(100%, 24rem), 1fr)) }
-.plots.many { grid-template-columns: repeat(auto-fill, minmax(min(100%, 17rem), 1fr)) }
+.plots.wide { display: flex; flex-wrap: wrap } .wide img { max-height: 28rem }
 figure { margin: 0 } img { max-width: 100% } svg { width: 100% } small { display: block }
 @media print {
   body { font-size: 10.5pt; margin: 0; max-width: none } h2 { break-after: avoid }
   figure, svg, tr, dl { break-inside: avoid } .table { overflow: visible } .small { font-size: 7pt }
-  .plots { grid-template-columns: 1fr 1fr } .plots.many { grid-template-columns: 1fr 1fr 1fr }
+  .plots { grid-template-columns: 1fr 1fr } .wide img { max-height: 8cm }
 }
 """
 
@@ -52,7 +52,7 @@ def listing(facts: Mapping[str, str], kind: str = "") -> str:
 def table(header: Sequence[str], body: Iterable[Sequence[str]], kind: str = "") -> str:
     head = "".join(f"<th>{escape(name)}</th>" for name in header)
     rows = ["".join(f"<td>{escape(text)}</td>" for text in row) for row in body]
-    lines = "</tr><tr>".join([head, *rows])
+    lines = "</tr><tr>".join([head, *rows]).replace(" %", "&nbsp;%")
     return f'<div class="table"><table class="{kind}"><tr>{lines}</tr></table></div>' * bool(rows)
 
 

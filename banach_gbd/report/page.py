@@ -49,20 +49,24 @@ def page(result: RunRecord, name: str, images: Mapping[str, str]) -> str:
     """`images` are data URIs by their titles. For an infeasible run they show its relaxation."""
     infeasible = result.status == Status.INFEASIBLE
 
+    def section_of(title: str) -> str:
+        kind, _, subject = title.partition(" ")
+        own = _SECTION_OF.get(kind, "")
+        return "" if own == "build" and subject in result.fields else own  # an unknown number
+
     def drawn(*parts: str, kind: str = "") -> str:
-        own = {t: uri for t, uri in images.items() if _SECTION_OF.get(t.split()[0], "") in parts}
-        return pictures(own, kind)
+        return pictures({t: uri for t, uri in images.items() if section_of(t) in parts}, kind)
 
     said = {_EVIDENCE[kind]: text for kind, text in answers.confidence(result).items()}
     details = certificate_details(result.certificate) if result.certificate else []
     body = [
         f"<h1>{escape(name)}</h1>",
         paragraph(f"banach-gbd report: {result.status}, after {result.seconds:.1f} s", "note"),
-        section("What do I build?", _build(result), drawn("build") * (not infeasible)),
+        section("What do I build?", _build(result), drawn("build", kind="wide") * (not infeasible)),
         section("How sure is it?", listing(said), *(paragraph(line, "note") for line in details)),
         section("What does it cost?", _costs(result)),
         section("What limits it?", _limits(result), drawn("limits") * (not infeasible)),
-        section("What else is close?", _rivals(result), drawn("rivals", kind="many")),
+        section("What else is close?", _rivals(result), drawn("rivals", kind="wide")),
         section(
             "Why is nothing feasible?",
             *map(paragraph, answers.conflict(result)),
@@ -134,8 +138,9 @@ def _rivals(result: RunRecord) -> str:
         share = f" ({100 * behind / abs(best):.2g} %)" if best else ""
         worse = f"{behind:.3g}{share}" if k else "-"
         body.append((str(k + 1), name, number(entry["objective"], ".8g"), worse))
-    rest = f"All others are worse than these by at least {number(level.margin, '.3g')}."
-    ranked = table(["rank", "design", "objective", "worse by"], body)
+    others = "All others are worse than these" if body[1:] else "All other designs are worse"
+    rest = f"{others} by at least {number(level.margin, '.3g')}."
+    ranked = table(["rank", "design", "objective", "worse by"], body) * (len(body) > 1)
     return ranked + paragraph(rest * (level.margin is not None))
 
 

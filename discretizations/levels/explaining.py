@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from banach_gbd.cones import Semidefinite
 from banach_gbd.frontend import Array, Limit, Measure, Outcome
 from discretizations.levels.reading import Reading
 from discretizations.levels.solving import MeshSolving
@@ -34,9 +35,8 @@ class MeshExplaining:
         reading, prices, found = self._reading(outcome), self._prices(outcome), []
         for condition in self._shown():
             if len((sides := self._sides(reading, condition))[0]):
-                limit, k = Limit.among(
-                    condition.name, *self._oriented(condition, *sides), prices.get(condition)
-                )
+                own = np.zeros(len(sides[0])) if condition.rules else prices.get(condition)
+                limit, k = Limit.among(condition.name, *self._oriented(condition, *sides), own)
                 found.append(replace(limit, **self._place(condition, k)))
         return Limit.joined(limit for part in self._ranks.gather(found) for limit in part)
 
@@ -83,14 +83,16 @@ class MeshExplaining:
         return Reading(transfer.workspace, fields, point, outcome.design)
 
     def _sides(self, reading: Reading, condition: Condition) -> tuple[Array, Array]:
-        """Of a cone, the first of the inequalities that define it."""
+        """Of a cone, the first of the inequalities that define it, or the least eigenvalue."""
         left, right = map(np.asarray, reading.sides(condition))
+        if isinstance(condition.cone, Semidefinite):
+            return np.zeros(len(left)), right[:, 0] - left[:, 0]
         return (left, right) if left.ndim == 1 else (left[:, 0], right[:, 0])
 
     def _oriented(
         self, condition: Condition, left: Array, right: Array
     ) -> tuple[str, Array, Array]:
-        if limited_side(condition):
+        if limited_side(condition) and not isinstance(condition.cone, Semidefinite):
             return "equal to" if condition.equal else "at most", right, left
         return "equal to" if condition.equal else "at least", left, right
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from discretizations.meshes.regions import Region
-from discretizations.modelling.atoms import Stepwise
+from discretizations.modelling.atoms import Integral, Over, Stepwise
 from discretizations.modelling.degree import readable
 from discretizations.modelling.design_terms import is_tabular, places_in
 from discretizations.modelling.scalars import Scalar
@@ -17,6 +17,7 @@ from discretizations.modelling.statements import Output, Statements
 from discretizations.modelling.symbols import Combination, Dirac
 from discretizations.modelling.traversal import symbols_within
 
+type Place = tuple[set[int], str]
 type Value = Callable[[Scalar], float]
 
 
@@ -27,13 +28,26 @@ def cost_terms(statements: Statements) -> list[tuple[str, Scalar]]:
     cost = statements.cost
     assert cost is not None
     terms: dict[str, dict[Any, float]] = {}
-    for atom, factor in cost.terms.items():
+    for atom, factor in _split(cost):
         own = cost.like({atom: factor * statements.sense})
         priced = is_tabular(atom) and _variables_in(statements, own)
         name = f"the price of {priced}" if priced else readable(own)
         terms.setdefault(name, {})[atom] = factor
     constant = [("a constant", cost.like({}, cost.constant))] * bool(cost.constant)
     return [(name, cost.like(own)) for name, own in terms.items()] + constant
+
+
+def _split(cost: Scalar) -> Iterator[tuple[Any, float]]:
+    """A sum over time has the terms of its summand."""
+    for atom, factor in cost.terms.items():
+        if not isinstance(atom, Over):
+            yield atom, factor
+            continue
+        apart = {k: v for k, v in atom.scalar.terms.items() if isinstance(k, Integral) and k.varies}
+        yield from ((Over(cost.like({k: v}), atom.when), factor) for k, v in apart.items())
+        rest = {k: v for k, v in atom.scalar.terms.items() if k not in apart}
+        if rest or atom.scalar.constant:
+            yield Over(cost.like(rest, atom.scalar.constant), atom.when), factor
 
 
 def _variables_in(statements: Statements, scalar: Scalar) -> str:
@@ -46,10 +60,10 @@ def design_in_words(statements: Statements, value: Value) -> dict[str, str]:
     places, words = _places(statements), {}
     for name, output in statements.outputs.items():
         if output.in_design:
-            own = [places.get(frozenset(places_in([scalar]))) for scalar in output.scalars]
+            own = [_place_of(scalar, places) for scalar in output.scalars]
             numbered = [name + str(list(k)) * bool(k) for k in np.ndindex(output.shape)]
             known = all(own) and len(set(own)) == len(own)
-            labels = output.labels or tuple(map(str, own) if known else numbered)
+            labels = output.labels or tuple(own if known else numbered)
             timed = not output.labels and _timetable(statements, name, output, value)
             words[name] = timed or _in_words(statements, output, labels, value)
     return words
@@ -94,14 +108,20 @@ def _timetable(statements: Statements, name: str, output: Output, value: Value) 
     return "; ".join(lines)
 
 
-def _places(statements: Statements) -> dict[frozenset[int], str]:
-    """The named region or the point that some design variables alone act on."""
-    found: dict[frozenset[int], dict[str, None]] = {}
+def _place_of(scalar: Scalar, places: dict[int, list[Place]]) -> str:
+    own = places_in([scalar, *(scalar.indicators or ())])
+    names = (name for k in sorted(own) for acting, name in places.get(k, ()) if acting <= own)
+    return " and ".join(dict.fromkeys(names))
+
+
+def _places(statements: Statements) -> dict[int, list[Place]]:
+    """The named regions and the points that design variables act on, under the first of those."""
+    found: dict[int, list[Place]] = {}
     for combination in _combinations(statements):
         for weight, part in zip(combination.weights, combination.basis, strict=True):
-            if (name := _name_of(part)) and (own := frozenset(places_in([weight]))):
-                found.setdefault(own, {})[name] = None
-    return {own: " and ".join(names) for own, names in found.items()}
+            if (name := _name_of(part)) and (own := places_in([weight])):
+                found.setdefault(min(own), []).append((own, name))
+    return found
 
 
 def _combinations(statements: Statements) -> Iterator[Combination]:

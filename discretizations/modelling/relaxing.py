@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import ufl
 
-from banach_gbd.cones import Exponential, Nonnegative, Power
+from banach_gbd.cones import Cone, Exponential, Lorentz, Nonnegative, Power, Semidefinite
 from discretizations.modelling.atoms import Variable
 from discretizations.modelling.conic_form import once
 from discretizations.modelling.degree import degree, literal
@@ -24,6 +25,13 @@ def limited_side(condition: Condition) -> int:
     sides = map(ufl.as_ufl, condition.entries)
     smaller, larger = ((degree(side) > 0, degree(side, joint=True) > 0) for side in sides)
     return int(smaller >= larger)
+
+
+def room_in(cone: Cone) -> tuple[float, ...] | None:
+    """How a cone's entries move with a unit of room: its bound, or all of its eigenvalues."""
+    if isinstance(cone, Semidefinite):
+        return tuple(cone.pack(np.eye(cone.order)).tolist())
+    return (1.0, *[0.0] * (cone.size - 1)) if isinstance(cone, Lorentz | Nonnegative) else None
 
 
 def with_relief(constraint: Constraint, condition: Condition, margin: Margin) -> Constraint:
@@ -58,9 +66,10 @@ def relaxed(statements: Statements, sizes: Mapping[Condition, float]) -> Stateme
     def stated(condition: Condition) -> Condition:
         if condition not in sizes:
             return condition
-        entries, place = list(condition.entries), int(condition.cone is None)
-        entries[place] = _plus(entries[place], sizes[condition], share)
-        return replace(condition, entries=tuple(entries), original=condition)
+        slopes = (condition.cone and room_in(condition.cone)) or (0.0, 1.0)
+        pairs = zip(condition.entries, slopes, strict=True)
+        entries = tuple(_plus(e, slope * sizes[condition], share) for e, slope in pairs)
+        return replace(condition, entries=entries, original=condition)
 
     rules = [(c, row) for c in sizes for row in c.rules]
     # The cost's own cones bind nothing, unless they keep an argument in its domain.

@@ -9,12 +9,13 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import ufl
+from conftest import example
 from pytest import approx
 from ufl import ds, dx, grad, inner
 
 import banach_gbd
 from banach_gbd.cli.main import main
-from discretizations import Model, blocks, unit_interval, unit_square
+from discretizations import Model, blocks, cones, unit_interval, unit_square
 
 LIMITS = {
     "ceiling": (lambda m, u, q, c: m.pointwise(ceiling=u <= c), 310.0),
@@ -23,6 +24,10 @@ LIMITS = {
     "sloping": (lambda m, u, q, c: m.pointwise(sloping=u <= c * (1 + m.x[0] / 50)), 306.0),
     "steep": (lambda m, u, q, c: m.pointwise(steep=ufl.sqrt(inner(grad(u), grad(u))) <= c), 30.0),
     "squared": (lambda m, u, q, c: m.pointwise(squared=inner(grad(u), grad(u)) <= c), 900.0),
+    "matrix": (
+        lambda m, u, q, c: m.pointwise(matrix=cones.semidefinite([[c - u, 0.1 * q], [0.1 * q, c]])),
+        310.0,
+    ),
     "total": (lambda m, u, q, c: m.require(total=u * m.dx() <= c), 308.0),
     "energy": (lambda m, u, q, c: m.require(energy=inner(grad(u), grad(u)) * m.dx() <= c), 400.0),
     "probe": (lambda m, u, q, c: m.require(probe=m.at(u, (0.3, 0.6)) <= c), 309.0),
@@ -55,9 +60,10 @@ def test_a_saving_is_the_finite_difference(name, sense):
     )
     [found] = result.findings["limits"]
     assert list(less.design["fan"]) == list(more.design["fan"])
-    assert found["saving"] == approx(abs(more.objective - less.objective) / 2e-3, rel=5e-3)
-    assert found["saving"] > 1e-3 and found["reached"] == approx(found["limit"], rel=1e-5)
-    assert found["kind"] == ("at least" if name == "floor" else "at most")
+    saving = found["price"] * value / 100 if name == "matrix" else found["saving"]
+    assert saving == approx(abs(more.objective - less.objective) / 2e-3, rel=5e-3) and saving > 1e-3
+    assert found["reached"] == approx(found["limit"], abs=1e-5 * value)
+    assert found["kind"] == ("at least" if name in ("floor", "matrix") else "at most")
     assert sum(term["value"] for term in result.findings["costs"]) == approx(result.objective)
 
 
@@ -113,6 +119,15 @@ def test_the_design_is_in_the_users_words():
     assert build == {"metal": "steel in lid, copper in base", "bolts": "2", "seal": "yes"}
     with pytest.raises(banach_gbd.ModelError, match="has 3 entries, but 2 labels"):
         model.binary("z", 3, labels=["a", "b"])
+
+
+def test_regions_name_a_choice_and_a_sum_over_time_is_split():
+    assert (
+        banach_gbd.solve(example("materials", n=4)).findings["build"]["y"].count(" in block ") == 4
+    )
+    result = banach_gbd.solve(example("scan", n=4, m=2, budget=1))
+    first, second = (term["value"] for term in result.findings["costs"])
+    assert first + second == approx(result.objective) and min(first, second) > 0
 
 
 def knapsack(room):
