@@ -135,3 +135,9 @@ def test_fields_and_measures_satisfy_complementarity():
     assert ceiling.pair(lambda x: np.ones(x.shape[1])) == approx(ceiling.total_variation)
     assert 0 < len(ceiling.support) < 50
     assert np.all(np.abs(ceiling.support - 0.5) < 0.25)
+
+
+@pytest.mark.slow
+def test_the_cold_plate_against_enumeration():
+    check = banach_gbd.check_cuts(example("cold_plate", budget=1))
+    assert check.passed, check

@@ -70,7 +70,8 @@ def gain(limit: Mapping[str, Any], objective: float | None) -> str:
     if not limit["price"]:
         return "nothing at this design"
     if limit["kind"] == "equal to":
-        return f"{abs(limit['price']):.3g} for each unit, in the better direction"
+        way = "raised" if limit["price"] > 0 else "lowered"
+        return f"{abs(limit['price']):.3g} for each unit by which it is {way}"
     if not limit["limit"] or limit["saving"] is None:
         return f"{limit['price']:.3g} for each unit"
     if not is_reached(limit) and limit["saving"] <= _TIGHT**2 * abs(objective or 0.0):

@@ -135,5 +135,6 @@ class MeshExplaining:
                         constraint.counts, layout.points(constraint.sampling)
                     )
                     own = own * counts(transfer.z(np.zeros(layout.unknowns), outcome.design))
+                own = -own if condition.equal and not limited_side(condition) else own
                 prices[condition] = prices.get(condition, 0.0) + own
         return prices

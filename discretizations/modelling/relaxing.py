@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import ufl
 
-from banach_gbd.cones import Cone, Exponential, Lorentz, Nonnegative, Power, Semidefinite
+from banach_gbd.cones import Cone, Exponential, Lorentz, Nonnegative, Power, Semidefinite, Zero
 from discretizations.modelling.atoms import Variable
 from discretizations.modelling.conic_form import once
 from discretizations.modelling.degree import degree, literal
@@ -31,7 +31,8 @@ def room_in(cone: Cone) -> tuple[float, ...] | None:
     """How a cone's entries move with a unit of room: its bound, or all of its eigenvalues."""
     if isinstance(cone, Semidefinite):
         return tuple(cone.pack(np.eye(cone.order)).tolist())
-    return (1.0, *[0.0] * (cone.size - 1)) if isinstance(cone, Lorentz | Nonnegative) else None
+    bounded = isinstance(cone, Lorentz | Nonnegative | Zero)
+    return (1.0, *[0.0] * (cone.size - 1)) if bounded else None
 
 
 def with_relief(constraint: Constraint, condition: Condition, margin: Margin) -> Constraint:
@@ -44,7 +45,7 @@ def with_relief(constraint: Constraint, condition: Condition, margin: Margin) ->
 
 
 def is_relaxable(statements: Statements, condition: Condition) -> bool:
-    if condition.rules:
+    if condition.rules or condition.equal:
         return not condition.equal
     return any(c.relief and c.relief[0] is condition for c in statements.constraints)
 

@@ -67,6 +67,18 @@ def test_a_saving_is_the_finite_difference(name, sense):
     assert sum(term["value"] for term in result.findings["costs"]) == approx(result.objective)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_price_of_an_equality_is_the_gain_from_raising_it(order, value=290.0):
+    def limit(model, u, q, c):
+        model.pointwise(edge=ufl.eq(*(q, c)[::order]), on=blocks(2)[0])
+
+    result, less, more = (
+        banach_gbd.solve(wall(limit, value + h), gap=1e-8) for h in (0, -0.01, 0.01)
+    )
+    gain = (less.objective - more.objective) / 0.02
+    assert result.findings["limits"][0]["price"] == approx(gain, rel=1e-3)
+
+
 def test_the_value_reached_and_its_place_are_those_of_the_field():
     result = banach_gbd.solve(wall(LIMITS["ceiling"][0], 400.0), levels=2)
     [found], u = result.findings["limits"], result.fields["u"]
