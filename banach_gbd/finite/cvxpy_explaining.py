@@ -31,7 +31,10 @@ class CvxpyExplaining:
     def costs(self, outcome: Outcome) -> list[tuple[str, float]]:
         whole, value = self.shown.objective.expr, self.reading(outcome)
         terms = whole.args if isinstance(whole, AddExpression) else [whole]
-        return [(_text(term), float(np.real(value(term)).sum())) for term in terms]
+        names = ["a constant" if term.is_constant() else _text(term) for term in terms]
+        return [
+            (name, float(np.real(value(t)).sum())) for name, t in zip(names, terms, strict=True)
+        ]
 
     def limits(self, outcome: Outcome) -> list[Limit]:
         value, duals, found = self.reading(outcome), self.duals(outcome), []

@@ -12,8 +12,9 @@ from banach_gbd.core.status import Status
 from banach_gbd.protocols import Problem, Relaxable
 from banach_gbd.refinement.run_record import Explanation, RunRecord
 
+ROUGH = 1e-3  # the gap of the least relaxation
 _DIGITS = Context(4, ROUND_CEILING)
-_DUST = 1e-4  # of the largest share of a limit in the proof
+_DUST = 1e-2  # the limits' shares in the proof add up to one
 
 
 @dataclass(frozen=True)
@@ -32,28 +33,40 @@ class Attempt:
         return [limit for limit in self.limits if limit.excess > 0]
 
     @property
-    def to_blame(self) -> list[Limit]:
-        """Those with a share in the proof. Others may be exceeded only because they were let."""
-        shares = [(limit.price or 0.0) * limit.excess for limit in self.exceeded]
-        least = _DUST * max(shares, default=0.0)
-        return [limit for limit, share in zip(self.exceeded, shares, strict=True) if share >= least]
+    def doubtful(self) -> list[str]:
+        """Those with no share in the proof may be exceeded only because they were let."""
+        least = _DUST * (self.record.objective or 0.0)
+        return _names([c for c in self.exceeded if (c.price or 0.0) * c.excess < least])
 
 
 def conflict_of(problem: Relaxable, attempt: Callable[[Problem], Attempt]) -> Explanation:
     """Collective. The problem offers ever more of its limits for relaxation."""
-    for names in problem.relaxable():
+
+    def relaxing(names: list[str]) -> Attempt:
         found = attempt(problem.relaxed(names))
-        if found.record.status == Status.INFEASIBLE:
+        return replace(found, limits=[limit for limit in found.limits if limit.name in names])
+
+    for names in problem.relaxable():
+        if (found := relaxing(names)).record.status == Status.INFEASIBLE:
             continue
-        found = replace(found, limits=[limit for limit in found.limits if limit.name in names])
         if not found.exceeded:
             return Explanation({"conflict": {"outcome": "unknown"}})
-        if len(found.to_blame) < len(found.exceeded):
-            fewer = attempt(problem.relaxed(_names(found.to_blame)))
-            own = [limit for limit in fewer.limits if limit.name in _names(found.to_blame)]
-            found = fewer if (fewer := replace(fewer, limits=own)).exceeded else found
-        return _described(found)
+        return _described(_fewest(found, relaxing))
     return Explanation({"conflict": {"outcome": "none"}})
+
+
+def _fewest(found: Attempt, relaxing: Callable[[list[str]], Attempt]) -> Attempt:
+    """Holds doubtful limits as written, all or else one by one, where the share stays the same."""
+    share, doubtful = (found.record.objective or 0.0) * (1 + 2 * ROUGH), found.doubtful
+    for held in [doubtful, *([name] for name in doubtful if doubtful[1:])]:
+        rest = [name for name in _names(found.exceeded) if name not in held]
+        if 0 < len(rest) < len(found.exceeded):
+            fewer = relaxing(rest)
+            if not (fewer.record.status.proven or fewer.exceeded):  # the time is up
+                break
+            if fewer.exceeded and (fewer.record.objective or 0.0) <= share:
+                found = fewer
+    return found
 
 
 def _names(limits: Collection[Limit]) -> list[str]:

@@ -17,7 +17,7 @@ from banach_gbd.protocols import Level, Problem, Relaxable
 from banach_gbd.refinement.certifying import certifier_of
 from banach_gbd.refinement.checkpoint import Checkpoint
 from banach_gbd.refinement.confidence import confidence_in
-from banach_gbd.refinement.conflict import Attempt, conflict_of
+from banach_gbd.refinement.conflict import ROUGH, Attempt, conflict_of
 from banach_gbd.refinement.findings import how_to_repeat, of_solution
 from banach_gbd.refinement.hierarchy import Hierarchy
 from banach_gbd.refinement.level_result import LevelResult
@@ -29,7 +29,6 @@ from banach_gbd.search.monitor import Monitor, Progress
 
 _log = logging.getLogger(__name__)
 _PATIENCE = 20.0  # seconds: the least relaxation may take so long, or as long as the run did
-_ROUGH = 1e-3  # its gap
 
 
 @dataclass
@@ -76,7 +75,7 @@ class Run:
         level = self._reported.level if self._reported else None
         repeat = partial(how_to_repeat, problem, self.options, self.parameters, monitor.ranks.size)
         seconds = min(monitor.remaining, max(monitor.seconds, _PATIENCE))
-        options = Options(len(record.levels) or 1, _ROUGH, solver=self.options.solver)
+        options = Options(len(record.levels) or 1, ROUGH, solver=self.options.solver)
 
         def particulars() -> Explanation:
             if record.status == Status.INFEASIBLE and isinstance(problem, Relaxable):

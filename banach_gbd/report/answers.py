@@ -82,9 +82,11 @@ def gain(limit: Mapping[str, Any], objective: float | None) -> str:
 
 def limit_in_words(limit: Mapping[str, Any], objective: float | None) -> str:
     where = f" at {where}" if (where := place(limit)) else ""
+    change = "relaxing it" + " by 1 %" * bool(limit["limit"])
+    change = "changing it" if limit["kind"] == "equal to" else change
     return (
         f"{limit['name']} must be {stated(limit)}, and reaches {number(limit['reached'], '.6g')}"
-        f"{where}; relaxing it by 1 % saves {gain(limit, objective)}"
+        f"{where}; {change} saves {gain(limit, objective)}"
     )
 
 
@@ -97,11 +99,10 @@ def conflict(result: RunRecord) -> list[str]:
     for limit in found["limits"]:
         where = f" at {where}" if (where := place(limit)) else ""
         lines.append(
-            f"{limit['name']} must be {stated(limit)}, but comes no nearer than "
-            f"{number(limit['reached'], '.6g')}{where}."
+            f"{limit['name']} must be {stated(limit)}, but reaches "
+            f"{number(limit['reached'], '.6g')}{where} in the nearest design."
         )
-    if found["others"]:
-        lines.append(f"The conflict is with {', '.join(found['others'])}.")
     amounts = " and ".join(f"{c['name']} by {c['relaxation']:.4g}" for c in found["limits"])
     lines.append(f"{_CONFLICTS[found['outcome']]} loosens {amounts}.")
-    return lines + [f"That design is {in_one_line(found['build'])}."] * bool(found["build"])
+    lines += [f"That design is {in_one_line(found['build'])}."] * bool(found["build"])
+    return lines + [f"It is also held by {', '.join(found['others'])}."] * bool(found["others"])

@@ -104,7 +104,7 @@ def _costs(result: RunRecord) -> str:
         return ""
     costs = [(term["name"], term["value"]) for term in result.findings.get("costs", [])]
     whole = sum(abs(value or 0.0) for _, value in costs) or 1.0
-    body = [(name, number(v, ".6g"), f"{100 * abs(v or 0.0) / whole:.1f} %") for name, v in costs]
+    body = [(name, number(v, ".6g"), f"{100 * (v or 0.0) / whole:.1f} %") for name, v in costs]
     return paragraph(answers.cost(result)) + table(["term", "value", "share"], body)
 
 

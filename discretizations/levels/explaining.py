@@ -64,11 +64,14 @@ class MeshExplaining:
         heavy = {
             c.label for c, s in zip(constraints, shares, strict=True) if s > _SHARE * shares.max()
         }
-        reading, names = self._reading(outcome, with_fields=False), []
+        reading, rooms = self._reading(outcome), dict[str, dict[str, float]]()
         for condition in (c.original or c for c in self._written.conditions):
-            tight = condition.rules and (np.subtract(*self._sides(reading, condition)) >= 0).any()
-            names += [condition.name] * bool(tight or condition.label in heavy)
-        return list(dict.fromkeys(names))
+            if condition.rules or condition.label in heavy:
+                own = -np.subtract(*self._sides(reading, condition)).max(initial=-np.inf)
+                if (room := min(self._ranks.gather(float(own)))) <= 0 or not condition.rules:
+                    rooms.setdefault(condition.label, {})[condition.name] = room
+        # The two bounds of a number have one label.
+        return [min(own, key=own.__getitem__) for own in rooms.values()]
 
     def _shown(self) -> Iterator[Condition]:
         """A relaxed model shows what it has relaxed, as that was written."""

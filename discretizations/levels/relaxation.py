@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from banach_gbd.frontend import Level, ModelError, Ranks
+from banach_gbd.frontend import Array, Level, ModelError, Ranks
 from discretizations.assembly.layout import Layout
 from discretizations.assembly.workspace import Workspace
 from discretizations.levels.reading import Reading
 from discretizations.levels.refining import coarsest_level
 from discretizations.meshes.grid import Grid
+from discretizations.modelling.design_terms import places_in
 from discretizations.modelling.formulation import Formulation
 from discretizations.modelling.relaxing import is_relaxable, limited_side, relaxed
 from discretizations.modelling.statements import Condition, Statements
@@ -28,33 +29,58 @@ class Relaxed:
 
 
 def relaxable(statements: Statements) -> Iterator[list[str]]:
-    """The named limits; then the others too, but for signs; then the rules on the design too."""
-    sizes, before = _sizes(statements), list[str]()
-    for wanted in (lambda c: c.named and not c.rules, lambda c: not c.rules, lambda c: True):
-        if (names := list(dict.fromkeys(c.name for c in sizes if wanted(c)))) != before:
+    """The named limits; the others too, but for signs; the rules on the design; and the rest.
+
+    A switched limit comes last, since its relaxation lets a part act that is not there.
+    """
+    (sizes, switched), before = _sizes(statements), list[str]()
+    stages = {c: 3 if c.name in switched else 2 if c.rules else int(not c.named) for c in sizes}
+    for last in range(4):
+        if (names := list(dict.fromkeys(c.name for c in sizes if stages[c] <= last))) != before:
             yield (before := names)
 
 
 def relaxed_problem(statements: Statements, names: Collection[str]) -> Relaxed:
-    sizes = {c: size for c, size in _sizes(statements).items() if c.name in names}
+    sizes = {c: size for c, size in _sizes(statements)[0].items() if c.name in names}
     return Relaxed(relaxed(statements, sizes), statements.domain.ranks)
 
 
-def _sizes(statements: Statements) -> dict[Condition, float]:
-    """Of each limit, with all switches on. A named one of zero goes by its own unit."""
+def _sizes(statements: Statements) -> tuple[dict[Condition, float], set[str]]:
+    """Of each limit with all switches on, and the names of those that vanish with them off.
+
+    A named limit of zero goes by its own unit.
+    """
     formulation = Formulation.design_by_design(statements, "only its limits are read")
     layout = Layout(formulation, Grid(statements.domain, steps=statements.steps))
+    workspace, sizes, switched = Workspace(layout), {}, set()
     fields = {
         field: np.zeros((layout.copies(field) + field.nodal, layout.dof_count(field.element)))
         for field in formulation.fields
     }
-    design = formulation.designs.upper
-    reading, sizes = Reading(Workspace(layout), fields, np.zeros(layout.unknowns), design), {}
+    readings = [
+        Reading(workspace, fields, np.zeros(layout.unknowns), _first_options(statements, design))
+        for design in (formulation.designs.upper, formulation.designs.lower)
+    ]
     for condition in (c for c in statements.conditions if is_relaxable(statements, c)):
-        size = 0.0
-        with suppress(ModelError):  # a table may have no entry there
-            limits = np.asarray(reading.sides(condition)[limited_side(condition)])
-            size = float(np.abs(np.nan_to_num(limits, posinf=0.0, neginf=0.0)).max(initial=0.0))
-        if size or condition.named or condition.rules:
-            sizes[condition] = size or 1.0
-    return sizes
+        on, off = (_size(reading, condition) for reading in readings)
+        if on or off or condition.named or condition.rules:
+            sizes[condition] = max(on, off) or 1.0
+        if on and not off and not condition.rules:
+            switched.add(condition.name)
+    return sizes, switched
+
+
+def _first_options(statements: Statements, design: Array) -> Array:
+    """A choice is never off."""
+    design = design.copy()
+    for scalar in (s for output in statements.outputs.values() for s in output.scalars):
+        for option, indicator in enumerate(scalar.indicators or ()):
+            design[list(places_in([indicator]))] = option == 0
+    return design
+
+
+def _size(reading: Reading, condition: Condition) -> float:
+    with suppress(ModelError):  # a table may have no entry there
+        limits = np.asarray(reading.sides(condition)[limited_side(condition)])
+        return float(np.abs(np.nan_to_num(limits, posinf=0.0, neginf=0.0)).max(initial=0.0))
+    return 0.0

@@ -1,7 +1,7 @@
 """The design and the terms of the cost, in the user's own names."""
 
 import ast
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import groupby
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from discretizations.meshes.regions import Region
-from discretizations.modelling.atoms import Integral, Over, Stepwise
+from discretizations.modelling.atoms import Integral, Over, Stepwise, Variable, parts_of
 from discretizations.modelling.degree import readable
 from discretizations.modelling.design_terms import is_tabular, places_in
 from discretizations.modelling.scalars import Scalar
@@ -17,7 +17,8 @@ from discretizations.modelling.statements import Output, Statements
 from discretizations.modelling.symbols import Combination, Dirac
 from discretizations.modelling.traversal import symbols_within
 
-type Place = tuple[set[int], str]
+type Key = tuple[bool, int]  # whether a variable is discrete, and its index among those
+type Place = tuple[set[Key], str]
 type Value = Callable[[Scalar], float]
 
 
@@ -50,10 +51,16 @@ def _split(cost: Scalar) -> Iterator[tuple[Any, float]]:
             yield Over(cost.like(rest, atom.scalar.constant), atom.when), factor
 
 
+def _keys(parts: Iterable[Any]) -> set[Key]:
+    atoms = [atom for part in parts if isinstance(part, Scalar) for atom in part.terms]
+    own = {(atom.discrete, atom.index) for atom in atoms if isinstance(atom, Variable)}
+    return own.union(*(_keys(parts_of(atom)) for atom in atoms))
+
+
 def _variables_in(statements: Statements, scalar: Scalar) -> str:
-    own = set(places_in([scalar]))
+    own = _keys([scalar])
     named = statements.outputs.items()
-    return " and ".join(name for name, output in named if own & set(places_in(output.scalars)))
+    return " and ".join(name for name, output in named if own & _keys(output.scalars))
 
 
 def design_in_words(statements: Statements, value: Value) -> dict[str, str]:
@@ -108,18 +115,18 @@ def _timetable(statements: Statements, name: str, output: Output, value: Value) 
     return "; ".join(lines)
 
 
-def _place_of(scalar: Scalar, places: dict[int, list[Place]]) -> str:
-    own = places_in([scalar, *(scalar.indicators or ())])
+def _place_of(scalar: Scalar, places: dict[Key, list[Place]]) -> str:
+    own = _keys([scalar, *(scalar.indicators or ())])
     names = (name for k in sorted(own) for acting, name in places.get(k, ()) if acting <= own)
     return " and ".join(dict.fromkeys(names))
 
 
-def _places(statements: Statements) -> dict[int, list[Place]]:
+def _places(statements: Statements) -> dict[Key, list[Place]]:
     """The named regions and the points that design variables act on, under the first of those."""
-    found: dict[int, list[Place]] = {}
+    found: dict[Key, list[Place]] = {}
     for combination in _combinations(statements):
         for weight, part in zip(combination.weights, combination.basis, strict=True):
-            if (name := _name_of(part)) and (own := places_in([weight])):
+            if (name := _name_of(part)) and (own := _keys([weight])):
                 found.setdefault(min(own), []).append((own, name))
     return found
 

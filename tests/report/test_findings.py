@@ -111,6 +111,25 @@ def test_only_the_limits_in_conflict_are_blamed():
     assert [found[n]["relaxation"] for n in ("roof", "ground")] == approx([5, 15], rel=5e-3)
 
 
+def test_a_limit_is_not_blamed_for_an_impossible_rule():
+    model = wall(LIMITS["ceiling"][0], 310.0)
+    model.require(stock=model.integer("spares", lower=0, upper=3) >= 5)
+    [found] = banach_gbd.solve(model).findings["conflict"]["limits"]
+    assert (found["name"], found["relaxation"]) == ("stock", 2)
+
+
+def test_a_part_that_is_off_does_not_act_in_the_relaxation():
+    model = Model(unit_interval(2))
+    y, p = model.binary("y"), model.unknown("p", lower=0)
+    model.require(rating=p <= 1e6 * y, count=y <= 0, demand=p >= 5)
+    model.minimize(model.field("q", ("DG", 0)) ** 2 * dx + p + y)
+    conflict = banach_gbd.solve(model).findings["conflict"]
+    assert [(c["name"], c["relaxation"]) for c in conflict["limits"]] == [
+        ("demand", approx(5, rel=1e-3))
+    ]
+    assert "count" in conflict["others"]
+
+
 def test_rules_on_the_design_alone_can_be_in_conflict():
     model = Model(unit_interval(2))
     y, q = model.binary("y", 4), model.field("q", ("DG", 0))
