@@ -105,4 +105,6 @@ def conflict(result: RunRecord) -> list[str]:
     amounts = " and ".join(f"{c['name']} by {c['relaxation']:.4g}" for c in found["limits"])
     lines.append(f"{_CONFLICTS[found['outcome']]} loosens {amounts}.")
     lines += [f"That design is {in_one_line(found['build'])}."] * bool(found["build"])
-    return lines + [f"It is also held by {', '.join(found['others'])}."] * bool(found["others"])
+    return lines + [f"It is also at the limit of {', '.join(found['others'])}."] * bool(
+        found["others"]
+    )
