@@ -179,3 +179,13 @@ def test_what_stops_gmsh_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     with pytest.raises(InputError, match=r"pip install '\.\[gmsh\]'.*libGLU"):
         read_mesh(path)
+
+
+@pytest.mark.parametrize("ending", ["", "Mesh 2; PartitionMesh 2;\n"])
+def test_a_geometry_keeps_groups_with_an_underscore(ending, tmp_path):
+    (path := tmp_path / "a.geo").write_text(
+        'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1, 0, 0, 2, 1};'
+        'Coherence; Physical Surface("a") = {1}; Physical Surface("slug_1") = {2};'
+        f'Physical Curve("the_wall") = {{1}};\n{ending}'
+    )
+    assert group_sizes(read_mesh(path)) == approx({"a": 1, "slug_1": 2, "the_wall": 1})

@@ -42,15 +42,26 @@ def _mesh(gmsh: Any, path: Path, folder: Path, size: float | None) -> None:
         sizes = zip(points, model.mesh.getSizes(points), strict=True)
         model.mesh.setSize([point for point, own in sizes if not own], largest)
         model.mesh.clear()
+    _unpartition(model)
     if not len(model.mesh.getElementTypes(dimension)):  # a script may have meshed itself
         model.mesh.generate(dimension)
     for _, tag in model.getEntities(dimension):
         if not len(model.mesh.getElementTypes(dimension, tag)):
             raise ValueError(f"the entity {tag} of dimension {dimension} gets no cells")
-    model.mesh.unpartition()
     model.mesh.setOrder(1)
     _write(gmsh, folder / "cells.msh", everything=not model.getPhysicalGroups(dimension))
     _write_skin(gmsh, folder / "skin.msh", dimension)
+
+
+def _unpartition(model: Any) -> None:
+    """Gmsh would drop each group with a "_" in its name, as one that it had made for a part."""
+    names = {group: model.getPhysicalName(*group) for group in model.getPhysicalGroups()}
+    for name in set(names.values()):
+        model.removePhysicalName(name)
+    model.mesh.unpartition()
+    for group in model.getPhysicalGroups():
+        if names.get(group):
+            model.setPhysicalName(*group, names[group])
 
 
 def _import(gmsh: Any, path: Path) -> None:
