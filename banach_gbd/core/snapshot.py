@@ -111,6 +111,8 @@ class Snapshot:
     def joined(cls, pieces: Sequence["Snapshot"]) -> "Snapshot":
         """From the parts of several ranks. Nodes on their borders appear more than once."""
         first = pieces[0]
+        if len(pieces) == 1:
+            return replace(first, partial=False)
         fields = {name: _joined([p.fields[name] for p in pieces]) for name in first.fields}
         design = {name: _joined([p.design[name] for p in pieces]) for name in first.design}
         places = {name: np.concatenate([p.places[name] for p in pieces]) for name in first.places}
