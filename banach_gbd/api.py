@@ -1,7 +1,6 @@
 """The entry point."""
 
 import logging
-import traceback
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -83,7 +82,7 @@ def solve_with(
     verbose = verbose and ranks.rank == 0
     with ExitStack() as stack:
         stack.enter_context(single_threaded())
-        stack.enter_context(ranks.failing_together(_with_traceback))
+        stack.enter_context(ranks.failing_together())
         if out is not None:
             folder = Folder(Path(out), ranks)
             stack.enter_context(folder.claimed(resume, overwrite))
@@ -127,8 +126,3 @@ def solve_with(
         if ranks.any(monitor.failure is not None):
             raise monitor.failure or RuntimeError("the callback failed on the first rank")
     return result
-
-
-def _with_traceback(error: BaseException) -> int:
-    traceback.print_exception(error)
-    return 1

@@ -11,6 +11,7 @@ from ufl import ds, dx, grad, inner
 
 import banach_gbd
 from discretizations import Model, blocks, cones, unit_square
+from discretizations.levels.explaining import MeshExplaining
 from discretizations.solvers import choice, multigrid
 
 
@@ -111,8 +112,15 @@ def problem(fault="error", case=None):
     model = heaters.problem(n=32)
     ranks, calls = model.mesh.comm, iter(range(9))
 
+    if fault == "findings" and ranks.rank == ranks.size - 1:
+
+        def costs(*_):
+            raise banach_gbd.InputError("the costs are lost")
+
+        MeshExplaining.costs = costs
+
     def data(x):
-        if next(calls) and ranks.rank == ranks.size - 1:
+        if next(calls) and fault != "findings" and ranks.rank == ranks.size - 1:
             if fault == "error":
                 return np.nan * x[0]
             os.kill(os.getpid(), signal.SIGTERM)

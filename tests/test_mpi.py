@@ -72,7 +72,11 @@ def test_a_series_of_two_ranks_opens_and_resumes_on_one(tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
-    [([CASES, "--levels", 2], "NaN or infinite"), (["heaters", "--set", "m=3"], "cuts through")],
+    [
+        ([CASES, "--levels", 2], "NaN or infinite"),
+        (["heaters", "--set", "m=3"], "cuts through"),
+        ([CASES, "--set", "fault=findings", "--levels", 2], "the costs are lost"),
+    ],
 )
 def test_an_error_on_one_rank_or_on_all_gives_one_message(arguments, cause):
     run = command(2, *arguments)

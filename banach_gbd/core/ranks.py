@@ -3,9 +3,10 @@
 import os
 import sys
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,10 +14,15 @@ _LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
 
 
+def _with_traceback(error: BaseException) -> int:
+    traceback.print_exception(error)
+    return 1
+
+
 class Ranks:
     """Wraps an mpi4py communicator. All methods are collective."""
 
-    _guarded = False  # the outermost `failing_together` acts for those inside it
+    _speakers: ClassVar[list[Callable[[BaseException], int]]] = []  # of the open guards
 
     def __init__(self, comm: Any = None) -> None:
         self.comm = comm if comm is not None and comm.size > 1 else None
@@ -71,12 +77,18 @@ class Ranks:
         return result
 
     @contextmanager
-    def failing_together(self, last_words: Callable[[BaseException], int]) -> Iterator[None]:
-        """An exception on all ranks passes through. On only some, it ends the whole job."""
-        if self.comm is None or Ranks._guarded:
+    def failing_together(
+        self, last_words: Callable[[BaseException], int] = _with_traceback
+    ) -> Iterator[None]:
+        """An exception on all ranks passes through. On only some, it ends the whole job.
+
+        The `last_words` are those of the outermost guard.
+        """
+        if self.comm is None:
             yield
             return
-        alarm, Ranks._guarded = self.comm.Dup(), True
+        alarm = self.comm.Dup()
+        self._speakers.append(last_words)
         try:
             yield
         except BaseException as error:
@@ -84,14 +96,14 @@ class Ranks:
             deadline, all_failed = time.monotonic() + _PATIENCE + self.rank / 4, alarm.Ibarrier()
             while not all_failed.Test():
                 if time.monotonic() > deadline:
-                    status = last_words(error)
+                    status = self._speakers[0](error)
                     sys.stderr.flush()
                     time.sleep(0.1)  # the launcher drops output that it has not yet forwarded
                     self.comm.Abort(status)
                 time.sleep(0.01)
             raise
         finally:
-            Ranks._guarded = False
+            self._speakers.pop()
             alarm.Free()
 
 

@@ -1,11 +1,9 @@
 """The loop over meshes: search each until its own gap closes, and hand its multipliers on."""
 
-import logging
 import math
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 from banach_gbd.certification.certifier import Certifier
@@ -13,22 +11,17 @@ from banach_gbd.core.arrays import Array
 from banach_gbd.core.outcome import Outcome
 from banach_gbd.core.status import Status, Stop
 from banach_gbd.options import Options
-from banach_gbd.protocols import Level, Problem, Relaxable
+from banach_gbd.protocols import Level, Problem
 from banach_gbd.refinement.certifying import certifier_of
 from banach_gbd.refinement.checkpoint import Checkpoint
-from banach_gbd.refinement.confidence import confidence_in
-from banach_gbd.refinement.conflict import ROUGH, Attempt, conflict_of
-from banach_gbd.refinement.findings import how_to_repeat, of_solution
+from banach_gbd.refinement.explanation import Finished, explainer
 from banach_gbd.refinement.hierarchy import Hierarchy
 from banach_gbd.refinement.level_result import LevelResult
 from banach_gbd.refinement.level_search import LevelSearch
 from banach_gbd.refinement.memory import within_memory
 from banach_gbd.refinement.progress import Tracker
-from banach_gbd.refinement.run_record import Explanation, LazySnapshot, RunRecord
+from banach_gbd.refinement.run_record import LazySnapshot, RunRecord
 from banach_gbd.search.monitor import Monitor, Progress
-
-_log = logging.getLogger(__name__)
-_PATIENCE = 20.0  # seconds: the least relaxation may take so long, or as long as the run did
 
 
 @dataclass
@@ -42,7 +35,6 @@ class Run:
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
     on_level: Callable[[LevelSearch, LevelResult], None] = lambda search, summary: None
     on_progress: Callable[[RunRecord], None] = lambda record: None
-    explains: bool = True
 
     def __post_init__(self) -> None:
         self.hierarchy = Hierarchy(self.options, self.monitor, self.checkpoint)
@@ -51,6 +43,11 @@ class Run:
         self._certifier: Certifier | None = None
 
     def execute(self) -> RunRecord:
+        run = self._finished()
+        explain = explainer(run, self.parameters, lambda *relaxed: Run(*relaxed)._finished())
+        return replace(run.record, _explanation=explain)
+
+    def _finished(self) -> Finished:
         try:
             with within_memory(self.problem, self.options, self.monitor.poll):
                 status = self._search_and_refine()
@@ -64,35 +61,8 @@ class Run:
         record = self._with_solution(self._record(status))
         if self._certifier is not None:
             record = replace(record, certificate=self._certifier.certificate(self._winner, status))
-        explain = cache(self._explainer(record))
-        if self.explains and self.monitor.ranks.size > 1:  # later, one rank alone may ask
-            explain()
-        return replace(record, _explanation=explain)
-
-    def _explainer(self, record: RunRecord) -> Callable[[], Explanation]:
-        """It keeps the last level, but not the run's cuts."""
-        problem, monitor, ranked = self.problem, self.monitor, self._ranked
         level = self._reported.level if self._reported else None
-        repeat = partial(how_to_repeat, problem, self.options, self.parameters, monitor.ranks.size)
-        seconds = min(monitor.remaining, max(monitor.seconds, _PATIENCE))
-        options = Options(len(record.levels) or 1, ROUGH, solver=self.options.solver)
-
-        def particulars() -> Explanation:
-            if record.status == Status.INFEASIBLE and isinstance(problem, Relaxable):
-                deadline = time.monotonic() + seconds
-                return conflict_of(problem, partial(_attempt, options, deadline, monitor))
-            return Explanation(of_solution(level, ranked) if level and ranked else {})
-
-        def explain() -> Explanation:
-            try:
-                found = particulars()
-            except (Exception, Stop) as error:  # no reason to lose a result that stands
-                _log.warning("the result is not explained: %s", error)
-                found = Explanation()
-            said = {"confidence": confidence_in(record), "repeat": repeat()}
-            return replace(found, findings=found.findings | said)
-
-        return explain
+        return Finished(self.problem, self.options, self.monitor, record, level, self._ranked)
 
     @property
     def _ranked(self) -> list[Outcome]:
@@ -192,16 +162,3 @@ class Run:
                 self.monitor.ranks.size > 1,
             ),
         )
-
-
-def _attempt(options: Options, deadline: float, outer: Monitor, problem: Problem) -> Attempt:
-    """A run of a relaxed problem. A signal to the outer run ends it too."""
-    limit = max(deadline - time.monotonic(), math.ulp(0.0))
-    monitor = Monitor(replace(options, time_limit=limit), [lambda _: outer.signalled], outer.ranks)
-    run = Run(problem, options, monitor, explains=False)
-    record, level = run.execute(), run._reported and run._reported.level
-    if not (run._ranked and level and (explaining := level.explaining)):
-        return Attempt(record, outer.ranks)
-    best = run._ranked[0]
-    found = explaining.limits(best), explaining.binding(best), explaining.build(best)
-    return Attempt(record, outer.ranks, *found, explaining.excess(best))
