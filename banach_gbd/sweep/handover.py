@@ -17,7 +17,7 @@ _MOST_CUTS, _MOST_ENTRIES = 60, 50_000_000  # the latest multipliers, and the nu
 
 
 @dataclass(frozen=True)
-class Findings:
+class Hints:
     """A run's multipliers, which fit a level with the same `layout`, and its best designs."""
 
     layout: list[Array]
@@ -28,7 +28,7 @@ class Findings:
 class Handover(Checkpoint):
     """Adds hints from the `earlier` run to the run's own checkpoint. It hands over no bound."""
 
-    def __init__(self, earlier: Findings | None) -> None:
+    def __init__(self, earlier: Hints | None) -> None:
         self._earlier, self._own = earlier, Checkpoint()
         self._coarsest: tuple[list[Array], SearchState, int] | None = None
         self.monitor: Monitor | None = None
@@ -42,14 +42,14 @@ class Handover(Checkpoint):
         """How many of the earlier multipliers have given a cut."""
         return self._coarsest[1].hints_taken if self._coarsest else 0
 
-    def findings(self) -> Findings | None:
+    def hints(self) -> Hints | None:
         """They hold no mesh. A run that has found nothing passes on what it was given."""
         if self._coarsest is None:
             return self._earlier
         layout, state, dofs = self._coarsest
         cuts = state.pool.for_next_level()[-min(_MOST_CUTS, _MOST_ENTRIES // (dofs + 1) + 1) :]
         designs = [outcome.design for outcome in state.incumbents.kept]
-        return Findings(layout, cuts, designs) if cuts or designs else self._earlier
+        return Hints(layout, cuts, designs) if cuts or designs else self._earlier
 
     def restore(self, level: Level, state: SearchState, sense: int) -> LevelResult | None:
         summary = self._own.restore(level, state, sense)

@@ -5,13 +5,15 @@ from html import escape
 from urllib.parse import quote
 
 from banach_gbd.core.status import Status
-from banach_gbd.report.markup import document
+from banach_gbd.report.markup import document, paragraph
 from banach_gbd.report.wording import number
 from banach_gbd.sweep.row import Row
 
 _SENSES = {"minimize": " Lower is better.", "maximize": " Higher is better."}
-_NOTE = """<p>No design on a run's mesh is better than its bound. Level 0 is the coarsest mesh.
-Where designs tie within the gap, a run shows one of them.</p>"""
+_NOTE = (
+    "No design on a run's mesh is better than its bound. Level 0 is the coarsest mesh. "
+    "Where designs tie within the gap, a run shows one of them."
+)
 
 
 def page(name: str, rows: Sequence[Row], settings: Mapping[str, str], picture: str) -> str:
@@ -25,7 +27,8 @@ def page(name: str, rows: Sequence[Row], settings: Mapping[str, str], picture: s
     columns = (name, "status", "best value", "bound", "gap", "level", "design", "")
     lines = ["".join(f"<th>{escape(column)}</th>" for column in columns), *map(_cells, rows)]
     table = f"<table><tr>{'</tr><tr>'.join(lines)}</tr></table>"
-    return document(title, f"<h1>{escape(title)}</h1><p>{escape(lead)}</p>{picture}{table}{_NOTE}")
+    heading = f"<h1>{escape(title)}</h1>"
+    return document(title, heading + paragraph(lead) + picture + table + paragraph(_NOTE))
 
 
 def _cells(row: Row) -> str:

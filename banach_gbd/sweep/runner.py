@@ -17,7 +17,7 @@ from banach_gbd.options import Options
 from banach_gbd.search.monitor import Monitor, Progress
 from banach_gbd.storage.mesh_records import Changed
 from banach_gbd.sweep.folder import SweepFolder
-from banach_gbd.sweep.handover import Findings, Handover
+from banach_gbd.sweep.handover import Handover, Hints
 from banach_gbd.sweep.row import FAILED, NOT_RUN, REFUSED, Row
 from banach_gbd.sweep.table import Lines
 from banach_gbd.sweep.values import folder_name, label
@@ -55,7 +55,7 @@ class Sweep:
         self._lines = Lines(self.name, self.rows, self.quiet or self._ranks.rank > 0)
         self._options = Options(**self.given)
         self._folder: SweepFolder | None = None
-        self._findings: Findings | None = None
+        self._hints: Hints | None = None
         self._resume = False
         self._solves, self._free_seconds = 0, 0.0
 
@@ -124,7 +124,7 @@ class Sweep:
 
     def _solve(self, place: int, built: Built, overwrite: bool, spent: int = 0) -> tuple[Row, int]:
         """The row, and how many solves it has needed this time, with those already `spent`."""
-        (problem, parameters), handover = built, Handover(self._findings)
+        (problem, parameters), handover = built, Handover(self._hints)
         run = self._runs[place] if self._folder else None
         result = solve_with(
             problem,
@@ -137,12 +137,12 @@ class Sweep:
             around=handover.around,
         )
         assert handover.monitor is not None
-        self._findings = handover.findings()
+        self._hints = handover.hints()
         self.monitor.signalled |= handover.monitor.signalled  # even while the report was written
         spent += handover.monitor.solves
         unproven = not (result.status.proven or result.status.stops)
         if unproven and handover.taken and not handover.monitor.ranks.any(self.monitor.signalled):
-            self._findings = None  # hints change the search's path, and must not cost a proof
+            self._hints = None  # hints change the search's path, and must not cost a proof
             return self._solve(place, built, True, spent)
         return self.rows[place].with_result(result, run), spent
 

@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from typing import Any
 
 from banach_gbd.frontend import DesignSet, ModelError
 from discretizations.modelling.atoms import (
@@ -114,10 +115,15 @@ class DesignTerms:
         return self.binaries.product(self.form(atom.first), self.form(atom.second))
 
 
+def variables_in(parts: Iterable[Any]) -> set[Variable]:
+    """Those in scalars, and not those in UFL."""
+    atoms = [atom for part in parts if isinstance(part, Scalar) for atom in part.terms]
+    own = {atom for atom in atoms if isinstance(atom, Variable)}
+    return own.union(*(variables_in(parts_of(atom)) for atom in atoms))
+
+
 def places_in(scalars: Iterable[Scalar]) -> set[int]:
-    atoms = [atom for scalar in scalars for atom in scalar.terms]
-    own = {atom.index for atom in atoms if isinstance(atom, Variable)}
-    return own.union(*(places_in(parts_of(atom)) for atom in atoms))
+    return {variable.index for variable in variables_in(scalars)}
 
 
 def value_at(scalar: Scalar, state: Mapping[int, float]) -> float:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from discretizations.meshes.regions import Region
-from discretizations.modelling.atoms import Integral, Over, Stepwise, Variable, parts_of
+from discretizations.modelling.atoms import Integral, Over, Stepwise
 from discretizations.modelling.degree import readable
-from discretizations.modelling.design_terms import is_tabular, places_in
+from discretizations.modelling.design_terms import is_tabular, places_in, variables_in
 from discretizations.modelling.scalars import Scalar
 from discretizations.modelling.statements import Output, Statements
 from discretizations.modelling.symbols import Combination, Dirac
@@ -31,7 +31,7 @@ def cost_terms(statements: Statements) -> list[tuple[str, Scalar]]:
     terms: dict[str, dict[Any, float]] = {}
     for atom, factor in _split(cost):
         own = cost.like({atom: factor * statements.sense})
-        priced = is_tabular(atom) and _variables_in(statements, own)
+        priced = is_tabular(atom) and _names_in(statements, own)
         name = f"the price of {priced}" if priced else readable(own)
         terms.setdefault(name, {})[atom] = factor
     constant = [("a constant", cost.like({}, cost.constant))] * bool(cost.constant)
@@ -52,12 +52,10 @@ def _split(cost: Scalar) -> Iterator[tuple[Any, float]]:
 
 
 def _keys(parts: Iterable[Any]) -> set[Key]:
-    atoms = [atom for part in parts if isinstance(part, Scalar) for atom in part.terms]
-    own = {(atom.discrete, atom.index) for atom in atoms if isinstance(atom, Variable)}
-    return own.union(*(_keys(parts_of(atom)) for atom in atoms))
+    return {(variable.discrete, variable.index) for variable in variables_in(parts)}
 
 
-def _variables_in(statements: Statements, scalar: Scalar) -> str:
+def _names_in(statements: Statements, scalar: Scalar) -> str:
     own = _keys([scalar])
     named = statements.outputs.items()
     return " and ".join(name for name, output in named if own & _keys(output.scalars))

@@ -20,7 +20,7 @@ heaters = partial(example, "heaters", n=4, m=4, budget=2)
 def hinted(problem, findings, **options):
     handover = Handover(findings)
     result = solve_with(problem, options, around=handover.around)
-    return result, handover.findings(), handover.taken
+    return result, handover.hints(), handover.taken
 
 
 def integers(price=0.0):
