@@ -170,6 +170,9 @@ class Storing(Protocol):
     def restated(self) -> bool:
         """Whether a checkpoint without audits may hold another program for the same statement."""
 
+    def supersedes(self, cells: Array | None) -> bool:
+        """Whether that program, which has these keys of `cells`, has other unknowns too."""
+
 
 @dataclass(frozen=True)
 class Level:

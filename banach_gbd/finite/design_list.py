@@ -52,7 +52,7 @@ class DesignList:
     def discretize(self, solver: str = "auto") -> Level:
         members = _Members(self._designs, self._build, self.sense)
         # Any member may be restated, and only building all of them could tell.
-        return Level(members.size, members, members, FixedOrder(restated=True))
+        return Level(members.size, members, members, FixedOrder(True, members.is_rewritten))
 
 
 class _Members(WithoutMesh):
@@ -70,6 +70,9 @@ class _Members(WithoutMesh):
             lambda design: member(int(design[0])).subproblem, "each design has its own problem"
         )
         self.size: Size = member(0).size
+
+    def is_rewritten(self) -> bool:
+        return any(self._member(k).is_rewritten() for k in range(len(self._listed)))
 
     def describe(self, outcome: Outcome) -> dict[str, Any]:
         return {"y": self._listed[int(outcome.design[0])]}

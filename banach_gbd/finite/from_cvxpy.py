@@ -21,7 +21,7 @@ from banach_gbd.finite.cvxpy_parts import value_of
 from banach_gbd.finite.cvxpy_rewriting import rewritten
 from banach_gbd.finite.cvxpy_rules import require_convex
 from banach_gbd.finite.mixed_integer import MixedIntegerProgram
-from banach_gbd.finite.problem import ProgramProblem
+from banach_gbd.finite.problem import FixedOrder, ProgramProblem
 from banach_gbd.frontend import (
     Array,
     Audit,
@@ -39,7 +39,8 @@ class CvxpyProblem(ProgramProblem):
     """Variables go by their cvxpy names, and constraints by their place in the list."""
 
     def __init__(self, problem: Any, warm_start: bool = False, **keywords: Any) -> None:
-        self.problem, self._shown, started = problem, problem, time.monotonic()
+        self.problem, started = problem, time.monotonic()
+        self._shown = problem
         require_convex(problem)
         self._form = ConicForm(rewritten(problem), **keywords)
         sense = 1 if isinstance(problem.objective, cvxpy.Minimize) else -1
@@ -55,7 +56,14 @@ class CvxpyProblem(ProgramProblem):
             return self._audit.reading(self._by_id(outcome))
 
         explaining = CvxpyExplaining(self._shown, self.describe, reading, level.multipliers)
-        return replace(level, explaining=explaining)
+        storing = FixedOrder(level.storing.restated, self.is_rewritten)
+        return replace(level, explaining=explaining, storing=storing)
+
+    def is_rewritten(self) -> bool:
+        """Whether some term does not go through cvxpy's own reduction."""
+        new = rewritten(self.problem)
+        before, after = ([p.objective, *p.constraints] for p in (self.problem, new))
+        return list(map(id, before)) != list(map(id, after))
 
     def relaxable(self) -> Iterator[list[str]]:
         return relaxable(self.problem)

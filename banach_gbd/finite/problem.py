@@ -1,6 +1,6 @@
 """A mixed-integer conic program as a problem, which has a single level."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -42,7 +42,11 @@ class FixedOrder:
     """The storing of a level whose unknowns have the same order in every run."""
 
     restated: bool
+    is_rewritten: Callable[[], bool] = lambda: False
     keys = None
+
+    def supersedes(self, cells: Array | None) -> bool:
+        return self.is_rewritten()
 
 
 class WithoutMesh:

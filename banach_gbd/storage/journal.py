@@ -38,8 +38,12 @@ class Journal:
             waiting = [
                 path for path in waiting if not path.name.startswith(f"{first['number']:06}-")
             ]
-        for path in waiting:
-            path.replace(path.with_suffix(".unused"))
+        _set_aside(waiting)
+
+    def restart(self) -> None:
+        """Collective. Sets all records aside."""
+        self.ranks.on_first(lambda: _set_aside(sorted(self.folder.glob("*.npz"))))
+        self.records = []
 
     def piece(self, number: int, rank: int) -> dict[str, Any]:
         path = self.folder / f"{number:06}-{rank}.npz"
@@ -79,3 +83,8 @@ class Journal:
             if rank == 0:
                 _log.warning("the run goes on without new checkpoints: %s", failure)
         return number
+
+
+def _set_aside(paths: list[Path]) -> None:
+    for path in paths:
+        path.replace(path.with_suffix(".unused"))

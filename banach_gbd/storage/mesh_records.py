@@ -48,6 +48,7 @@ class MeshRecords:
         known = self._journal.of_kind("mesh", index)
         if known and known[-1]["format_version"] == 1:
             self._check_format_1(known[-1], level, sense)
+            known = self._journal.of_kind("mesh", index)
         elif known:
             changes = differences(known[-1]["fingerprint"], current)
             _refuse([constraints.labels.get(name, name) for name in changes])
@@ -74,11 +75,24 @@ class MeshRecords:
         index = record["level"]
         changes = format1.changes_since(record["fingerprint"], level, index == 0, sense)
         restated = not record.get("audited") and level.storing.restated
-        if not (changes and restated) or _NEVER_RESTATED & set(changes):
+        if changes and self._is_superseded(record, level, changes):
+            if self._journal.ranks.rank == 0:
+                _log.warning("an earlier release only approximated this problem: solving it anew")
+            self._journal.restart()
+        elif not (changes and restated) or _NEVER_RESTATED & set(changes):
             _refuse(changes)
         elif self._journal.ranks.rank == 0:
             message = "an earlier release stored level %d with other data for %s: checking it anew"
             _log.warning(message, index, ", ".join(changes))
+
+    def _is_superseded(self, record: dict[str, Any], level: Level, changes: list[str]) -> bool:
+        if (
+            record.get("audited")
+            or record["level"]
+            or (_NEVER_RESTATED - {"the mesh"}) & set(changes)
+        ):
+            return False
+        return level.storing.supersedes((self._journal.own_arrays(record) or {}).get("cells"))
 
     def _moved(self, outcome: Outcome, level: int, sign: int) -> Outcome:
         """To the stored origin, or with the sign −1, back to the program's."""

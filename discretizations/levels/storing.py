@@ -8,7 +8,7 @@ from banach_gbd.frontend import Array, Keys, join, scramble
 from discretizations.assembly.layout import Layout
 from discretizations.assembly.points import Points
 from discretizations.meshes.bases import is_nodal
-from discretizations.meshes.grid import node_count
+from discretizations.meshes.grid import Grid, node_count
 
 
 class MeshStoring:
@@ -26,14 +26,32 @@ class MeshStoring:
         rewritten = formulation.statements is not formulation.written or bool(formulation.operator)
         return formulation.depends_on_rules or split or rewritten or bool(formulation.baselines)
 
+    def supersedes(self, cells: Array | None) -> bool:
+        """The first release read ASCII XDMF without a precision in single precision."""
+        grid = self._layout.grid
+        if cells is None or grid.ranks.size > 1:
+            return False
+        single = _cells(_corners(grid, np.float32))
+        return bool(np.isin(cells, single).all() and not np.isin(cells, self.keys.cells).all())
+
+
+def _corners(grid: Grid, precision: type = np.float64) -> Array:
+    x, extent = (
+        a.astype(precision).astype(float) for a in (grid.mesh.geometry.x, grid.domain.extent)
+    )
+    mantissas, exponents = np.frexp(x + np.pi * np.abs(extent).max())
+    coordinates = np.round(mantissas * 2**36).astype(np.int64) + (exponents.astype(np.int64) << 40)
+    vertices = scramble(scramble(coordinates) @ np.array([1, 3, 5], dtype=np.uint64))
+    return vertices[grid.mesh.geometry.dofmaps[0][: grid.cells]]
+
+
+def _cells(corners: Array) -> Array:
+    return scramble(corners.sum(axis=1))
+
 
 def _keys(layout: Layout) -> Keys:
     grid, formulation = layout.grid, layout.formulation
-    mantissas, exponents = np.frexp(grid.mesh.geometry.x + np.pi * np.abs(grid.domain.extent).max())
-    coordinates = np.round(mantissas * 2**36).astype(np.int64) + (exponents.astype(np.int64) << 40)
-    vertices = scramble(scramble(coordinates) @ np.array([1, 3, 5], dtype=np.uint64))
-    corners = vertices[grid.mesh.geometry.dofmaps[0][: grid.cells]]
-    cells = scramble(corners.sum(axis=1))
+    cells = _cells(corners := _corners(grid))
 
     def places(in_cells: Array, reference: Array, slots: Array, continuous: bool) -> Array:
         shares = np.round(grid.cell.shape_functions(reference) * 2**20).astype(np.uint64)

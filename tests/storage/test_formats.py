@@ -7,6 +7,7 @@ from dataclasses import fields
 import certified_models
 import earlier_errors
 import every_cone
+import once_approximated
 import once_enumerated
 import pytest
 from conftest import ROOT, example
@@ -55,6 +56,25 @@ def test_a_run_from_design_by_design_resumes_with_affine_cuts(kind, tmp_path):
         result = banach_gbd.solve(once_enumerated.problem(kind), levels=3, out=run, resume=True)
         assert (result.status, result.objective) == ("optimal", approx(fresh.objective, rel=1e-4))
         assert result.levels[1].objective == approx(stored.objective, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", once_approximated.RIGHT)
+def test_a_run_of_an_approximated_problem_is_made_anew(name, tmp_path, caplog):
+    run = shutil.copytree(FIXTURES / "format-1-approximate" / name, tmp_path / "run")
+    old = len(list(run.glob("checkpoint/*.npz")))
+    for _ in range(2):
+        result = banach_gbd.solve(getattr(once_approximated, name)(), out=run, resume=True)
+        assert result.status == "optimal"
+        assert result.objective == approx(once_approximated.RIGHT[name], rel=1e-4)
+    assert caplog.text.count("anew") == 1 and len(list(run.glob("checkpoint/*.unused"))) == old
+
+
+def test_another_mesh_is_not_taken_for_an_approximation(tmp_path):
+    run = shutil.copytree(FIXTURES / "format-1-approximate" / "xdmf", tmp_path / "run")
+    other = tmp_path / "other.xdmf"
+    other.write_text(once_approximated.MESH.read_text().replace("1.1", "1.2"))
+    with pytest.raises(banach_gbd.InputError, match="changed: the mesh"):
+        banach_gbd.solve(once_approximated.xdmf(other), out=run, resume=True)
 
 
 @pytest.mark.parametrize("name", ["format-1-cones", "format-2-cones"])
