@@ -7,7 +7,7 @@ from typing import Any
 import cvxpy
 import numpy as np
 from cvxpy.atoms.affine.add_expr import AddExpression
-from cvxpy.constraints import Inequality
+from cvxpy.constraints import Equality, Inequality
 from scipy import sparse
 
 from banach_gbd.frontend import Array, Limit, Measure, Outcome
@@ -18,9 +18,10 @@ _SHARE = 1e-6  # of the largest multiplier: a constraint with less has no part i
 
 @dataclass(frozen=True)
 class CvxpyExplaining:
-    """`shown` is the user's problem, of which the solved one may be a relaxation."""
+    """`shown` is the user's problem, of which the solved one may have `relaxed` some limits."""
 
     shown: Any
+    relaxed: Collection[str]
     design: Callable[[Outcome], Mapping[str, Any]]
     reading: Callable[[Outcome], Callable[[Any], Array]]
     duals: Callable[[Outcome], Mapping[int, Any]]
@@ -38,12 +39,16 @@ class CvxpyExplaining:
 
     def limits(self, outcome: Outcome) -> list[Limit]:
         value, duals, found = self.reading(outcome), self.duals(outcome), []
-        for k, constraint in _inequalities(self.shown):
+        for k, constraint in _limits(self.shown):
+            name, equal = _name(k, constraint), isinstance(constraint, Equality)
+            if equal and name not in self.relaxed:
+                continue
             smaller, larger = map(np.ravel, np.broadcast_arrays(*map(value, constraint.args)))
             floor = constraint.args[0].is_constant()
-            sides = ("at least", smaller, larger) if floor else ("at most", larger, smaller)
+            kind = "equal to" if equal else "at least" if floor else "at most"
+            sides = (smaller, larger) if floor else (larger, smaller)
             prices = np.ravel(duals[k]) if np.size(duals.get(k, ())) == len(smaller) else None
-            found.append(Limit.among(_name(k, constraint), *sides, prices)[0])
+            found.append(Limit.among(name, kind, *sides, prices)[0])
         return found
 
     def excess(self, outcome: Outcome) -> dict[str, Measure]:
@@ -59,27 +64,31 @@ class CvxpyExplaining:
 
 
 def relaxable(problem: Any) -> Iterator[list[str]]:
-    """The inequalities with a limit other than zero, and then all."""
-    limits = {_name(k, c): _size(c) for k, c in _inequalities(problem)}
-    sized = [name for name, size in limits.items() if size]
-    yield from filter(None, [sized, list(limits) * (len(sized) < len(limits))])
+    """The inequalities with a limit other than zero, then all, and then equalities too."""
+    stages = {
+        _name(k, c): 2 if isinstance(c, Equality) else int(not _size(c))
+        for k, c in _limits(problem)
+        if _size(c) or isinstance(c, Inequality)
+    }
+    for last in sorted(set(stages.values())):
+        yield [name for name, stage in stages.items() if stage <= last]
 
 
 def relaxed(problem: Any, names: Collection[str]) -> Any:
     share, constraints = cvxpy.Variable(name="the relaxation", nonneg=True), [*problem.constraints]
-    for k, constraint in _inequalities(problem):
+    for k, constraint in _limits(problem):
         if _name(k, constraint) in names:
-            smaller, larger = constraint.args
+            sides = (cvxpy.abs(constraint.expr), 0) if isinstance(constraint, Equality) else None
+            smaller, larger = sides or constraint.args
             constraints[k] = smaller <= larger + (_size(constraint) or 1.0) * share
     # Every variable stays, and so does the domain of the cost.
     used = sum(0 * cvxpy.sum(cvxpy.real(v) if v.is_complex() else v) for v in problem.variables())
     return cvxpy.Problem(cvxpy.Minimize(share + used), constraints + problem.objective.expr.domain)
 
 
-def _inequalities(problem: Any) -> list[tuple[int, Any]]:
-    return [
-        (k, c) for k, c in enumerate(problem.constraints) if isinstance(c, Inequality) and c.size
-    ]
+def _limits(problem: Any) -> list[tuple[int, Any]]:
+    ordered = (c for c in enumerate(problem.constraints) if isinstance(c[1], Inequality | Equality))
+    return [(k, c) for k, c in ordered if c.size and c.expr.is_real()]
 
 
 def _size(constraint: Any) -> float:

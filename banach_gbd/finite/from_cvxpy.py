@@ -40,7 +40,7 @@ class CvxpyProblem(ProgramProblem):
 
     def __init__(self, problem: Any, warm_start: bool = False, **keywords: Any) -> None:
         self.problem, started = problem, time.monotonic()
-        self._shown = problem
+        self._shown: tuple[Any, Collection[str]] = problem, ()
         require_convex(problem)
         self._form = ConicForm(rewritten(problem), **keywords)
         sense = 1 if isinstance(problem.objective, cvxpy.Minimize) else -1
@@ -55,7 +55,7 @@ class CvxpyProblem(ProgramProblem):
         def reading(outcome: Outcome) -> Any:
             return self._audit.reading(self._by_id(outcome))
 
-        explaining = CvxpyExplaining(self._shown, self.describe, reading, level.multipliers)
+        explaining = CvxpyExplaining(*self._shown, self.describe, reading, level.multipliers)
         storing = FixedOrder(level.storing.restated, self.is_rewritten)
         return replace(level, explaining=explaining, storing=storing)
 
@@ -70,7 +70,7 @@ class CvxpyProblem(ProgramProblem):
 
     def relaxed(self, names: Collection[str]) -> "CvxpyProblem":
         other = CvxpyProblem(relaxed(self.problem, names))
-        other._shown = self.problem
+        other._shown = self.problem, names
         return other
 
     def audit(self, outcome: Outcome) -> Audit:

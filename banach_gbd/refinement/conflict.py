@@ -36,7 +36,7 @@ class Attempt:
     def doubtful(self) -> list[str]:
         """Those with no share in the proof may be exceeded only because they were let."""
         least = _DUST * (self.record.objective or 0.0)
-        return _names([c for c in self.exceeded if (c.price or 0.0) * c.excess < least])
+        return _names([c for c in self.exceeded if abs(c.price or 0.0) * c.excess < least])
 
 
 def conflict_of(problem: Relaxable, attempt: Callable[[Problem], Attempt]) -> Explanation:

@@ -12,7 +12,7 @@ _CONFLICTS = {
     "least": "The least relaxation that admits a design",
     "enough": "A relaxation that admits a design, though a smaller one may too,",
     "unknown": "The search for a relaxation that admits a design ended without an answer.",
-    "none": "No relaxation helps: the conflict is in equalities, cones or the variables' bounds.",
+    "none": "No relaxation helps: the conflict is in equations, cones or the variables' bounds.",
 }
 
 

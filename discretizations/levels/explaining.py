@@ -45,6 +45,7 @@ class MeshExplaining:
         for condition in (c for c in self._shown() if c.sampling.region):
             points = self._mesh.layout.points(condition.sampling).locations
             over = np.subtract(*self._sides(reading, condition))
+            over = np.abs(over) if condition.equal else over
             over = over.reshape(-1, max(len(points), 1)).max(axis=0, initial=0.0)[: len(points)]
             own = points[over > 0], over[over > 0]
             found.setdefault(condition.name, []).extend(self._ranks.gather(own))
@@ -76,7 +77,7 @@ class MeshExplaining:
     def _shown(self) -> Iterator[Condition]:
         """A relaxed model shows what it has relaxed, as that was written."""
         conditions = self._written.conditions
-        relaxed = [c.original for c in conditions if c.original]
+        relaxed = dict.fromkeys(c.original for c in conditions if c.original)
         yield from relaxed or (c for c in conditions if c.named)
 
     def _reading(self, outcome: Outcome, with_fields: bool = True) -> Reading:

@@ -29,14 +29,17 @@ class Relaxed:
 
 
 def relaxable(statements: Statements) -> Iterator[list[str]]:
-    """The named limits; the others too, but for signs; the rules on the design; and the rest.
+    """The named limits; the others, but for signs; rules on the design; equalities; and the rest.
 
     A switched limit comes last, since its relaxation lets a part act that is not there.
     """
     (sizes, switched), before = _sizes(statements), list[str]()
-    stages = {c: 3 if c.name in switched else 2 if c.rules else int(not c.named) for c in sizes}
-    for last in range(4):
-        if (names := list(dict.fromkeys(c.name for c in sizes if stages[c] <= last))) != before:
+
+    def stage(c: Condition) -> int:
+        return 4 if c.name in switched else 3 if c.equal else 2 if c.rules else int(not c.named)
+
+    for last in range(5):
+        if (names := list(dict.fromkeys(c.name for c in sizes if stage(c) <= last))) != before:
             yield (before := names)
 
 

@@ -1,7 +1,7 @@
 """How a model's cones move when a limit is relaxed, and the model of the least relaxation."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -45,9 +45,8 @@ def with_relief(constraint: Constraint, condition: Condition, margin: Margin) ->
 
 
 def is_relaxable(statements: Statements, condition: Condition) -> bool:
-    if condition.rules or condition.equal:
-        return not condition.equal
-    return any(c.relief and c.relief[0] is condition for c in statements.constraints)
+    eased = (c.relief and c.relief[0] is condition for c in statements.constraints)
+    return bool(condition.rules) or any(eased)
 
 
 def relaxed(statements: Statements, sizes: Mapping[Condition, float]) -> Statements:
@@ -56,30 +55,36 @@ def relaxed(statements: Statements, sizes: Mapping[Condition, float]) -> Stateme
         statements.domain, {Variable("the relaxation", len(statements.numbers), False): 1}
     )
 
-    def loosened(constraint: Constraint) -> Constraint:
+    def loosened(constraint: Constraint) -> Iterator[Constraint]:
         if not (constraint.relief and (size := sizes.get(constraint.relief[0]))):
-            return constraint
-        pairs = zip(constraint.entries, constraint.relief[1], strict=True)
-        return replace(
-            constraint, entries=tuple(_plus(e, slope * size, share) for e, slope in pairs)
-        )
+            yield constraint
+            return
+        condition, slopes = constraint.relief
+        cone = Nonnegative() if condition.equal else constraint.cone
+        for sign in _signs(condition):
+            pairs = zip(constraint.entries, slopes, strict=True)
+            entries = tuple(_plus(sign * e, slope * size, share) for e, slope in pairs)
+            yield replace(constraint, cone=cone, entries=entries)
 
-    def stated(condition: Condition) -> Condition:
+    def stated(condition: Condition) -> Iterator[Condition]:
         if condition not in sizes:
-            return condition
+            yield condition
+            return
         slopes = (condition.cone and room_in(condition.cone)) or (0.0, 1.0)
-        pairs = zip(condition.entries, slopes, strict=True)
-        entries = tuple(_plus(e, slope * sizes[condition], share) for e, slope in pairs)
-        return replace(condition, entries=entries, original=condition)
+        for sign in _signs(condition):
+            pairs = zip(condition.entries[::sign], slopes, strict=True)
+            entries = tuple(_plus(e, slope * sizes[condition], share) for e, slope in pairs)
+            yield replace(condition, entries=entries, equal=False, original=condition)
 
     rules = [(c, row) for c in sizes for row in c.rules]
     # The cost's own cones bind nothing, unless they keep an argument in its domain.
     idle = set(statements.of_cost)
     idle = set() if any(isinstance(c.cone, Exponential | Power) for c in idle) else idle
-    constraints = [loosened(c) for c in statements.constraints if c not in idle]
+    constraints = [own for c in statements.constraints if c not in idle for own in loosened(c)]
     constraints += [
-        Constraint(c.label, False, Nonnegative(), (row + sizes[c] * share,), once([row]))
+        Constraint(c.label, False, Nonnegative(), (sign * row + sizes[c] * share,), once([row]))
         for c, row in rules
+        for sign in _signs(c)
     ]
     constraints.append(Constraint(str(share), False, Nonnegative(), (share,), once([share])))
     return replace(
@@ -87,12 +92,17 @@ def relaxed(statements: Statements, sizes: Mapping[Condition, float]) -> Stateme
         numbers=[*statements.numbers, Number(0.0, math.inf, False)],
         design_rows=[r for r in statements.design_rows if not any(r[0] is row for _, row in rules)],
         constraints=constraints,
-        conditions=list(map(stated, statements.conditions)),
+        conditions=[own for condition in statements.conditions for own in stated(condition)],
         objective=share,
         cost=share,
         named_costs={},
         sense=1,
     )
+
+
+def _signs(condition: Condition) -> tuple[int, ...]:
+    """An equality gives way on both sides."""
+    return (1, -1) if condition.equal else (1,)
 
 
 def _plus(entry: Any, factor: float, share: Scalar) -> Any:

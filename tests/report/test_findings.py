@@ -139,6 +139,36 @@ def test_rules_on_the_design_alone_can_be_in_conflict():
     assert "budget" in [c["name"] for c in conflict["limits"]] + conflict["others"]
 
 
+@pytest.mark.parametrize(("demand", "reached"), [(8.0, 5.0), (-2.0, 0.0)])
+@pytest.mark.parametrize("spelling", ["total", "turned", "pointwise", "cvxpy"])
+def test_an_equality_that_cannot_be_met_is_named(spelling, demand, reached):
+    if spelling == "cvxpy":
+        y = cp.Variable(2, boolean=True)
+        model = cp.Problem(cp.Minimize(cp.sum(y)), [(y @ [2, 3] == demand).set_label("flow")])
+    else:
+        model = Model(unit_interval(2))
+        y, q = model.binary("y"), model.field("q", ("DG", 0))
+        model.pointwise(q >= 0, q <= 5 * y)
+        if spelling == "pointwise":
+            model.pointwise(flow=ufl.eq(q, demand))
+        else:
+            total = model.integral(q * dx)
+            model.require(flow=total == demand if spelling == "total" else demand - total == 0)
+        model.minimize(q**2 * dx + y)
+    [found] = banach_gbd.solve(model).findings["conflict"]["limits"]
+    assert (found["name"], found["kind"]) == ("flow", "equal to")
+    assert found["relaxation"] == approx(abs(demand - reached), rel=2e-3)
+
+
+def test_an_equality_on_the_design_alone_is_named():
+    model = Model(unit_interval(2))
+    y, q = model.binary("y", 3), model.field("q", ("DG", 0))
+    model.require(length=np.array([4, 6, 10]) @ y == 13)
+    model.minimize((q - 1) ** 2 * dx + y.sum())
+    [found] = banach_gbd.solve(model).findings["conflict"]["limits"]
+    assert (found["name"], found["reached"], found["relaxation"]) == ("length", 14, 1)
+
+
 def test_the_design_is_in_the_users_words():
     model = Model(unit_square(2))
     metal = model.choice("metal", 2, options=["steel", "copper"], labels=["lid", "base"])
