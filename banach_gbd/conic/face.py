@@ -39,7 +39,7 @@ class Face(Structure):
         vanishing = _vanishing(whole, design)
         if not vanishing.any():
             return None
-        signs = join([_signs(cone, flags) for cone, flags in program.cones.split(vanishing)])
+        signs = join([signs_on_face(cone, flags) for cone, flags in program.cones.split(vanishing)])
         released, on_x = signs != IN_CONE, program.rows[:, : program.unknowns]
         cones, kept = program.cones.select(program.cones.largest(~released).astype(bool))
         # As two inequalities, an equality on one control joins the box and holds exactly.
@@ -121,7 +121,7 @@ def _vanishing(structure: Structure, design: Array) -> Array:
     return vanishing
 
 
-def _signs(cone: Cone, vanishing: Array) -> Array:
+def signs_on_face(cone: Cone, vanishing: Array) -> Array:
     return np.where(vanishing.any(axis=1, keepdims=True), cone.face(vanishing), IN_CONE)
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from banach_gbd.conic.asymptotic import escaping_rows, least_norm
 from banach_gbd.conic.condensed import Condensed
 from banach_gbd.conic.curvature import Curvature
 from banach_gbd.conic.envelope import Envelope, has_linear_epigraphs
@@ -23,7 +24,7 @@ from banach_gbd.core.arrays import Array
 from banach_gbd.core.cuts import AffineCut, Multiplier
 from banach_gbd.core.distributed import at_largest, length, local, ranks_of, summed
 from banach_gbd.core.outcome import Goal, Outcome
-from banach_gbd.core.tolerances import DATA_ROUNDING, FEASIBILITY
+from banach_gbd.core.tolerances import DATA_ROUNDING, FEASIBILITY, SAME_LEVEL
 from banach_gbd.errors import InputError
 
 # Cuts are made in batches from so many states, with at most so many entries and multipliers.
@@ -40,15 +41,28 @@ class ConicSubproblem:
     designwise = oracle = None
 
     def solve(self, design: Array, goal: Goal, start: Multiplier | None = None) -> Outcome:
+        outcome = self._verified(design, goal, start)
+        return outcome if self._is_attained(outcome, goal) else _without_point(outcome)
+
+    def _verified(
+        self, design: Array, goal: Goal, start: Multiplier | None, known: Array | None = None
+    ) -> Outcome:
         if self.structure.state_solver is not None:
             self.structure.state_solver.expect(goal.gap)
         clash = self._clashing_bounds(design)
         if clash is not None:
             return Outcome(design, bound=np.inf, multiplier=clash, solver="direct")
         if face := Face.of(self.structure, design):
-            return self._solve_on(face, design, goal, start)
+            reduced = ConicSubproblem(face, self.solvers)
+            return _on_whole(
+                face,
+                reduced,
+                reduced._verified(design, goal, start and face.restricted(start), known),
+            )
         instance = Instance.of(self.structure, design)
         verifier = Verifier(instance, goal)
+        if known is not None:
+            verifier.begin_at(known)
         determined = instance.is_determined
         self._solve_directly(verifier, determined or self._is_enveloped(instance))
         for solver in () if determined else self.solvers:
@@ -118,14 +132,19 @@ class ConicSubproblem:
             return multiplier.weights
         return full_weights(self.structure, multiplier)
 
-    def _solve_on(self, face: Face, design: Array, goal: Goal, start: Multiplier | None) -> Outcome:
-        """The bound holds for this design alone; the multiplier's cut may fall short of it."""
-        reduced = ConicSubproblem(face, self.solvers)
-        outcome = reduced.solve(design, goal, start and face.restricted(start))
-        if outcome.multiplier is None:
-            return outcome
-        multiplier = face.extended(outcome.multiplier, reduced.weights(outcome))
-        return replace(outcome, multiplier=multiplier)
+    def _is_attained(self, outcome: Outcome, goal: Goal) -> bool:
+        """Whether a point this good exists, and not only a sequence that tends to feasibility."""
+        structure = self.structure
+        if outcome.solver == "direct" or ranks_of(structure.program.cost).size > 1:
+            return True
+        if not len(rows := escaping_rows(structure, outcome)):
+            return True
+        rough = Goal(SAME_LEVEL, poll=goal.poll)
+        norm = ConicSubproblem(least_norm(structure, outcome, rows), self.solvers)
+        nearest = norm._verified(outcome.design, rough, None, outcome.point)
+        if nearest.point is None:
+            return False
+        return nearest.meets(rough) or not len(escaping_rows(structure, nearest))
 
     def _is_clash(self, multiplier: Multiplier) -> bool:
         return bool(
@@ -185,6 +204,17 @@ class ConicSubproblem:
             verifier.offer_point(z)
             verifier.offer_multiplier(Multiplier(instance.design, point, binding))
         verifier.outcome = replace(verifier.outcome, solver="direct")
+
+
+def _on_whole(face: Face, reduced: ConicSubproblem, outcome: Outcome) -> Outcome:
+    """The bound holds for this design alone; the multiplier's cut may fall short of it."""
+    if outcome.multiplier is None:
+        return outcome
+    return replace(outcome, multiplier=face.extended(outcome.multiplier, reduced.weights(outcome)))
+
+
+def _without_point(outcome: Outcome) -> Outcome:
+    return replace(outcome, value=np.inf, point=None, resolution=0.0)
 
 
 def _run(solver: Solver, verifier: Verifier, start: Multiplier | None) -> None:

@@ -46,6 +46,11 @@ class Verifier:
         strict = replace(self.outcome, resolution=min(self.outcome.resolution, self._rounding))
         return strict.meets(self.goal) and self._is_earned(strict)
 
+    def begin_at(self, point: Array) -> None:
+        """One from another solve. Solvers may look round it, and no ray may ignore it."""
+        self._farthest = point
+        self.offer_point(self.instance.structure.program.z(point, self.instance.design))
+
     def verify(self, candidate: Candidate, solver: str) -> None:
         point, weights = map(self.instance.vector, (candidate.point, candidate.weights))
         candidate = replace(candidate, point=point, weights=weights)
