@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import minimum_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from banach_gbd.core.arrays import Array
 from banach_gbd.core.snapshot import NodalField, Snapshot
@@ -162,7 +162,8 @@ class Canvas:
     def _depths(self) -> Array:
         pixels, facets, corners, shares = self._front
         depths = (self._facets[facets[:, None], corners, 2] * shares).sum(axis=1)
-        return minimum_filter(self.screen.image(pixels, depths, -np.inf), 3)
+        image = np.pad(self.screen.image(pixels, depths, -np.inf), 1, "edge")
+        return sliding_window_view(image, (3, 3)).min(axis=(2, 3))
 
     @cached_property
     def _edges(self) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import LogFormatter
 
 from banach_gbd.refinement.run_record import RunRecord
 from banach_gbd.report.canvas import BLUE, RED
@@ -52,3 +53,6 @@ def errors(axes: Any, result: RunRecord) -> None:
     axes.set_xticks(ticks, [f"{size:.2g}" for size in ticks])
     axes.set_xticks([], minor=True)
     axes.set(yscale="log" if error.any() else "linear", xlabel="mean mesh size h", ylabel=label)
+    if error.any():  # Matplotlib's own labels are formulas, whose parser is slow to start
+        axes.yaxis.set_major_formatter(LogFormatter())
+        axes.yaxis.set_minor_formatter(LogFormatter(labelOnlyBase=False))

@@ -28,24 +28,30 @@ _CUTS = {
 TRIANGLES = {3: np.array([[0, 1, 2]]), 4: np.array([[0, 1, 3], [0, 3, 2]])}
 _SIDES = {3: [[0, 1], [1, 2], [2, 0]], 4: [[0, 1], [1, 3], [3, 2], [2, 0]]}
 _SMOOTH = 0.8  # the cosine of the sharpest bend that is no edge
-_SIEVE = np.uint64(2**24 - 1)
+_BATCH = 2**14  # cells whose arrays fit into the cache
 
 
 def boundary(snapshot: Snapshot) -> tuple[Array, Array]:
     """The cell and the local vertices of each facet that only one cell has."""
     local = np.array(_FACETS[snapshot.kind])
-    names = _names(snapshot.points)
-    vertices = [names[column] for column in snapshot.cells.T]
-    keys = np.concatenate([sum(vertices[k] for k in facet) for facet in local])
-    # Sorting values is several times faster than sorting their places.
-    ordered = np.sort(keys)
-    differs = ordered[1:] != ordered[:-1]
-    single = ordered[np.r_[True, differs] & np.r_[differs, True]]
-    sieve = np.zeros(int(_SIEVE) + 1, bool)
-    sieve[single & _SIEVE] = True
-    likely = np.flatnonzero(sieve[(keys & _SIEVE).view(np.int64)])
-    facets, cells = np.divmod(likely[np.isin(keys[likely], single)], len(snapshot.cells))
-    return cells, local[facets]
+    rim = _on_rim(snapshot, local)[snapshot.cells.T]
+    facets, cells = np.nonzero(rim[local].all(axis=1))
+    keys = _names(snapshot.points[snapshot.cells[cells[:, None], local[facets]]]).sum(axis=1)
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    single = np.sort(first[counts == 1])
+    return cells[single], local[facets[single]]
+
+
+def _on_rim(snapshot: Snapshot, local: Array) -> Array:
+    """Marks the vertices on it, or on a rank's border. Round others, facets cancel in pairs."""
+    names = scramble(np.arange(len(snapshot.points)))
+    odd = np.zeros_like(names)
+    for cells in np.array_split(snapshot.cells, 1 + len(snapshot.cells) // _BATCH):
+        columns = cells.T.astype(np.intp, order="C")
+        keys = names[columns][local].sum(axis=1)
+        for k, column in enumerate(columns):
+            np.bitwise_xor.at(odd, column, np.bitwise_xor.reduce(keys[(local == k).any(axis=1)]))
+    return odd != 0
 
 
 def normals(facets: Array) -> Array:

@@ -15,6 +15,7 @@ from typing import Any
 from banach_gbd.core.ranks import ALONE, Ranks
 from banach_gbd.errors import InputError, ModelError
 from banach_gbd.refinement.run_record import RunRecord
+from banach_gbd.result import Result, with_snapshot
 from banach_gbd.storage.archive import replacing
 from banach_gbd.storage.journal import Journal
 from banach_gbd.storage.result_file import load, write_result, write_solution
@@ -118,7 +119,7 @@ class Folder:
         except OSError as error:
             _log.warning("cannot update result.json: %s", error)
 
-    def store(self, result: RunRecord) -> Path:
+    def store(self, result: Result) -> Path:
         """Write the result and what is made from it, and return the report's path."""
         from banach_gbd.report.paraview import write_index, write_series, write_vtk
 
@@ -148,7 +149,8 @@ class Folder:
                 ranks.on_first(lambda: write_index(self.path))
             if snapshot and (times := snapshot.times) is not None:
                 ranks.on_first(lambda: write_series(self.path, times, suffixes))
-            return ranks.on_first(lambda: write_report(self.path))
+            whole = with_snapshot(result, snapshot) if ranks.size == 1 else None
+            return ranks.on_first(lambda: write_report(self.path, whole))
         except OSError as error:
             cause = (
                 f"cannot write to {self.path}: {error.strerror}; --resume finishes the run later"
@@ -159,13 +161,13 @@ class Folder:
         return [path for pattern in patterns for path in self.path.glob(pattern)]
 
 
-def write_report(folder: Path) -> Path:
-    """Make the page and the table from the stored result alone."""
+def write_report(folder: Path, result: Result | None = None) -> Path:
+    """Make the page and the table, by default from the stored result."""
     from banach_gbd.report.images import images
     from banach_gbd.report.page import page
     from banach_gbd.report.table import as_csv
 
-    result = load(folder)
+    result = result or load(folder)
     html = page(result, folder.resolve().name, images(result.figures()))
     for name, text in (("levels.csv", as_csv(result)), ("report.html", html)):
         with replacing(folder / name) as file:
