@@ -20,7 +20,10 @@ _FENICSX = {"dolfinx", "ufl", "basix", "ffcx", "mpi4py", "petsc4py"}
 _HINTS = {
     # UFL folds 0 * q**2 to a zero without a mesh, which its bare dx then cannot integrate.
     "missing an integration domain": " Use model.dx() for dx.",
-    "cannot be evaluated as bool": " Write a <= q <= b as two constraints; for max, use max_value.",
+    "cannot be evaluated as bool": (
+        " Write a <= q <= b as two constraints, and compare a plain array's entries one by one; "
+        "for max, use max_value."
+    ),
     "has no attribute '_cpp_object'": " Give the model UFL forms, without fem.form.",
 }
 
