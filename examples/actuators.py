@@ -35,5 +35,5 @@ def problem(n=4, m=8, alpha=0.05, friction=0.4, q_max=12.0, sigma_max=1.5):
     span = model.region(lambda x: abs(x[0] - 2) < 1.5)
     model.pointwise(stress=cones.semidefinite(sigma_max * Identity(2) - stress(u)), on=span)
     price = 1 + 0.1 * (7 * np.arange(m) % 5)
-    model.minimize(price @ y + alpha / 2 * inner(q, q) * dx)
+    model.minimize({"actuators": price @ y, "effort": alpha / 2 * inner(q, q) * dx})
     return model

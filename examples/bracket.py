@@ -32,5 +32,5 @@ def problem(n=2, loads=20, budget=3, alpha=1e-2, f_max=4.0, worst=False):
     model.equation(work * dx == lift * v[2] * below - model.data(pressure) * v[2] * top)
     model.require(f <= f_max * y, y.sum() <= budget)
     sag = cases.maximum(abs(u[2])) if worst else cases.sum(u[2] ** 2 / 2 * top) / loads
-    model.minimize(sag + alpha / 2 * cases.sum((f**2).sum()) / loads)
+    model.minimize({"sag": sag, "effort": alpha / 2 * cases.sum((f**2).sum()) / loads})
     return model

@@ -20,5 +20,5 @@ def problem(n=8, m=4, budget=10, soft=0.01):
     model.dirichlet(u, 0.0, on=lambda x: np.isclose(x[0], 0))
     model.equation(young * work * dx == -v[1] * dx)
     model.require(y.sum() <= budget)
-    model.minimize(-u[1] * dx)
+    model.minimize({"compliance": -u[1] * dx})
     return model

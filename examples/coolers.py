@@ -28,5 +28,5 @@ def problem(n=16, m=4, alpha=1e-2, q_max=80.0, u_max=0.8, wind=4.0):
     model.equation(transport * dx == (model.data(load) - q) * v * dx)
     model.pointwise(q >= 0, q <= q_max * model.piecewise(y, blocks(m)), ceiling=u <= u_max)
     price = 1 + 0.1 * (7 * np.arange(m * m) % 5)
-    model.minimize(price @ y + alpha / 2 * q**2 * dx)
+    model.minimize({"coolers": price @ y, "effort": alpha / 2 * q**2 * dx})
     return model

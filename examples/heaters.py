@@ -24,5 +24,6 @@ def problem(n=16, m=4, budget=4, alpha=1e-4, q_max=60.0, u_max=0.7):
     model.equation(inner(grad(u), grad(v)) * dx == q * v * dx)
     model.pointwise(q >= 0, q <= q_max * on, ceiling=u <= u_max)
     model.require(y.sum() <= budget)
-    model.minimize((u - model.data(target)) ** 2 / 2 * dx + alpha / 2 * q**2 * dx)
+    misfit = (u - model.data(target)) ** 2 / 2 * dx
+    model.minimize({"misfit": misfit, "effort": alpha / 2 * q**2 * dx})
     return model

@@ -28,5 +28,5 @@ def problem(n=8, m=4, budget=3, alpha=5e-3, q_max=25.0, transfer=2.0):
     model.equation(conduction == model.data(load) * v * dx - q * v * model.ds(top))
     model.pointwise(q >= 0, q <= q_max * model.piecewise(y, blocks(m)))
     model.require(y.sum() <= budget)
-    model.minimize(model.maximum(u) + alpha / 2 * q**2 * model.ds(top))
+    model.minimize({"hottest": model.maximum(u), "effort": alpha / 2 * q**2 * model.ds(top)})
     return model

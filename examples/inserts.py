@@ -41,5 +41,5 @@ def problem(n=16, m=4, budget=4, kind="conduction", cost="energy"):
         raise ValueError(f"kind is one of {list(operators)}, and cost one of {list(costs)}")
     model.equation(operators[kind] * dx == source * v * dx)
     model.require(y.sum() <= budget)
-    model.minimize(costs[cost])
+    model.minimize({cost: costs[cost]})
     return model

@@ -27,5 +27,6 @@ def problem(n=16, m=2, alpha=1e-3, q_max=20.0, u_max=1.0, price=1.0):
     kappa = model.piecewise(y.pick([1, 2, 5]), blocks(m))
     model.equation(kappa * inner(grad(u), grad(v)) * dx == (model.data(load) - q) * v * dx)
     model.pointwise(q >= 0, q <= q_max, ceiling=u <= u_max)
-    model.minimize(price * y.pick([0, 0.01, 0.03]).sum() + alpha / 2 * q**2 * dx)
+    material = price * y.pick([0, 0.01, 0.03]).sum()
+    model.minimize({"material": material, "effort": alpha / 2 * q**2 * dx})
     return model

@@ -30,5 +30,5 @@ def problem(n=16, m=4, alpha=1e-2, q_max=120.0, slope=5.0):
     model.pointwise(q >= 0, q <= q_max * model.piecewise(y, blocks(m)))
     model.pointwise(slope=cones.lorentz(slope, grad(u)))
     price = 1 + 0.1 * (7 * np.arange(m * m) % 5)
-    model.minimize(price @ y + alpha / 2 * q**2 * dx)
+    model.minimize({"supports": price @ y, "effort": alpha / 2 * q**2 * dx})
     return model

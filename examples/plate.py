@@ -26,5 +26,6 @@ def problem(alpha=5e-3, q_max=40.0, u_max=1.0, transfer=2.0):
     model.equation(conduction == (power - q) * v * dx)
     pads = model.piecewise(y, [f"pad{k}" for k in range(8)])
     model.pointwise(q >= 0, q <= q_max * pads, ceiling=u <= u_max)
-    model.minimize((1 + 0.1 * (3 * np.arange(8) % 5)) @ y + alpha / 2 * q**2 * dx)
+    prices = 1 + 0.1 * (3 * np.arange(8) % 5)
+    model.minimize({"pads": prices @ y, "effort": alpha / 2 * q**2 * dx})
     return model

@@ -29,5 +29,5 @@ def problem(n=16, m=10, budget=5):
         v = model.test(state)
         model.equation(inner(grad(state), grad(v)) * dx == load * v * dx)
     model.require(y.sum() <= budget)
-    model.minimize((u - measured) ** 2 / 2 * dx)
+    model.minimize({"misfit": (u - measured) ** 2 / 2 * dx})
     return model

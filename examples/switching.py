@@ -24,5 +24,5 @@ def problem(n=10, steps=20, switches=2):
     target = model.data(lambda x, t: 2 * np.pi**2 * max(np.cos(2 * np.pi * t), 0) * shape(x))
     model.equation((time.derivative(u) * v + inner(grad(u), grad(v))) * dx == on * source * v * dx)
     model.require(time.switches(on) <= switches)
-    model.minimize(time.integral((u - target) ** 2 / 2 * dx, rule="gauss"))
+    model.minimize({"misfit": time.integral((u - target) ** 2 / 2 * dx, rule="gauss")})
     return model
