@@ -27,3 +27,4 @@ For k In {0:6}
 EndFor
 Mesh.MeshSizeMax = 0.008;
 Mesh.MeshSizeFromCurvature = 8;
+Mesh.Algorithm3D = 10;  // HXT: the default leaves slivers that cannot bend with the bores
