@@ -1,7 +1,7 @@
 """Points that may keep the cones only in the limit, as exp(x) ≤ 0 does for x → −∞.
 
 No tolerance tells them from feasible ones, and an objective that is indifferent to x puts no price
-on their violations. The least norm of x does: it grows without end as the violations shrink.
+on their violations. The least norm of the cones' entries does, as it grows while those shrink.
 """
 
 from dataclasses import replace
@@ -9,57 +9,77 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from banach_gbd.cones import Nonnegative
+from banach_gbd.cones import Lorentz, Nonnegative
 from banach_gbd.cones.cone import IN_CONE
 from banach_gbd.conic.face import signs_on_face
 from banach_gbd.conic.program import ConicProgram, join
 from banach_gbd.conic.structure import Structure
 from banach_gbd.core.arrays import Array
-from banach_gbd.core.outcome import Outcome
 from banach_gbd.core.tolerances import FAR_OUT, FEASIBILITY, SAME_LEVEL
 
 
-def escaping_rows(structure: Structure, outcome: Outcome) -> Array:
+def escaping_rows(structure: Structure, z: Array) -> Array:
     """Those of curved cones whose point is far out, or off the face that its heights imply."""
     g, heights = structure.dualised, structure.heights[structure.dualised.index]
-    if outcome.point is None or not heights.any():
+    if not heights.any():
         return np.zeros(0, int)
-    z = structure.program.z(outcome.point, outcome.design)
     entries = (g.times(z) + g.offset) / structure.scales.rows[g.index]
     vanishing = heights & (entries <= FEASIBILITY)
     signs = join([signs_on_face(cone, flags) for cone, flags in g.cones.split(vanishing)])
     off_face = np.where(signs == 0, np.abs(entries), -entries * signs * (signs != IN_CONE))
     escaping = (np.abs(entries) > FAR_OUT) | (off_face > 1 / FAR_OUT)
-    return g.index[
-        (g.cones.largest(escaping) * g.cones.largest(heights) > 0)[g.cones.point_of_row()]
-    ]
+    points = g.cones.largest(escaping) & g.cones.largest(heights)
+    return g.index[points[g.cones.point_of_row()]]
 
 
-def least_norm(structure: Structure, outcome: Outcome, rows: Array) -> Structure:
-    """Minimises the norm of the unknowns in these rows, among points that are about as good."""
-    assert outcome.point is not None
+def least_norm(
+    structure: Structure, z: Array, rows: Array, value: float
+) -> tuple[Structure, Array]:
+    """Minimises 1 + the norm of these rows, among points about as good as z; and z's point there.
+
+    The norm is one more unknown, the last.
+    """
     program, size = structure.program, structure.program.unknowns
-    columns = np.unique(program.rows[rows].indices)
-    weights = np.zeros(len(program.cost))
-    weights[columns[columns < size]] = structure.scales.unknowns[columns[columns < size]] ** -2.0
-    if np.isfinite(outcome.value):
-        room = SAME_LEVEL * max(abs(outcome.value), structure.scales.objective)
-        program = _no_worse(program, program.z(outcome.point, outcome.design), room)
-    hessian = sparse.csr_array(sparse.diags_array(weights))
-    hessian.eliminate_zeros()
-    program = replace(program, hessian=hessian, cost=np.zeros_like(weights), constant=1.0)
-    return Structure(program, structure.designs, structure.state_solver)
+    units = 1 / structure.scales.rows[rows]
+    entries, offset = (
+        sparse.diags_array(units) @ program.rows[rows],
+        units * program.row_offset[rows],
+    )
+    if np.isfinite(value):
+        program = _no_worse(program, z, SAME_LEVEL * max(abs(value), structure.scales.objective))
+    width = len(z) + 1
+    widened = sparse.eye_array(width, format="csr")[np.arange(width) != size]
+    norm = sparse.csr_array(([1.0], ([0], [size])), shape=(1, width))
+    groups = program.groups
+    program = replace(
+        program,
+        hessian=sparse.csr_array((width, width)),
+        cost=norm.toarray()[0],
+        constant=1.0,
+        equations=program.equations @ widened,
+        rows=sparse.vstack([program.rows @ widened, norm, entries @ widened], format="csr"),
+        row_offset=np.r_[program.row_offset, 0.0, offset],
+        cones=program.cones.followed_by(Lorentz(1 + len(rows)), 1),
+        groups=None if groups is None else np.r_[groups, groups.max() + 1],
+    )
+    point = np.r_[z[:size], np.linalg.norm(entries @ z + offset)]
+    return Structure(program, structure.designs, structure.state_solver), point
 
 
 def _no_worse(program: ConicProgram, z: Array, room: float) -> ConicProgram:
-    """With one more row: the objective's tangent at z rises by at most `room`."""
+    """With linear rows that every step d from a minimiser z keeps, if it costs at most `room`.
+
+    They are slope·d ≤ room, and |(Hd)ᵢ|² ≤ Hᵢᵢ·dᵀHd ≤ 2·Hᵢᵢ·room.
+    """
     slope = program.hessian @ z + program.cost
     slope[program.unknowns :] = 0
-    if not slope.any():
-        return program
+    curved = np.flatnonzero(program.diagonal[: program.unknowns] > 0)
+    bends = program.hessian[curved]
+    rows = sparse.vstack([sparse.csr_array(-slope[None]), bends, -bends], format="csr")
+    limits = np.r_[room, np.tile(np.sqrt(2 * room * program.diagonal[curved]), 2)]
     return replace(
         program,
-        rows=sparse.vstack([program.rows, sparse.csr_array(-slope[None])], format="csr"),
-        row_offset=np.r_[program.row_offset, slope @ z + room],
-        cones=program.cones.followed_by(Nonnegative(), 1),
+        rows=sparse.vstack([program.rows, rows], format="csr"),
+        row_offset=np.r_[program.row_offset, limits - rows @ z],
+        cones=program.cones.followed_by(Nonnegative(), len(limits)),
     )

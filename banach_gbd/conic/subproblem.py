@@ -41,12 +41,13 @@ class ConicSubproblem:
     designwise = oracle = None
 
     def solve(self, design: Array, goal: Goal, start: Multiplier | None = None) -> Outcome:
-        outcome = self._verified(design, goal, start)
+        outcome = self.verified(design, goal, start)
         return outcome if self._is_attained(outcome, goal) else _without_point(outcome)
 
-    def _verified(
-        self, design: Array, goal: Goal, start: Multiplier | None, known: Array | None = None
+    def verified(
+        self, design: Array, goal: Goal, start: Multiplier | None = None, known: Array | None = None
     ) -> Outcome:
+        """Its point may be feasible only in the limit. `known` is one to begin with."""
         if self.structure.state_solver is not None:
             self.structure.state_solver.expect(goal.gap)
         clash = self._clashing_bounds(design)
@@ -57,7 +58,7 @@ class ConicSubproblem:
             return _on_whole(
                 face,
                 reduced,
-                reduced._verified(design, goal, start and face.restricted(start), known),
+                reduced.verified(design, goal, start and face.restricted(start), known),
             )
         instance = Instance.of(self.structure, design)
         verifier = Verifier(instance, goal)
@@ -134,17 +135,20 @@ class ConicSubproblem:
 
     def _is_attained(self, outcome: Outcome, goal: Goal) -> bool:
         """Whether a point this good exists, and not only a sequence that tends to feasibility."""
-        structure = self.structure
-        if outcome.solver == "direct" or ranks_of(structure.program.cost).size > 1:
+        structure, program, design = self.structure, self.structure.program, outcome.design
+        if outcome.point is None or outcome.solver == "direct" or np.any(design != design.round()):
             return True
-        if not len(rows := escaping_rows(structure, outcome)):
+        z = program.z(outcome.point, design)
+        if ranks_of(z).size > 1 or not len(rows := escaping_rows(structure, z)):
             return True
+        norm, known = least_norm(structure, z, rows, outcome.value)
         rough = Goal(SAME_LEVEL, poll=goal.poll)
-        norm = ConicSubproblem(least_norm(structure, outcome, rows), self.solvers)
-        nearest = norm._verified(outcome.design, rough, None, outcome.point)
+        nearest = ConicSubproblem(norm, self.solvers).verified(design, rough, known=known)
         if nearest.point is None:
             return False
-        return nearest.meets(rough) or not len(escaping_rows(structure, nearest))
+        # Only a multiplier that diverges makes a value over 1 look like zero.
+        solved = nearest.meets(rough) and not nearest.resolution
+        return solved or not len(escaping_rows(structure, program.z(nearest.point[:-1], design)))
 
     def _is_clash(self, multiplier: Multiplier) -> bool:
         return bool(

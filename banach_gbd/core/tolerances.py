@@ -72,8 +72,8 @@ NARROWEST = 100 * SAME_SUM
 FEASIBILITY = 1e-7
 # Of a row's small terms: its size where the unknowns in it vanish, as under a bound of zero.
 VANISHING_ROW = 1e-2
-# Times an entry's typical size: a cone's point this far out may be feasible only in the limit. To
-# hide a violation of that size under FEASIBILITY, it has to go out ten times as far, or more.
+# Times an entry's typical size: a cone's point this far out may be feasible only in the limit. A
+# hyperbola comes within FEASIBILITY of its asymptote at a thousand times its own size.
 FAR_OUT = 1e2
 # Of the objective's size: the room for a nearer point that confirms such a one, and of its norm,
 # the gap. Less room leaves too thin a set to solve on.

@@ -125,7 +125,7 @@ class MixedIntegerProgram:
         """Weights in the dual cone that add the rows and the integers' bounds up to −1 ≥ 0."""
         relaxation, nothing = self._relaxation(), np.zeros(0)
         subproblem = ConicSubproblem(relaxation.structure)
-        outcome = subproblem.solve(nothing, goal)
+        outcome = subproblem.verified(nothing, goal)
         # On a face of a cone, infeasibility is proved without a ray for the whole.
         cut = subproblem.cut(outcome.multiplier) if outcome.multiplier else None
         if cut is None or cut.bound(nothing) < np.inf:
@@ -137,7 +137,7 @@ class MixedIntegerProgram:
     def relaxed(self, goal: Goal) -> tuple[Outcome, Multiplier | None]:
         """The solution without integrality, and its multiplier as one of the subproblem."""
         count, relaxation = len(self.offset), self._relaxation()
-        outcome = ConicSubproblem(relaxation.structure).solve(np.zeros(0), goal)
+        outcome = ConicSubproblem(relaxation.structure).verified(np.zeros(0), goal)
         if outcome.multiplier is None:
             return outcome, None
         weights = relaxation.all_weights(full_weights(relaxation.structure, outcome.multiplier))

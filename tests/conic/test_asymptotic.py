@@ -20,6 +20,9 @@ IN_THE_LIMIT = {
     "logistic": lambda room: [cp.logistic(x[0]) <= room],
     "a quotient": lambda room: [cp.inv_pos(x[0]) <= x[1], x[1] + x[2] <= room, x[2] >= 0],
     "a mean": lambda room: [cp.geo_mean(x[:2]) >= 1, x[1] + x[2] <= room, x[2] >= 0],
+    "a budget": lambda room: [cp.exp(x[0]) <= x[1], x[1] + x[2] <= 1 + room, x[2] >= 1],
+    "a shift": lambda room: [cp.exp(x[0] - x[2]) <= x[1], x[1] == room, x[2] >= 100],
+    "log_sum_exp": lambda room: [cp.log_sum_exp(cp.hstack([x[0], 0])) <= room],
     "a weak power": lambda room: [cp.PowCone3D(x[0], x[1], 1, 0.05), x[0] == room],
 }
 
@@ -43,14 +46,15 @@ def test_such_a_design_makes_no_problem_unbounded():
     assert banach_gbd.solve(problem).status in ("infeasible", "numerical_error")
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_the_value_beyond_a_duality_gap_is_not_reported(seed):
+@pytest.mark.parametrize("power", [1, 2])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_value_beyond_a_duality_gap_is_not_reported(seed, power):
     """The least value is 2, but points that miss the cone by ever less have the value 1."""
     turn = np.linalg.qr(np.random.default_rng(seed).normal(size=(3, 3)))[0] if seed else np.eye(3)
     Z = cp.Variable((3, 3), symmetric=True)
     Y = turn @ Z @ turn.T
-    rules = [Z >> 0, Y[1, 1] == 0, Y[0, 0] + 2 * Y[1, 2] == 1]
-    result = banach_gbd.solve(cp.Problem(cp.Minimize(1 + Y[0, 0]), rules))
+    rules = [Z >> 0, Y[1, 1] == 0, Y[0, 0] + 2 * Y[1, 2] == 1, x[0] == Y[0, 0]]
+    result = banach_gbd.solve(cp.Problem(cp.Minimize(1 + x[0] ** power), rules))
     assert result.objective is None or result.objective == approx(2, abs=1e-2)
 
 
