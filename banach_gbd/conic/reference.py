@@ -56,6 +56,8 @@ _ATTEMPTS = (
     Attempt(1e-2, equilibrate=False, regularisation=1e-10, step=0.9, tolerance=1e-12),
     Attempt(1e6, equilibrate=False, regularisation=1e-12, tolerance=1e-13),
 )
+# Many unknowns with neither bounds nor curvature make the factorisation break down without it.
+_STEADY = Attempt(regularisation=1e-6, farthest_bound=1e7)
 
 
 # Each zoom takes this share of the sizes of the latest point as its units.
@@ -105,8 +107,11 @@ def _claims(form: StandardForm, attempt: Attempt, proven: Proven) -> Iterator[Ca
 
 def claims_on(form: StandardForm, inset: float, proven: Proven) -> tuple[list[Candidate], bool]:
     """Its solution, or else the deepest ray and Clarabel's own claim; and which it is."""
-    claim, solved = run_clarabel(form.inset(inset), proven.goal.poll, _ATTEMPTS[0])
-    return [claim] if solved else [_deepest_ray(form, _ATTEMPTS[0], proven), claim], solved
+    for attempt in (_ATTEMPTS[0], _STEADY):
+        claim, solved = run_clarabel(form.inset(inset), proven.goal.poll, attempt)
+        if solved or claim.ray or claim.descent:
+            break
+    return [claim] if solved else [_deepest_ray(form, attempt, proven), claim], solved
 
 
 def _deepest_ray(form: StandardForm, attempt: Attempt, proven: Proven) -> Candidate:

@@ -12,7 +12,7 @@ from ufl import dx, grad, inner
 
 import banach_gbd
 from banach_gbd import ModelError
-from discretizations import Model, blocks, unit_interval
+from discretizations import Model, blocks, box, unit_interval
 
 P1 = ("Lagrange", 1)
 
@@ -215,3 +215,23 @@ def test_a_run_that_would_not_fit_is_refused_before_any_assembly(steps, levels, 
 def test_mistakes_are_named(mistake, cause):
     with pytest.raises(ModelError, match=cause):
         mistake(*rod()[:3])
+
+
+def test_the_reduced_basis_solves_a_linear_cost():
+    """Nothing gives its coefficients curvature."""
+    size = (0.12, 0.08, 0.03)
+    model = Model(box((0, 0, 0), size, (12, 8, 4)))
+    time, floor = model.time(300.0, 12), blocks((3, 2, 1), (0, 0, 0), (0.12, 0.08, 0.015))
+    y, power = model.binary("y", 6), model.unknown("power", 6, lower=0, over=time)
+    u = model.field("u", ("Lagrange", 1), initial=293.15)
+    v, top = model.test(u), model.boundary(lambda x: np.isclose(x[2], size[2]))
+    side, loss = model.boundary(lambda x: np.isclose(x[0], 0)), (u - 293.15) * v
+    flow = 3.7e6 * time.derivative(u) * v + 45 * inner(grad(u), grad(v))
+    walls = 25 * loss * model.ds(top) + 300 * loss * model.ds(side)
+    model.equation(flow * dx + walls == model.piecewise(power / 2.4e-5, floor) * v * dx)
+    model.require(power <= 900 * y, y == np.array([1, 0, 0, 0, 0, 1]))
+    model.pointwise(u <= 420)
+    model.pointwise(u >= 370, on=top, when=300.0)
+    model.minimize(0.02 * y.sum() + time.integral(power.sum() / 1.2e7))
+    result = banach_gbd.solve(model)
+    assert result.status == "optimal" and result.levels[0].solvers.keys() == {"reduced_basis"}
