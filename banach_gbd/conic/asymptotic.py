@@ -29,6 +29,9 @@ def escaping_rows(structure: Structure, z: Array) -> Array:
     off_face = np.where(signs == 0, np.abs(entries), -entries * signs * (signs != IN_CONE))
     escaping = (np.abs(entries) > FAR_OUT) | (off_face > 1 / FAR_OUT)
     points = g.cones.largest(escaping) & g.cones.largest(heights)
+    if points.any():  # the bound on a convex term can always rise, and the objective prices that
+        moves = np.diff(g.rows[:, : structure.program.unknowns].indptr) > 0
+        points &= g.cones.largest(~structure.idle & (moves | vanishing))
     return g.index[points[g.cones.point_of_row()]]
 
 
