@@ -147,6 +147,9 @@ class Explaining(Protocol):
     def build(self, outcome: Outcome) -> dict[str, str]:
         """What each design variable says."""
 
+    def names(self) -> dict[str, dict[str, list[str]]]:
+        """The `labels` of each design variable's entries, and those of its `options`."""
+
     def costs(self, outcome: Outcome) -> list[tuple[str, float]]:
         """The terms of the objective, in the user's sense."""
 

@@ -26,6 +26,7 @@ class Limit:
     where: list[float] | None = None
     when: float | None = None
     case: int | None = None
+    entry: int | None = None
     price: float | None = None
     saving: float | None = None
 
@@ -41,10 +42,10 @@ class Limit:
         """With the number of the tightest entry."""
         over = reached - limits
         excess = np.nan_to_num({"at most": over, "at least": -over}.get(kind, np.abs(over)))
-        # Where a switch holds both sides at zero, they say nothing of the room that is left.
+        # Where a switch holds both sides at zero, they say nothing of the room or its price.
         idle = (limits == 0) & (excess <= 0) & limits.any()
         k = int(np.argmax(np.where(idle, -np.inf, excess)))
-        price = None if prices is None else float(prices.sum())
+        price = None if prices is None else float(prices[~idle].sum())
         saving = None if prices is None else PERCENT * float(prices @ np.abs(limits))
         return cls(name, kind, float(limits[k]), float(reached[k]), price=price, saving=saving), k
 
@@ -54,14 +55,12 @@ class Limit:
         groups: dict[tuple[str, str], list[Limit]] = {}
         for part in parts:
             groups.setdefault((part.name, part.kind), []).append(part)
-        return [
-            replace(
-                max(group, key=lambda part: (part.limit != 0 or part.excess > 0, part.excess)),
-                price=_total(part.price for part in group),
-                saving=_total(part.saving for part in group),
-            )
-            for group in groups.values()
-        ]
+        found = []
+        for group in groups.values():
+            group = [part for part in group if part.limit != 0 or part.excess > 0] or group
+            price, saving = _total(p.price for p in group), _total(p.saving for p in group)
+            found.append(replace(max(group, key=lambda p: p.excess), price=price, saving=saving))
+        return found
 
     def stored(self) -> dict[str, Any]:
         return {k: finite(v) if isinstance(v, float) else v for k, v in vars(self).items()}

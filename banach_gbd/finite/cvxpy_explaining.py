@@ -1,7 +1,7 @@
 """A cvxpy problem's solution in its own terms, and the problems of its least relaxation."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxpy
@@ -29,6 +29,9 @@ class CvxpyExplaining:
     def build(self, outcome: Outcome) -> dict[str, str]:
         return {name: _in_words(name, np.asarray(v)) for name, v in self.design(outcome).items()}
 
+    def names(self) -> dict[str, dict[str, list[str]]]:
+        return {}
+
     def costs(self, outcome: Outcome) -> list[tuple[str, float]]:
         whole, value = self.shown.objective.expr, self.reading(outcome)
         terms = whole.args if isinstance(whole, AddExpression) else [whole]
@@ -48,7 +51,8 @@ class CvxpyExplaining:
             kind = "equal to" if equal else "at least" if floor else "at most"
             sides = (smaller, larger) if floor else (larger, smaller)
             prices = np.ravel(duals[k]) if np.size(duals.get(k, ())) == len(smaller) else None
-            found.append(Limit.among(name, kind, *sides, prices)[0])
+            limit, entry = Limit.among(name, kind, *sides, prices)
+            found.append(replace(limit, entry=entry if len(smaller) > 1 else None))
         return found
 
     def excess(self, outcome: Outcome) -> dict[str, Measure]:

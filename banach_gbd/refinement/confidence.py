@@ -74,11 +74,13 @@ def _changed(result: RunRecord) -> bool:
 
 def _study(result: RunRecord) -> str:
     study = result.study
+    if len(result.levels) < 3:
+        return "Not settled by a study: that takes three meshes or more (--levels 3 --study)."
     if study.error_estimate is None:
         return f"Not settled by a study, which has {study.remark}."
     error = f"the value is estimated to lie within {study.error_estimate:.2g} of the PDE's"
     if study.settled:
-        return f"Settled by a study: three meshes chose this design by a clear lead, and {error}."
+        return f"Settled by a study: the last three meshes clearly chose this design, and {error}."
     _, found, reason = study.remark.partition("the design is not settled: ")
     reason = reason if found else "the design's lead was not asked for (--study)"
     return f"Not settled by a study, because {reason}; {error}."

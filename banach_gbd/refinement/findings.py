@@ -27,6 +27,7 @@ def of_solution(level: Level, ranked: list[Outcome]) -> dict[str, Any]:
     costs = explaining.costs(ranked[0])
     return {
         "build": explaining.build(ranked[0]),
+        "names": explaining.names(),
         "costs": [{"name": name, "value": finite(value)} for name, value in costs],
         "limits": [limit.stored() for limit in explaining.limits(ranked[0])],
         "rivals": [explaining.build(outcome) for outcome in ranked[1:]],

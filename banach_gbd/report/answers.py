@@ -5,9 +5,10 @@ from typing import Any
 
 from banach_gbd.refinement.confidence import confidence_in
 from banach_gbd.refinement.run_record import RunRecord
-from banach_gbd.report.wording import describe_values, number
+from banach_gbd.report.wording import describe_design, describe_values, number
 
 _TIGHT = 1e-4  # of a limit: less room than this is none
+_MOST_OTHERS = 4
 _CONFLICTS = {
     "least": "The least relaxation that admits a design",
     "enough": "A relaxation that admits a design, though a smaller one may too,",
@@ -26,6 +27,15 @@ def build(result: RunRecord) -> dict[str, str]:
 
 def in_one_line(words: Mapping[str, str]) -> str:
     return "; ".join(f"{name}: {text}" for name, text in words.items())
+
+
+def ranked(result: RunRecord) -> list[str]:
+    """The winner and the next best designs, each in one line."""
+    ranking = [] if result.level is None else result.levels[result.level].ranking
+    words = [*map(in_one_line, [build(result), *result.findings.get("rivals", [])])]
+    return [*words, *(describe_design(entry["design"]) for entry in ranking[len(words) :])][
+        : len(ranking)
+    ]
 
 
 def confidence(result: RunRecord) -> dict[str, str]:
@@ -58,9 +68,10 @@ def stated(limit: Mapping[str, Any]) -> str:
 
 def place(limit: Mapping[str, Any]) -> str:
     point = ", ".join(f"{x:.4g}" for x in limit["where"] or ())
+    entry = "" if limit.get("entry") is None else f"entry {limit['entry']}"
     when = "" if limit["when"] is None else f"time {limit['when']:.6g}"
     when = when if limit["case"] is None else f"load case {limit['case']}"
-    return ", ".join(filter(None, [f"({point})" * bool(point), when]))
+    return ", ".join(filter(None, [entry, f"({point})" * bool(point), when]))
 
 
 def gain(limit: Mapping[str, Any], objective: float | None) -> str:
@@ -74,7 +85,7 @@ def gain(limit: Mapping[str, Any], objective: float | None) -> str:
         return f"{abs(limit['price']):.3g} for each unit by which it is {way}"
     if not limit["limit"] or limit["saving"] is None:
         return f"{limit['price']:.3g} for each unit"
-    if not is_reached(limit) and limit["saving"] <= _TIGHT**2 * abs(objective or 0.0):
+    if not is_reached(limit) and limit["saving"] <= _TIGHT * abs(objective or 0.0):
         return "nothing at this design"
     share = f" ({100 * limit['saving'] / abs(objective):.2g} %)" if objective else ""
     return f"{limit['saving']:.3g}{share}"
@@ -104,7 +115,8 @@ def conflict(result: RunRecord) -> list[str]:
         )
     amounts = " and ".join(f"{c['name']} by {c['relaxation']:.4g}" for c in found["limits"])
     lines.append(f"{_CONFLICTS[found['outcome']]} loosens {amounts}.")
-    lines += [f"That design is {in_one_line(found['build'])}."] * bool(found["build"])
-    return lines + [f"It is also at the limit of {', '.join(found['others'])}."] * bool(
-        found["others"]
-    )
+    lines += [f"The nearest design has {in_one_line(found['build'])}."] * bool(found["build"])
+    if others := found["others"]:
+        more = f", and {len(others) - _MOST_OTHERS} more" * (len(others) > _MOST_OTHERS)
+        lines.append(f"It is also at the limit of {', '.join(others[:_MOST_OTHERS])}{more}.")
+    return lines

@@ -77,9 +77,10 @@ def _multipliers(canvas: Canvas, result: RunRecord) -> Pictures:
         if not isinstance(measure, Measure):
             continue
         excess = name.startswith(_EXCESS)
-        title = name if excess else f"multiplier {name}, total mass {measure.total_variation:.4g}"
+        title = name if excess else f"multiplier {name}, in all {measure.total_variation:.4g}"
         gather = np.maximum if excess else np.add
         yield f"multiplier {name}", masses(canvas, title, measure, gather)
         if measure.times is not None:
             data = canvas.snapshot, measure, gather
-            yield _plot(f"mass of {name}", courses.masses, *data, title=name * excess)
+            course = name if excess else f"multiplier {name} by {canvas.snapshot.axis}"
+            yield _plot(f"mass of {name}", courses.masses, *data, title=course)

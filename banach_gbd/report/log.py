@@ -17,7 +17,7 @@ from banach_gbd.options import Options
 from banach_gbd.refinement.level_result import LevelResult
 from banach_gbd.refinement.run_record import RunRecord
 from banach_gbd.report import answers
-from banach_gbd.report.wording import certificate_details, describe_design, describe_values, number
+from banach_gbd.report.wording import certificate_details, describe_values, number
 from banach_gbd.search.monitor import Progress
 
 _ROW = "{:>5} {:>9} {:>14} {:>14} {:>8} {:>6} {:>7}  {}"
@@ -65,10 +65,8 @@ class Log:
         for name, values in (result.design or {}).items():
             self.say(f"design     {name}{describe_values(values)}")
         ranking = result.levels[result.level].ranking if result.level is not None else []
-        for place, entry in enumerate(ranking if len(ranking) > 1 else [], start=1):
-            self.say(
-                f"rank {place:<5} {entry['objective']:.9g}  {describe_design(entry['design'])}"
-            )
+        for place, words in enumerate(answers.ranked(result) if ranking[1:] else []):
+            self.say(f"rank {place + 1:<5} {ranking[place]['objective']:.9g}  {words}")
         if len(ranking) > 1 and (margin := result.levels[result.level or 0].margin) is not None:
             self.say(f"margin     all designs not ranked are worse by at least {margin:.3g}")
         self.say("")

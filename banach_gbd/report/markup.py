@@ -15,6 +15,7 @@ dd { margin: 0 } .code dd { font: .85rem/1.8 ui-monospace, monospace }
 .table { overflow-x: auto; margin: .6rem 0 } table { border-collapse: collapse }
 th, td { padding: .25rem .7rem; text-align: left; border-bottom: 1px solid #dde1e7;
          font-variant-numeric: tabular-nums; overflow-wrap: break-word }
+.sweep td:nth-child(n+3):nth-child(-n+5) { white-space: nowrap }
 th { vertical-align: bottom } .small { font-size: 12px }
 .small th, .small td { text-align: right; padding: .2rem .4rem } .small td { white-space: nowrap }
 .plots { display: grid; gap: 1.2rem; align-items: center;

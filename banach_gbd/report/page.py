@@ -9,11 +9,11 @@ from banach_gbd.refinement.run_record import RunRecord
 from banach_gbd.report import answers
 from banach_gbd.report.markup import document, listing, paragraph, pictures, section, table
 from banach_gbd.report.table import rows
-from banach_gbd.report.wording import certificate_details, describe_design, number
+from banach_gbd.report.wording import certificate_details, number
 
 _DISTANCES = (
-    "Each bound holds on its own mesh. A field's distance is the L² norm of its change from the "
-    "mesh before. A measure's is weak*: the largest change of a pairing with slow cosines."
+    "Each bound holds on its own mesh. A distance is the change from the mesh before: of a field "
+    "in the L² norm, and of a multiplier in its smooth averages. A multiplier's mass is its sum."
 )
 _SAVINGS = (
     "A saving is the first-order gain of the objective at this design, and another design may "
@@ -81,7 +81,7 @@ def page(result: RunRecord, name: str, images: Mapping[str, str]) -> str:
             "Convergence",
             drawn("convergence"),
             _levels(result),
-            paragraph(_DISTANCES * (result.dimension is not None), "note"),
+            paragraph(_DISTANCES * (len(result.levels) > 1), "note"),
         ),
     ]
     return document(f"banach-gbd report: {name}", "".join(body))
@@ -130,15 +130,15 @@ def _rivals(result: RunRecord) -> str:
     level = None if result.level is None else result.levels[result.level]
     if not (level and level.ranking):
         return ""
-    words = [answers.build(result), *result.findings.get("rivals", [])]
     best, body = level.ranking[0]["objective"], []
-    for k, entry in enumerate(level.ranking):
-        name = answers.in_one_line(words[k]) if k < len(words) else describe_design(entry["design"])
+    for k, (entry, name) in enumerate(zip(level.ranking, answers.ranked(result), strict=True)):
         behind = abs(entry["objective"] - best)
         share = f" ({100 * behind / abs(best):.2g} %)" if best else ""
         worse = f"{behind:.3g}{share}" if k else "-"
         body.append((str(k + 1), name, number(entry["objective"], ".8g"), worse))
-    others = "All others are worse than these" if body[1:] else "All other designs are worse"
+    others = (
+        "All others are worse than the last of these" if body[1:] else "All other designs are worse"
+    )
     rest = f"{others} by at least {number(level.margin, '.3g')}."
     ranked = table(["rank", "design", "objective", "worse by"], body) * (len(body) > 1)
     return ranked + paragraph(rest * (level.margin is not None))

@@ -177,7 +177,12 @@ class Drawing:
         return [label, options[round(value)]] if options else [f"{label} = {value:.3g}"]
 
     def _write(self, axes: Any, site: int, text: str, value: float, lift: float) -> None:
-        box = {"boxstyle": "round,pad=0.15", "facecolor": self._scale.to_rgba(value), "lw": 0}
+        box = {
+            "boxstyle": "round,pad=0.15",
+            "facecolor": self._scale.to_rgba(value),
+            "lw": 0,
+            "alpha": 0.7,
+        }
         line = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2} if lift else None
         colour = "w" if self._scale.norm(value) > 0.7 else "0.1"
         style = {"ha": "center", "va": "center", "size": 7, "color": colour, "zorder": 5}

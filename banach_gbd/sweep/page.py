@@ -26,7 +26,7 @@ def page(name: str, rows: Sequence[Row], settings: Mapping[str, str], picture: s
         lead += f" The other parameters: {', '.join(f'{n} = {v}' for n, v in settings.items())}."
     columns = (name, "status", "best value", "bound", "gap", "level", "design", "")
     lines = ["".join(f"<th>{escape(column)}</th>" for column in columns), *map(_cells, rows)]
-    table = f"<table><tr>{'</tr><tr>'.join(lines)}</tr></table>"
+    table = f"<table class=sweep><tr>{'</tr><tr>'.join(lines)}</tr></table>"
     heading = f"<h1>{escape(title)}</h1>"
     return document(title, heading + paragraph(lead) + picture + table + paragraph(_NOTE))
 

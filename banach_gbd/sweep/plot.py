@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from html import escape
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _MOST_ENTRIES = 40
 _BLUE, _GREY, _FAINT = "#0072b2", "#566070", "#dde1e7"
 _SCALES = {"logarithmic": " (logarithmic)", "ordered": " (in order, not to scale)"}
 
+type Entry = tuple[str, tuple[int, ...]]
 type Placed = list[tuple[float, Row]]
 
 
@@ -90,27 +92,53 @@ def _design(placed: Placed, top: int, room: float) -> tuple[list[str], int]:
     if not shown:
         return [], top - _LINE
     left_out = f"; {len(used) - len(shown)} more entries are not shown" * (len(used) > len(shown))
-    parts, side = [_text(_LEFT, top, f"Design: ■ is 1, · is 0{left_out}", "start")], min(room, 12)
+    numbers = any(not isinstance(run.get(entry, ""), str) for _, run in runs for entry in shown)
+    title, side = "Design" + ": ■ is 1, · is 0" * numbers + left_out, min(room, 12)
+    parts, labels = [_text(_LEFT, top, title, "start")], _entry_labels(placed)
     for line, entry in enumerate(shown, start=1):
         y, (name, index) = top + 6 + line * _LINE, entry
         parts.append(_rule(_LEFT, y + _LINE / 2, _RIGHT, y + _LINE / 2, _FAINT))
-        title = f"{name}{list(index) if index else ''}"
+        title = labels.get(entry, f"{name}{list(index) if index else ''}")
         parts.append(_text(_LEFT - 8, y, _shortened(title, _LEFT // _LETTER - 1), "end"))
         values = [(x, run[entry]) for x, run in runs if entry in run]
         binary = all(value in (0, 1) for _, value in values)
         for x, value in values:
             box = f'x="{x - side / 2:.1f}" y="{y - 6}" width="{side:.1f}" height="12"'
             text = "·" if value == 0 else f"{value:.4g}" if isinstance(value, float) else str(value)
+            text = (
+                text
+                if len(text) <= (most := max(int(room / _LETTER), 10))
+                else f"{text[: most - 1]}…"
+            )
             parts.append(f'<rect {box} fill="{_BLUE}"/>' if binary and value else _text(x, y, text))
     return parts, top + (len(shown) + 2) * _LINE
 
 
-def _entries(row: Row) -> dict[tuple[str, tuple[int, ...]], object]:
+def _entries(row: Row) -> dict[Entry, object]:
+    def plain(name: str, value: Any) -> object:
+        if options := row.names.get(name, {}).get("options"):
+            return options[value]
+        return value.item() if isinstance(value, np.number | np.bool_) else str(value)
+
     return {
-        (name, index): value.item() if isinstance(value, np.number | np.bool_) else str(value)
+        (name, index): plain(name, value)
         for name, values in (row.design or {}).items()
         for index, value in np.ndenumerate(values)
     }
+
+
+def _entry_labels(placed: Placed) -> dict[Entry, str]:
+    """Those on which all runs agree. Where they could be taken for another's, with the variable."""
+    found: dict[Entry, set[str]] = {}
+    for _, row in placed:
+        for name, values in (row.design or {}).items():
+            labels = row.names.get(name, {}).get("labels", [])
+            for index, label in zip(np.ndindex(np.shape(values)), labels, strict=False):
+                whole = (
+                    label if len(row.names) == 1 or label.startswith(name) else f"{name}: {label}"
+                )
+                found.setdefault((name, index), set()).add(whole)
+    return {entry: labels.pop() for entry, labels in found.items() if len(labels) == 1}
 
 
 def _shortened(text: str, most: int) -> str:

@@ -1,6 +1,6 @@
 """What a sweep keeps of each run."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from banach_gbd.refinement.run_record import RunRecord
@@ -27,6 +27,7 @@ class Row:
     message: str | None = None
     folder: str | None = None
     described: str = ""
+    names: dict[str, dict[str, list[str]]] = field(default_factory=dict)
 
     @property
     def label(self) -> str:
@@ -44,4 +45,5 @@ class Row:
             message="; ".join(notes) or None,
             folder=folder,
             described=answers.in_one_line(answers.build(result)),
+            names=result.findings.get("names", {}),
         )

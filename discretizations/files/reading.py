@@ -88,7 +88,8 @@ def _read(path: Path, tags: list[str], size: float | None) -> Listing:
     if not (reader := _READERS.get(path.suffix.lower())):
         raise InputError(f"{path}: a mesh file ends in {', '.join(_READERS)}")
     if not path.is_file():
-        raise InputError(f"the mesh file {path} does not exist")
+        looked = f" in the working folder, {Path.cwd()}" * (not path.is_absolute())
+        raise InputError(f"the mesh file {path} does not exist{looked}")
     if size is not None and reader is not mesh_geometry:
         raise InputError(f"{path} is a mesh already, and size is for a geometry")
     if size is not None and not (isinstance(size, Real) and 0 < size < math.inf):

@@ -1,6 +1,7 @@
 """One mesh's solution in the user's own terms: what to build, its costs and its limits."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from banach_gbd.cones import Semidefinite
 from banach_gbd.frontend import Array, Limit, Measure, Outcome
 from discretizations.levels.reading import Reading
 from discretizations.levels.solving import MeshSolving
-from discretizations.modelling.naming import cost_terms, design_in_words
+from discretizations.modelling.naming import cost_terms, design_in_words, design_labels
 from discretizations.modelling.relaxing import limited_side
 from discretizations.modelling.statements import Condition
 
@@ -27,17 +28,26 @@ class MeshExplaining:
         reading = self._reading(outcome, with_fields=False)
         return design_in_words(self._written, lambda scalar: reading.scalar(scalar).item())
 
+    def names(self) -> dict[str, dict[str, list[str]]]:
+        return {
+            name: {
+                "labels": list(labels),
+                "options": list(self._written.outputs[name].options or ()),
+            }
+            for name, labels in design_labels(self._written).items()
+        }
+
     def costs(self, outcome: Outcome) -> list[tuple[str, float]]:
         reading, sense = self._reading(outcome), self._written.sense
         return [(name, sense * reading.scalar(t).item()) for name, t in cost_terms(self._written)]
 
     def limits(self, outcome: Outcome) -> list[Limit]:
         reading, prices, found = self._reading(outcome), self._prices(outcome), []
-        for condition in self._shown():
+        for condition, entry in _numbered(self._shown()):
             if len((sides := self._sides(reading, condition))[0]):
                 own = np.zeros(len(sides[0])) if condition.rules else prices.get(condition)
                 limit, k = Limit.among(condition.name, *self._oriented(condition, *sides), own)
-                found.append(replace(limit, **self._place(condition, k)))
+                found.append(replace(limit, entry=entry, **self._place(condition, k)))
         return Limit.joined(limit for part in self._ranks.gather(found) for limit in part)
 
     def excess(self, outcome: Outcome) -> dict[str, Measure]:
@@ -55,7 +65,10 @@ class MeshExplaining:
         }
 
     def binding(self, outcome: Outcome) -> list[str]:
-        """The constraints with a share in the multiplier, and the rules that leave no room."""
+        """The constraints with a share in the multiplier, and the rules that leave no room.
+
+        Those with a name come first.
+        """
         subproblem = self._mesh.subproblem.fixed(outcome.design)[0]
         weights = np.abs(self._weights(outcome)) * subproblem.structure.scales.rows
         shares = self._ranks.sum(
@@ -66,7 +79,8 @@ class MeshExplaining:
             c.label for c, s in zip(constraints, shares, strict=True) if s > _SHARE * shares.max()
         }
         reading, rooms = self._reading(outcome), dict[str, dict[str, float]]()
-        for condition in (c.original or c for c in self._written.conditions):
+        conditions = (c.original or c for c in self._written.conditions)
+        for condition in sorted(conditions, key=lambda condition: not condition.named):
             if condition.rules or condition.label in heavy:
                 own = -np.subtract(*self._sides(reading, condition)).max(initial=-np.inf)
                 if (room := min(self._ranks.gather(float(own)))) <= 0 or not condition.rules:
@@ -142,3 +156,12 @@ class MeshExplaining:
                 own = -own if condition.equal and not limited_side(condition) else own
                 prices[condition] = prices.get(condition, 0.0) + own
         return prices
+
+
+def _numbered(conditions: Iterable[Condition]) -> Iterator[tuple[Condition, int | None]]:
+    """With its place among those of its name, if there are several."""
+    by_name = defaultdict[str, list[Condition]](list)
+    for condition in conditions:
+        by_name[condition.name].append(condition)
+    for own in by_name.values():
+        yield from ((condition, k if own[1:] else None) for k, condition in enumerate(own))

@@ -29,14 +29,16 @@ class Relaxed:
 
 
 def relaxable(statements: Statements) -> Iterator[list[str]]:
-    """The named limits; the others, but for signs; rules on the design; equalities; and the rest.
+    """The named limits; the others, but for signs; other rules; equalities; and the rest.
 
     A switched limit comes last, since its relaxation lets a part act that is not there.
     """
     (sizes, switched), before = _sizes(statements), list[str]()
 
     def stage(c: Condition) -> int:
-        return 4 if c.name in switched else 3 if c.equal else 2 if c.rules else int(not c.named)
+        if c.name in switched or c.equal:
+            return 3 + (c.name in switched)
+        return 2 if c.rules and not (c.named and sizes[c]) else int(not c.named)
 
     for last in range(5):
         if (names := list(dict.fromkeys(c.name for c in sizes if stage(c) <= last))) != before:
@@ -44,15 +46,13 @@ def relaxable(statements: Statements) -> Iterator[list[str]]:
 
 
 def relaxed_problem(statements: Statements, names: Collection[str]) -> Relaxed:
-    sizes = {c: size for c, size in _sizes(statements)[0].items() if c.name in names}
+    """A limit of zero goes by its own unit."""
+    sizes = {c: size or 1.0 for c, size in _sizes(statements)[0].items() if c.name in names}
     return Relaxed(relaxed(statements, sizes), statements.domain.ranks)
 
 
 def _sizes(statements: Statements) -> tuple[dict[Condition, float], set[str]]:
-    """Of each limit with all switches on, and the names of those that vanish with them off.
-
-    A named limit of zero goes by its own unit.
-    """
+    """Of each limit with all switches on, and the names of those that vanish with them off."""
     formulation = Formulation.design_by_design(statements, "only its limits are read")
     layout = Layout(formulation, Grid(statements.domain, steps=statements.steps))
     workspace, sizes, switched = Workspace(layout), {}, set()
@@ -67,7 +67,7 @@ def _sizes(statements: Statements) -> tuple[dict[Condition, float], set[str]]:
     for condition in (c for c in statements.conditions if is_relaxable(statements, c)):
         on, off = (_size(reading, condition) for reading in readings)
         if on or off or condition.named or condition.rules:
-            sizes[condition] = max(on, off) or 1.0
+            sizes[condition] = max(on, off)
         if on and not off and not condition.rules:
             switched.add(condition.name)
     return sizes, switched

@@ -62,16 +62,24 @@ def _names_in(statements: Statements, scalar: Scalar) -> str:
 
 
 def design_in_words(statements: Statements, value: Value) -> dict[str, str]:
-    places, words = _places(statements), {}
+    words = {}
+    for name, labels in design_labels(statements).items():
+        output = statements.outputs[name]
+        timed = not output.labels and _timetable(statements, name, output, value)
+        words[name] = timed or _in_words(statements, output, labels, value)
+    return words
+
+
+def design_labels(statements: Statements) -> dict[str, tuple[str, ...]]:
+    """For each entry of each design variable: the user's label, its place, or else its number."""
+    places, labels = _places(statements), {}
     for name, output in statements.outputs.items():
         if output.in_design:
             own = [_place_of(scalar, places) for scalar in output.scalars]
             numbered = [name + str(list(k)) * bool(k) for k in np.ndindex(output.shape)]
             known = all(own) and len(set(own)) == len(own)
-            labels = output.labels or tuple(own if known else numbered)
-            timed = not output.labels and _timetable(statements, name, output, value)
-            words[name] = timed or _in_words(statements, output, labels, value)
-    return words
+            labels[name] = output.labels or tuple(own if known else numbered)
+    return labels
 
 
 def _in_words(statements: Statements, output: Output, labels: tuple[str, ...], value: Value) -> str:

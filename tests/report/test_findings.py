@@ -130,6 +130,26 @@ def test_a_part_that_is_off_does_not_act_in_the_relaxation():
     assert "count" in conflict["others"]
 
 
+def test_a_named_budget_gives_way_with_the_limit_that_it_defeats():
+    model = Model(unit_interval(2))
+    steel, q = model.binary("steel"), model.field("q", ("DG", 0))
+    model.pointwise(ufl.eq(q, 20 - 12 * steel), sag=q <= 8)
+    model.require(budget=40 + 10 * steel <= 45)
+    model.minimize(q**2 * dx)
+    [found] = banach_gbd.solve(model).findings["conflict"]["limits"]
+    assert (found["name"], found["relaxation"]) == ("budget", 5)
+
+
+def test_a_list_of_limits_names_its_entry_and_has_no_price_where_it_is_off():
+    model = Model(unit_interval(2))
+    y, p = model.binary("y", 3), model.unknown("p", 3, lower=0)
+    model.require(y.sum() <= 2, rating=p <= 9 * y)
+    model.minimize(((p - [2, 1, 5]) ** 2).sum() + model.field("q", ("DG", 0)) ** 2 * dx)
+    [found] = banach_gbd.solve(model).findings["limits"]
+    assert (found["entry"], found["reached"]) == (2, approx(5, rel=1e-2))
+    assert found["price"] == approx(0, abs=1e-3)
+
+
 def test_rules_on_the_design_alone_can_be_in_conflict():
     model = Model(unit_interval(2))
     y, q = model.binary("y", 4), model.field("q", ("DG", 0))

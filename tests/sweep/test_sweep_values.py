@@ -74,3 +74,10 @@ def test_each_mark_lies_inside_the_plot(values, step):
     assert len(set(marks)) == len(values)
     assert all(0 < x < width and 0 < y < height for x, y in marks)
     assert {"<y>[7, 7]", "0.25", "tin & lead"} <= set(picture.itertext())
+
+
+def test_the_plot_has_the_users_names():
+    names = {"metal": {"labels": ["lid", "base"], "options": ["tin", "steel"]}}
+    rows = [Row(k, "optimal", k, design={"metal": np.array([k, 0])}, names=names) for k in (0, 1)]
+    texts = list(ElementTree.fromstring(plot("p", rows)).itertext())
+    assert texts[-6:] == ["lid", "tin", "steel", "base", "tin", "tin"]
