@@ -12,6 +12,7 @@ from scipy import sparse
 from banach_gbd.cones import Lorentz, Nonnegative
 from banach_gbd.cones.cone import IN_CONE
 from banach_gbd.conic.face import signs_on_face
+from banach_gbd.conic.feasibility import Infeasibility
 from banach_gbd.conic.program import ConicProgram, join
 from banach_gbd.conic.structure import Structure
 from banach_gbd.core.arrays import Array
@@ -20,17 +21,21 @@ from banach_gbd.core.tolerances import FAR_OUT, FEASIBILITY, SAME_LEVEL
 
 def escaping_rows(structure: Structure, z: Array) -> Array:
     """Those of curved cones whose point is far out, or off the face that its heights imply."""
-    g, heights = structure.dualised, structure.heights[structure.dualised.index]
-    if not heights.any():
+    g, program = structure.dualised, structure.program
+    if not (heights := structure.heights[g.index]).any():
+        return np.zeros(0, int)
+    moves = g.times(1.0 * (np.arange(len(z)) < program.unknowns), absolute=True) > 0
+    if not (heights & moves).any():  # under fixed heights, a cone has nowhere to go
         return np.zeros(0, int)
     entries = (g.times(z) + g.offset) / structure.scales.rows[g.index]
     vanishing = heights & (entries <= FEASIBILITY)
     signs = join([signs_on_face(cone, flags) for cone, flags in g.cones.split(vanishing)])
     off_face = np.where(signs == 0, np.abs(entries), -entries * signs * (signs != IN_CONE))
     escaping = (np.abs(entries) > FAR_OUT) | (off_face > 1 / FAR_OUT)
-    points = g.cones.largest(escaping) & g.cones.largest(heights)
+    if (constant := ~moves & ~heights & (entries != 0)).any():  # it has the cone's true size
+        escaping |= constant & (np.abs(Infeasibility.at(structure, z).slack) < 1 / FAR_OUT)
+    points = g.cones.largest(escaping) & g.cones.largest(heights & moves)
     if points.any():  # the bound on a convex term can always rise, and the objective prices that
-        moves = np.diff(g.rows[:, : structure.program.unknowns].indptr) > 0
         points &= g.cones.largest(~structure.idle & (moves | vanishing))
     return g.index[points[g.cones.point_of_row()]]
 

@@ -21,6 +21,11 @@ IN_THE_LIMIT = {
     "a quotient": lambda room: [cp.inv_pos(x[0]) <= x[1], x[1] + x[2] <= room, x[2] >= 0],
     "a mean": lambda room: [cp.geo_mean(x[:2]) >= 1, x[1] + x[2] <= room, x[2] >= 0],
     "a budget": lambda room: [cp.exp(x[0]) <= x[1], x[1] + x[2] <= 1 + room, x[2] >= 1],
+    "a large budget": lambda room: [
+        cp.norm(cp.hstack([x[0], 1])) <= x[0] + x[1],
+        x[1] + x[2] <= 1e5 + 100 * room,
+        x[2] >= 1e5,
+    ],
     "a shift": lambda room: [cp.exp(x[0] - x[2]) <= x[1], x[1] == room, x[2] >= 100],
     "log_sum_exp": lambda room: [cp.log_sum_exp(cp.hstack([x[0], 0])) <= room],
     "a weak power": lambda room: [cp.PowCone3D(x[0], x[1], 1, 0.05), x[0] == room],
