@@ -29,16 +29,18 @@ class Relaxed:
 
 
 def relaxable(statements: Statements) -> Iterator[list[str]]:
-    """The named limits; the others, but for signs; other rules; equalities; and the rest.
+    """The named limits; the others, but for signs; other rules; other equalities; and the rest.
 
     A switched limit comes last, since its relaxation lets a part act that is not there.
     """
     (sizes, switched), before = _sizes(statements), list[str]()
 
     def stage(c: Condition) -> int:
-        if c.name in switched or c.equal:
-            return 3 + (c.name in switched)
-        return 2 if c.rules and not (c.named and sizes[c]) else int(not c.named)
+        if c.name in switched:
+            return 4
+        if c.named and sizes[c]:
+            return 0
+        return 3 if c.equal else 2 if c.rules else 1
 
     for last in range(5):
         if (names := list(dict.fromkeys(c.name for c in sizes if stage(c) <= last))) != before:
