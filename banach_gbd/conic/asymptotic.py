@@ -49,10 +49,8 @@ def least_norm(
     """
     program, size = structure.program, structure.program.unknowns
     units = 1 / structure.scales.rows[rows]
-    entries, offset = (
-        sparse.diags_array(units) @ program.rows[rows],
-        units * program.row_offset[rows],
-    )
+    entries = sparse.diags_array(units) @ program.rows[rows]
+    offset = units * program.row_offset[rows]
     if np.isfinite(value):
         program = _no_worse(program, z, SAME_LEVEL * max(abs(value), structure.scales.objective))
     width = len(z) + 1

@@ -42,7 +42,9 @@ class ConicSubproblem:
 
     def solve(self, design: Array, goal: Goal, start: Multiplier | None = None) -> Outcome:
         outcome = self.verified(design, goal, start)
-        return outcome if self._is_attained(outcome, goal) else _without_point(outcome)
+        if self._is_attained(outcome, goal):
+            return outcome
+        return replace(outcome, value=np.inf, point=None, resolution=0.0)
 
     def verified(
         self, design: Array, goal: Goal, start: Multiplier | None = None, known: Array | None = None
@@ -54,12 +56,7 @@ class ConicSubproblem:
         if clash is not None:
             return Outcome(design, bound=np.inf, multiplier=clash, solver="direct")
         if face := Face.of(self.structure, design):
-            reduced = ConicSubproblem(face, self.solvers)
-            return _on_whole(
-                face,
-                reduced,
-                reduced.verified(design, goal, start and face.restricted(start), known),
-            )
+            return self._solve_on(face, design, goal, start, known)
         instance = Instance.of(self.structure, design)
         verifier = Verifier(instance, goal)
         if known is not None:
@@ -132,6 +129,17 @@ class ConicSubproblem:
         if self._is_clash(multiplier):
             return multiplier.weights
         return full_weights(self.structure, multiplier)
+
+    def _solve_on(
+        self, face: Face, design: Array, goal: Goal, start: Multiplier | None, known: Array | None
+    ) -> Outcome:
+        """The bound holds for this design alone; the multiplier's cut may fall short of it."""
+        reduced = ConicSubproblem(face, self.solvers)
+        outcome = reduced.verified(design, goal, start and face.restricted(start), known)
+        if outcome.multiplier is None:
+            return outcome
+        multiplier = face.extended(outcome.multiplier, reduced.weights(outcome))
+        return replace(outcome, multiplier=multiplier)
 
     def _is_attained(self, outcome: Outcome, goal: Goal) -> bool:
         """Whether a point this good exists, and not only a sequence that tends to feasibility."""
@@ -208,17 +216,6 @@ class ConicSubproblem:
             verifier.offer_point(z)
             verifier.offer_multiplier(Multiplier(instance.design, point, binding))
         verifier.outcome = replace(verifier.outcome, solver="direct")
-
-
-def _on_whole(face: Face, reduced: ConicSubproblem, outcome: Outcome) -> Outcome:
-    """The bound holds for this design alone; the multiplier's cut may fall short of it."""
-    if outcome.multiplier is None:
-        return outcome
-    return replace(outcome, multiplier=face.extended(outcome.multiplier, reduced.weights(outcome)))
-
-
-def _without_point(outcome: Outcome) -> Outcome:
-    return replace(outcome, value=np.inf, point=None, resolution=0.0)
 
 
 def _run(solver: Solver, verifier: Verifier, start: Multiplier | None) -> None:

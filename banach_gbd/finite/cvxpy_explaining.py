@@ -82,8 +82,8 @@ def relaxed(problem: Any, names: Collection[str]) -> Any:
     share, constraints = cvxpy.Variable(name="the relaxation", nonneg=True), [*problem.constraints]
     for k, constraint in _limits(problem):
         if _name(k, constraint) in names:
-            sides = (cvxpy.abs(constraint.expr), 0) if isinstance(constraint, Equality) else None
-            smaller, larger = sides or constraint.args
+            equal = isinstance(constraint, Equality)
+            smaller, larger = (cvxpy.abs(constraint.expr), 0) if equal else constraint.args
             constraints[k] = smaller <= larger + (_size(constraint) or 1.0) * share
     # Every variable stays, and so does the domain of the cost.
     used = sum(0 * cvxpy.sum(cvxpy.real(v) if v.is_complex() else v) for v in problem.variables())
@@ -91,8 +91,11 @@ def relaxed(problem: Any, names: Collection[str]) -> Any:
 
 
 def _limits(problem: Any) -> list[tuple[int, Any]]:
-    ordered = (c for c in enumerate(problem.constraints) if isinstance(c[1], Inequality | Equality))
-    return [(k, c) for k, c in ordered if c.size and c.expr.is_real()]
+    return [
+        (k, c)
+        for k, c in enumerate(problem.constraints)
+        if isinstance(c, Inequality | Equality) and c.size and c.expr.is_real()
+    ]
 
 
 def _size(constraint: Any) -> float:

@@ -33,9 +33,8 @@ def ranked(result: RunRecord) -> list[str]:
     """The winner and the next best designs, each in one line."""
     ranking = [] if result.level is None else result.levels[result.level].ranking
     words = [*map(in_one_line, [build(result), *result.findings.get("rivals", [])])]
-    return [*words, *(describe_design(entry["design"]) for entry in ranking[len(words) :])][
-        : len(ranking)
-    ]
+    words += [describe_design(entry["design"]) for entry in ranking[len(words) :]]
+    return words[: len(ranking)]
 
 
 def confidence(result: RunRecord) -> dict[str, str]:

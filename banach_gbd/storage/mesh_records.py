@@ -86,11 +86,8 @@ class MeshRecords:
             _log.warning(message, index, ", ".join(changes))
 
     def _is_superseded(self, record: dict[str, Any], level: Level, changes: list[str]) -> bool:
-        if (
-            record.get("audited")
-            or record["level"]
-            or (_NEVER_RESTATED - {"the mesh"}) & set(changes)
-        ):
+        another = (_NEVER_RESTATED - {"the mesh"}) & set(changes)
+        if another or record.get("audited") or record["level"]:
             return False
         return level.storing.supersedes((self._journal.own_arrays(record) or {}).get("cells"))
 

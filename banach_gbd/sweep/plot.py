@@ -95,6 +95,7 @@ def _design(placed: Placed, top: int, room: float) -> tuple[list[str], int]:
     numbers = any(not isinstance(run.get(entry, ""), str) for _, run in runs for entry in shown)
     title, side = "Design" + ": ■ is 1, · is 0" * numbers + left_out, min(room, 12)
     parts, labels = [_text(_LEFT, top, title, "start")], _entry_labels(placed)
+    most = max(int(room / _LETTER), 10)
     for line, entry in enumerate(shown, start=1):
         y, (name, index) = top + 6 + line * _LINE, entry
         parts.append(_rule(_LEFT, y + _LINE / 2, _RIGHT, y + _LINE / 2, _FAINT))
@@ -105,11 +106,7 @@ def _design(placed: Placed, top: int, room: float) -> tuple[list[str], int]:
         for x, value in values:
             box = f'x="{x - side / 2:.1f}" y="{y - 6}" width="{side:.1f}" height="12"'
             text = "·" if value == 0 else f"{value:.4g}" if isinstance(value, float) else str(value)
-            text = (
-                text
-                if len(text) <= (most := max(int(room / _LETTER), 10))
-                else f"{text[: most - 1]}…"
-            )
+            text = text if len(text) <= most else f"{text[: most - 1]}…"
             parts.append(f'<rect {box} fill="{_BLUE}"/>' if binary and value else _text(x, y, text))
     return parts, top + (len(shown) + 2) * _LINE
 
@@ -117,7 +114,7 @@ def _design(placed: Placed, top: int, room: float) -> tuple[list[str], int]:
 def _entries(row: Row) -> dict[Entry, object]:
     def plain(name: str, value: Any) -> object:
         if options := row.names.get(name, {}).get("options"):
-            return options[value]
+            return options[int(value)]
         return value.item() if isinstance(value, np.number | np.bool_) else str(value)
 
     return {
@@ -134,10 +131,8 @@ def _entry_labels(placed: Placed) -> dict[Entry, str]:
         for name, values in (row.design or {}).items():
             labels = row.names.get(name, {}).get("labels", [])
             for index, label in zip(np.ndindex(np.shape(values)), labels, strict=False):
-                whole = (
-                    label if len(row.names) == 1 or label.startswith(name) else f"{name}: {label}"
-                )
-                found.setdefault((name, index), set()).add(whole)
+                clear = len(row.names) == 1 or label.startswith(name)
+                found.setdefault((name, index), set()).add(label if clear else f"{name}: {label}")
     return {entry: labels.pop() for entry, labels in found.items() if len(labels) == 1}
 
 
