@@ -7,11 +7,12 @@ from typing import Any
 from ufl import classes
 from ufl.corealg.traversal import unique_pre_traversal
 
-from discretizations.modelling.atoms import Integral
+from discretizations.modelling.atoms import Clock, Integral, OfExpression
 from discretizations.modelling.degree import degree, degree_in, symbols_in, terms
 from discretizations.modelling.expansion import derivatives, directional, lowered
 from discretizations.modelling.statements import Statements
 from discretizations.modelling.symbols import Field, Symbol, Test
+from discretizations.modelling.traversal import atoms_in
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ def is_operator_term(statements: Statements, integral: Integral, term: Any) -> b
     others = (s for s in symbols_in(term) if not (s.degree(True) or isinstance(s, Test)))
     if any(symbol.varies for symbol in others):  # a piece has one matrix for all steps
         return False
+    if statements.steps and statements.steps.scheme == "crank_nicolson" and _drifts(term):
+        return False  # and one factor for both ends of a step
     return (
         not (moved or singular or integral.region is None) and degree_in(term, beside_states) <= 1
     )
@@ -63,6 +66,11 @@ def operator_terms(statements: Statements) -> Iterator[Term]:
                     assert isinstance(test, Test)
                     parts: Any = list(derivatives(tested, is_state, 1))
                     yield Term(sign, integral, symbol, test.field, parts, principal)
+
+
+def _drifts(term: Any) -> bool:
+    """Whether a scalar in it changes within a step."""
+    return any(isinstance(atom, Clock | OfExpression) and atom.varies for atom in atoms_in(term))
 
 
 def _has_derivatives(expression: Any) -> bool:

@@ -235,3 +235,20 @@ def test_the_reduced_basis_solves_a_linear_cost():
     model.minimize(0.02 * y.sum() + time.integral(power.sum() / 1.2e7))
     result = banach_gbd.solve(model)
     assert result.status == "optimal" and result.levels[0].solvers.keys() == {"reduced_basis"}
+
+
+@pytest.mark.parametrize("scheme", ["implicit_euler", "crank_nicolson"])
+@pytest.mark.parametrize("spelling", ["sum", "piecewise"])
+def test_a_coefficient_of_the_design_and_the_time(scheme, spelling):
+    """u' = −(2·on + 3t)·u, by the scheme's own recursion."""
+    model, time, u, v, form = rod(1.0, 2, 1.0, scheme=scheme)
+    loss = 2 * time.schedule(y := model.binary("y", 2)) + 3 * time.t
+    loss = loss if spelling == "sum" else model.piecewise([loss], blocks((1,)))
+    model.equation(form + loss * u * v * dx == 0)
+    model.require(y[0] == 1, y[1] == 0)
+    model.minimize(time.final(u * dx))
+    share, exact = 0.5 if scheme == "crank_nicolson" else 0.0, 1.0
+    for on, start, end in ((1, 0.0, 0.5), (0, 0.5, 1.0)):
+        exact *= (2 - share * (2 * on + 3 * start)) / (2 + (1 - share) * (2 * on + 3 * end))
+    result = banach_gbd.solve(model, time_limit=20)
+    assert (result.status, result.objective) == ("optimal", approx(exact))
