@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Iterable
 from typing import Any
 
 from banach_gbd.refinement.run_record import RunRecord
@@ -40,8 +41,12 @@ def rows(result: RunRecord) -> tuple[list[str], list[list[Any]]]:
 
 def as_csv(result: RunRecord) -> str:
     header, body = rows(result)
+    return csv_of([header, *body])
+
+
+def csv_of(table: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows([map(_inert, row) for row in (header, *body)])
+    csv.writer(text).writerows(map(_inert, row) for row in table)
     return text.getvalue()
 
 

@@ -1,13 +1,12 @@
 """The table of a sweep: as lines for the terminal, and for a spreadsheet."""
 
-import csv
-import io
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from banach_gbd.report.table import csv_of
 from banach_gbd.report.wording import number
 from banach_gbd.search.monitor import Progress
 from banach_gbd.sweep.row import Row
@@ -51,17 +50,10 @@ class Lines:
 
 
 def as_csv(name: str, rows: Sequence[Row]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text)
     own = (*_COLUMNS, "design", "message", "folder")
-    writer.writerow([_inert(f"parameter {name}" if name in own else name), *own])
+    table: list[list[Any]] = [[f"parameter {name}" if name in own else name, *own]]
     for row in rows:
         value = row.value if isinstance(row.value, int | float) else row.label
         cells = [value, *(getattr(row, column) for column in _COLUMNS)]
-        writer.writerow(map(_inert, [*cells, row.described, row.message, row.folder]))
-    return text.getvalue()
-
-
-def _inert(cell: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
+        table.append([*cells, row.described, row.message, row.folder])
+    return csv_of(table)
