@@ -32,7 +32,7 @@ class MeshExplaining:
         return {
             name: {
                 "labels": list(labels),
-                "options": list(self._written.outputs[name].options or ()),
+                "options": list(self._written.outputs[name].options),
             }
             for name, labels in design_labels(self._written).items()
         }

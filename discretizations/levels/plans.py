@@ -31,7 +31,7 @@ def plan_of(statements: Statements, sites: Sequence[Site], designs: Sequence[Rea
     if names:
         output = statements.outputs[names[0]]
         numbered = [f"option {k}" for k in range(len(output.scalars[0].indicators))]
-        options = getattr(output, "options", ()) or numbered
+        options = output.options or numbered
     return {
         "variables": names,
         "labels": _labels(statements, sites),
@@ -53,7 +53,7 @@ def _labels(statements: Statements, sites: Sequence[Site]) -> list[str]:
             labels.append(name or str(number))
             continue
         (variable, index), output = site.entry, statements.outputs[site.entry[0]]
-        given = getattr(output, "labels", ())
+        given = output.labels
         place = ",".join(map(str, np.unravel_index(index, output.shape))) if output.shape else ""
         labels.append(given[index] if given else (name or place) if output.shape else variable)
     return labels

@@ -124,7 +124,7 @@ class SiteFinder:
             bounds = self._statements.design_bounds
             atoms = output.scalars[0].terms
             ranges = {bounds[a.index] for a in atoms if isinstance(a, Variable) and a.discrete}
-            options = getattr(output, "options", ()), len(output.scalars[0].indicators)
+            options = output.options, len(output.scalars[0].indicators)
             return name if output.shape or not output.whole else (ranges, options)
 
         return next(other for other in self._outputs if kind(other) == kind(name))
